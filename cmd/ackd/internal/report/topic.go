@@ -1,0 +1,156 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"ackd/rtps"
+)
+
+// Daemon describes the running daemon.
+type Daemon struct {
+	Name    string          `json:"name"`
+	Version string          `json:"version"`
+	Domain  int             `json:"domain"`
+	Prefix  rtps.GUIDPrefix `json:"guid_prefix"`
+	// Ready is whether it can take samples. If not, Problem says why.
+	Ready   bool   `json:"ready"`
+	Problem string `json:"problem,omitempty"`
+	// Room is how many more bytes the store can take.
+	Room         int64     `json:"room_bytes"`
+	Participants int       `json:"participants"`
+	Sync         Histogram `json:"sync_seconds"`
+}
+
+// Histogram is a distribution of durations, in seconds.
+type Histogram struct {
+	Count uint64  `json:"count"`
+	Sum   float64 `json:"sum"`
+	// Buckets count the values up to each bound, and so include one another.
+	Buckets []Bucket `json:"buckets"`
+}
+
+// Bucket is one step of a Histogram.
+type Bucket struct {
+	UpTo  float64 `json:"le"`
+	Count uint64  `json:"count"`
+}
+
+// Topic is what the daemon holds of one topic.
+type Topic struct {
+	Name     string `json:"name"`
+	ROSTopic string `json:"ros_topic,omitempty"`
+	// Accepted is the samples synced so far, Stored those in the store now, and
+	// Held those of them that are still owed to a role.
+	Accepted int64 `json:"accepted"`
+	Stored   int64 `json:"stored"`
+	Held     int64 `json:"held"`
+	// Lost counts the samples given up, by reason.
+	Lost map[string]int64 `json:"lost"`
+	// Rejected counts the samples refused without acknowledgment, by limit.
+	Rejected map[string]int64 `json:"rejected,omitempty"`
+
+	StoredBytes int64 `json:"stored_bytes"`
+	HeldBytes   int64 `json:"held_bytes"`
+	// OldestAge is that of the oldest held sample, in seconds.
+	OldestAge  float64 `json:"oldest_age"`
+	MaxBytes   int64   `json:"max_bytes"`
+	MaxSamples int64   `json:"max_samples,omitempty"`
+	WhenFull   string  `json:"when_full"`
+	// Fill is the used share of the tightest limit.
+	Fill float64 `json:"fill"`
+	// FullIn is the seconds until Fill reaches 1, if it is rising.
+	FullIn float64 `json:"full_in,omitempty"`
+	// Blocked names the limit that is stalling the topic's writers.
+	Blocked string `json:"blocked,omitempty"`
+
+	Durability string `json:"durability"`
+	Strict     bool   `json:"strict,omitempty"`
+	Instances  int    `json:"instances,omitempty"`
+	// KeptWhole is set for a keyed topic whose instances cannot be told apart.
+	KeptWhole bool `json:"kept_whole,omitempty"`
+	// Standby is set while another daemon of a shared store delivers the topic.
+	Standby bool `json:"standby,omitempty"`
+
+	DeadlinesMissed int64            `json:"deadlines_missed"`
+	LateInstances   map[string]int64 `json:"late_instances,omitempty"`
+
+	Roles []Role `json:"roles"`
+}
+
+// Role is how one required role stands on one topic.
+type Role struct {
+	Name   string `json:"name"`
+	Quorum int    `json:"quorum"`
+	// Present is how many of its members are live now.
+	Present   int      `json:"present"`
+	Held      int64    `json:"held"`
+	HeldBytes int64    `json:"held_bytes"`
+	OldestAge float64  `json:"oldest_age"`
+	Members   []Member `json:"members"`
+}
+
+// Member is one of those that a role's quorum counts.
+type Member struct {
+	// Name is the declared name, or else the host.
+	Name  string `json:"name"`
+	Named bool   `json:"named"`
+	// Reader is its current or its last reader.
+	Reader Endpoint `json:"reader"`
+	State  State    `json:"state"`
+	Path   Path     `json:"path,omitempty"`
+	// Lag is the stored samples that it lacks, and the age of the oldest.
+	Lag Lag `json:"lag"`
+	// Backlog is what it lacked when it came, and CaughtUp how much of that it now has.
+	Backlog  int64 `json:"backlog,omitempty"`
+	CaughtUp int64 `json:"caught_up,omitempty"`
+}
+
+func writeTopics(w io.Writer, topics []Topic) {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for i := range topics {
+		t := &topics[i]
+		name := t.Name
+		if t.ROSTopic != "" {
+			name = t.ROSTopic
+		}
+		_, _ = fmt.Fprintf(table, "%s: %s\n", Safe(name), t.summary())
+		for _, role := range t.Roles {
+			_, _ = fmt.Fprintf(table, "  role %s: %d of %d present, %s\n", Safe(role.Name), role.Present, role.Quorum, role.summary())
+			for _, m := range role.Members {
+				_, _ = fmt.Fprintf(table, "    %s\t%s\t%s\tlacks %d\n", Safe(m.Name), m.State, m.Path, m.Lag.Samples)
+			}
+		}
+		_, _ = fmt.Fprintln(table)
+	}
+	_ = table.Flush() // the caller's writer keeps the error
+}
+
+func (t *Topic) summary() string {
+	parts := []string{fmt.Sprintf("%d accepted, %d stored (%.0f%% full), %d held", t.Accepted, t.Stored, 100*t.Fill, t.Held)}
+	for _, reason := range slices.Sorted(maps.Keys(t.Lost)) {
+		if n := t.Lost[reason]; n > 0 {
+			parts = append(parts, fmt.Sprintf("%d %s", n, strings.ReplaceAll(reason, "_", " ")))
+		}
+	}
+	if t.Blocked != "" {
+		parts = append(parts, "BLOCKED by "+t.Blocked)
+	}
+	if t.Standby {
+		parts = append(parts, "delivered by another daemon")
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (r Role) summary() string {
+	if r.Held == 0 {
+		return "nothing owed"
+	}
+	age := time.Duration(r.OldestAge * float64(time.Second)).Round(time.Second)
+	return fmt.Sprintf("%d owed, the oldest for %s", r.Held, age)
+}
