@@ -1,0 +1,92 @@
+//go:build linux
+
+package lab_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"ackd/test/internal/lab"
+)
+
+// The other tests trust the peers and the faults. These show, with no ackd in
+// the lab, that they may.
+
+func TestPeersObeyTheirCommands(t *testing.T) {
+	for _, vendor := range []lab.Vendor{lab.Cyclone, lab.FastDDS} {
+		t.Run(string(vendor), func(t *testing.T) {
+			t.Parallel()
+			l := lab.New(t)
+			writer := l.Host("pub").Publisher(vendor, "--keys", "2", "--salt", "3", "--heartbeat", "100", "--node", "/talker")
+			sub := l.Host("sub").Subscriber(vendor, "--poll", "20", "--node", "/robot/listener")
+			writer.AwaitMatch(sub.GUID())
+			sub.AwaitMatch(writer.GUID())
+			writer.Write(4)
+			sub.AwaitSamples(lab.Span(1, 4))
+
+			sub.Close(0)
+			second := sub.Open("role=logger")
+			writer.AwaitMatch(second.GUID)
+			writer.Write(4)
+			writer.Flush()
+			sub.AwaitSamples(lab.Span(5, 8))
+			writer.Dispose(1)
+			writer.Unregister(0)
+
+			if got := sub.AwaitEvent(lab.Disposed, 1).ID; got != 1 {
+				t.Errorf("key %d was disposed of, want 1", got)
+			}
+			if got := slices.Sorted(slices.Values(sub.Samples().Reader(1).Numbers())); !slices.Equal(got, lab.Span(5, 8)) {
+				t.Errorf("the second reader got %v, want 5-8", got)
+			}
+			if last := sub.Samples()[7]; last.GUID != writer.GUID() || last.Salt != 3 {
+				t.Errorf("the last sample has salt %d and is from %s, want 3 and %s", last.Salt, last.GUID, writer.GUID())
+			}
+			if status, done := sub.Stop(), sub.AwaitEvent(lab.Done, 1); status != 0 || done.Unique != 8 || done.LatencyP99 <= 0 {
+				t.Errorf("the subscriber ended with status %d and %+v", status, done)
+			}
+		})
+	}
+}
+
+func TestFaultsDropWhatTheyShould(t *testing.T) {
+	faults := map[string]struct{ begin, end func(pub, sub *lab.Host) }{
+		"cut":      {func(_, sub *lab.Host) { sub.Cut() }, func(_, sub *lab.Host) { sub.Heal() }},
+		"inbound":  {func(_, sub *lab.Host) { sub.Loss(100) }, func(_, sub *lab.Host) { sub.Loss(0) }},
+		"outbound": {func(pub, _ *lab.Host) { pub.LossOut(100) }, func(pub, _ *lab.Host) { pub.LossOut(0) }},
+		"link":     {func(_, sub *lab.Host) { sub.LinkDown() }, func(_, sub *lab.Host) { sub.LinkUp() }},
+	}
+	for name, fault := range faults {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			l := lab.New(t)
+			pubHost, subHost := l.Host("pub"), l.Host("sub")
+			writer := pubHost.Publisher(lab.Cyclone, "--reliability", "best-effort")
+			sub := subHost.Subscriber(lab.Cyclone, "--reliability", "best-effort")
+			writer.Stream()
+			sub.AwaitEvent(lab.Sample, 1)
+
+			fault.begin(pubHost, subHost)
+			first := writer.AwaitMore(20)
+			last := writer.AwaitMore(20)
+			writer.AwaitMore(20)
+			fault.end(pubHost, subHost)
+			sub.AwaitEvent(lab.Sample, len(sub.Samples())+1)
+			if got := sub.Got().Within(lab.Span(first, last)); len(got) > 0 {
+				t.Errorf("samples %v got through", got)
+			}
+		})
+	}
+}
+
+func TestPeersDoNotMeetWithoutMulticast(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t, lab.NoMulticast)
+	writer := l.Host("pub").Publisher(lab.Cyclone)
+	l.Host("sub").Subscriber(lab.Cyclone)
+	time.Sleep(2 * time.Second)
+	if matches := writer.Matches(); len(matches) > 0 {
+		t.Errorf("the writer matched %v", matches)
+	}
+}

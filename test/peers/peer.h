@@ -1,0 +1,194 @@
+/* The vendor-neutral half of a peer: its main loop and its commands.
+ * Compiles as C and as C++. The including file supplies the peer_* functions. */
+#include <poll.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "events.h"
+
+typedef enum { WRITE, DISPOSE, UNREGISTER } action;
+
+static const char *peer_start(void); /* creates the participant, and returns the vendor's name */
+static guid peer_open(uint32_t e, const char *user_data);
+static void peer_close(uint32_t e);
+static void peer_take(uint32_t e);
+static bool peer_publish(action what, uint32_t id, uint32_t n, const char *text); /* false if the history is full */
+static bool peer_acknowledged(void);                                              /* may wait a little */
+static void peer_announce_node(const char *space, const char *name, const guid *owned, uint32_t count);
+static void peer_stop(void);
+
+#define TICK 0.02 /* seconds between looks at what has no wake-up of its own */
+
+static const char *vendor;
+static volatile sig_atomic_t stopping;
+
+/* The work in hand. */
+static struct {
+  uint64_t goal;   /* samples to have written */
+  double due;      /* when to write the next one, or to poll again */
+  bool blocked;    /* the latest write timed out */
+  bool flushing;   /* "acknowledged" is to be reported */
+} work;
+
+static void announce_node(void) {
+  if (!opt.node) return;
+  guid owned[MAX_ENDPOINTS];
+  uint32_t count = 0;
+  for (uint32_t e = 0; e < nendpoints; e++)
+    if (endpoints[e].open) owned[count++] = endpoints[e].id;
+  const char *slash = strrchr(opt.node, '/');
+  char *space = strndup(opt.node, slash == opt.node ? 1 : slash - opt.node);
+  peer_announce_node(space, slash + 1, owned, count);
+  free(space);
+}
+
+static void open_endpoint(const char *user_data) {
+  if (nendpoints == MAX_ENDPOINTS) die("open", "too many endpoints");
+  uint32_t e = nendpoints++;
+  if (!opt.pub) {
+    endpoints[e].seen = (uint8_t *)calloc(1u << 29, 1);
+    endpoints[e].highest = (uint32_t *)calloc(MAX_KEYS, sizeof(uint32_t));
+    if (!endpoints[e].seen || !endpoints[e].highest) die("calloc", "out of memory");
+  }
+  endpoints[e].id = peer_open(e, user_data && *user_data ? user_data : NULL);
+  endpoints[e].open = true;
+  announce_node();
+  on_ready(e, vendor);
+}
+
+static void close_endpoint(uint32_t e) {
+  if (!endpoints[e].open) die("close", "no such reader");
+  peer_close(e);
+  endpoints[e].open = false;
+  announce_node();
+  emit("closed", e, "\"guid\":\"%s\"", hex(endpoints[e].id).text);
+}
+
+static void end_instance(action what, uint32_t id) {
+  while (!peer_publish(what, id, 0, ""))
+    if (stopping) return;
+  (what == DISPOSE ? on_disposed : on_unregistered)(0, id);
+}
+
+static void write_next(void) {
+  uint32_t n = opt.first + tally.wrote, size = size_of(n);
+  extend_alphabet(size);
+  char *text = alphabet + ((uint64_t)n + opt.salt) % LETTERS, after = text[size];
+  text[size] = 0;
+  bool written = peer_publish(WRITE, n % opt.keys, n, text);
+  text[size] = after;
+  if (written) {
+    on_wrote(n % opt.keys, n);
+    if (opt.rate) work.due += 1 / opt.rate;
+  } else if (!work.blocked) {
+    emit("blocked", 0, "\"n\":%u", n);
+  }
+  work.blocked = !written;
+}
+
+static void obey(char *line) {
+  const char *argument = "";
+  char *space = strchr(line, ' ');
+  if (space) *space = 0, argument = space + 1;
+  if (opt.pub && !strcmp(line, "write")) {
+    if (tally.wrote == work.goal) work.due = now(CLOCK_MONOTONIC);
+    work.goal += number(argument, 0, UINT32_MAX);
+  } else if (opt.pub && !strcmp(line, "pause")) {
+    work.goal = tally.wrote;
+    emit("paused", 0, "\"wrote\":%u", tally.wrote);
+  } else if (opt.pub && !strcmp(line, "flush")) {
+    work.flushing = true;
+  } else if (opt.pub && !strcmp(line, "dispose")) {
+    end_instance(DISPOSE, number(argument, 0, UINT32_MAX));
+  } else if (opt.pub && !strcmp(line, "unregister")) {
+    end_instance(UNREGISTER, number(argument, 0, UINT32_MAX));
+  } else if (!opt.pub && !strcmp(line, "open")) {
+    open_endpoint(argument);
+  } else if (!opt.pub && !strcmp(line, "close")) {
+    close_endpoint(number(argument, 0, MAX_ENDPOINTS - 1));
+  } else {
+    die("unknown command", line);
+  }
+}
+
+/* Sleeps for at most the given time, and obeys a command if one comes. The end of the input ends the peer. */
+static void idle(double seconds) {
+  if (seconds <= 0 && !opt.commands) return;
+  if (seconds < 0) seconds = 0;
+  struct timespec limit = {(time_t)seconds, (long)((seconds - (time_t)seconds) * 1e9)};
+  struct pollfd input = {opt.commands ? STDIN_FILENO : -1, POLLIN, 0};
+  if (ppoll(&input, 1, &limit, NULL) < 1) return;
+  char line[512];
+  if (!fgets(line, sizeof line, stdin)) {
+    stopping = 1;
+    return;
+  }
+  line[strcspn(line, "\n")] = 0;
+  obey(line);
+}
+
+static double until(double when) {
+  double left = when - now(CLOCK_MONOTONIC);
+  return left < 10 * TICK ? left : 10 * TICK;
+}
+
+static bool reached(const uint32_t *counter, uint32_t goal) {
+  pthread_mutex_lock(&lock);
+  bool done = *counter >= goal;
+  pthread_mutex_unlock(&lock);
+  return done;
+}
+
+static bool timed_out(double start) { return opt.timeout && now(CLOCK_MONOTONIC) - start >= opt.timeout; }
+
+static bool publish(void) {
+  work.goal = opt.count;
+  for (double start = now(CLOCK_MONOTONIC); !stopping && !reached(&tally.matched, opt.wait_readers); idle(TICK))
+    if (timed_out(start)) return false;
+  work.due = now(CLOCK_MONOTONIC);
+  while (!stopping && (opt.commands || tally.wrote < work.goal)) {
+    if (tally.wrote < work.goal) {
+      if (until(work.due) <= 0) write_next();
+      idle(until(work.due));
+    } else if (work.flushing && peer_acknowledged()) {
+      work.flushing = false;
+      emit("acknowledged", 0, "\"wrote\":%u", tally.wrote);
+    } else {
+      idle(work.flushing ? TICK : 10 * TICK);
+    }
+  }
+  for (uint32_t i = 0; opt.dispose && i < opt.keys && i < tally.wrote && !stopping; i++)
+    end_instance(DISPOSE, (opt.first + i) % opt.keys);
+  for (double end = now(CLOCK_MONOTONIC) + opt.linger; !stopping && until(end) > 0;) idle(until(end));
+  return true;
+}
+
+static bool subscribe(void) {
+  double start = work.due = now(CLOCK_MONOTONIC);
+  while (!stopping && !(opt.expect && reached(&tally.unique, opt.expect))) {
+    if (timed_out(start)) return !opt.expect;
+    idle(opt.poll_ms ? until(work.due) : opt.expect ? TICK : 10 * TICK);
+    if (!opt.poll_ms || until(work.due) > 0) continue;
+    for (uint32_t e = 0; e < nendpoints; e++)
+      if (endpoints[e].open) peer_take(e);
+    work.due = now(CLOCK_MONOTONIC) + opt.poll_ms / 1e3;
+  }
+  return true;
+}
+
+static void stop(int number) { stopping = number; }
+
+int main(int argc, char **argv) {
+  parse(argc, argv);
+  signal(SIGTERM, stop);
+  signal(SIGINT, stop);
+  setvbuf(stdin, NULL, _IONBF, 0); /* a buffered command would be hidden from ppoll */
+  if (!(out = open_memstream(&early, &early_size))) die("open_memstream", "out of memory");
+  vendor = peer_start();
+  do open_endpoint(opt.user_data[nendpoints]);
+  while (nendpoints < opt.nuser_data);
+  bool ok = opt.pub ? publish() : subscribe();
+  peer_stop();
+  on_done();
+  return ok && !tally.corrupt ? 0 : 1;
+}
