@@ -78,6 +78,14 @@ func (c *cursor) u32() uint32 {
 	return bits.ReverseBytes32(c.u32be())
 }
 
+func (c *cursor) u64() uint64 {
+	first, second := uint64(c.u32()), uint64(c.u32())
+	if c.big {
+		return first<<32 | second
+	}
+	return second<<32 | first
+}
+
 func (c *cursor) sequence() SequenceNumber {
 	high := c.u32()
 	return SequenceNumber(high)<<32 | SequenceNumber(c.u32())

@@ -4,7 +4,6 @@ package rtps
 type parameterID uint16
 
 const (
-	pidPad                     parameterID = 0x0000
 	pidSentinel                parameterID = 0x0001
 	pidLease                   parameterID = 0x0002
 	pidTimeBasedFilter         parameterID = 0x0004
