@@ -1,0 +1,151 @@
+// Package layout encodes samples and entries as both durable stores keep them.
+// The encodings are part of format 1, which docs/store.md describes.
+package layout
+
+import (
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"math/bits"
+
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// The ways in which stored bytes can be wrong.
+var (
+	ErrMalformed = errors.New("the stored bytes are malformed")
+	ErrChecksum  = errors.New("the sample's checksum does not match")
+)
+
+const (
+	flagInstance = 1 << iota
+	flagKeyOnly
+)
+
+const (
+	checksumSize = 4
+	fixedSize    = checksumSize + 2 + 8 + 8 // with flags, status, stamp and timestamp
+	instanceSize = len(rtps.KeyHash{})
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// checksum starts from the stream's id, so that a sample cannot pass for one of
+// another stream.
+func checksum(stream store.StreamID, b []byte) uint32 {
+	return crc32.Update(uint32(stream)^uint32(stream>>32), castagnoli, b)
+}
+
+// EntryOf returns the entry of s, with the size that s really has.
+func EntryOf(s *store.Sample) store.Entry {
+	entry := s.Entry
+	entry.Size = len(s.InlineQoS) + len(s.Payload)
+	return entry
+}
+
+// SampleSize returns how many bytes AppendSample adds for s.
+func SampleSize(s *store.Sample) int {
+	size := fixedSize + uvarintSize(uint64(s.Number)) +
+		uvarintSize(uint64(len(s.InlineQoS))) + len(s.InlineQoS) +
+		uvarintSize(uint64(len(s.Payload))) + len(s.Payload)
+	if s.HasInstance {
+		size += instanceSize
+	}
+	return size
+}
+
+func uvarintSize(v uint64) int { return (bits.Len64(v|1) + 6) / 7 }
+
+// AppendSample appends s, with a checksum over all of it.
+func AppendSample(b []byte, s *store.Sample) []byte {
+	var flags byte
+	if s.HasInstance {
+		flags |= flagInstance
+	}
+	if s.KeyOnly {
+		flags |= flagKeyOnly
+	}
+	start := len(b)
+	b = append(b, 0, 0, 0, 0, flags, byte(s.Status))
+	b = binary.LittleEndian.AppendUint64(b, uint64(s.Received))
+	b = binary.LittleEndian.AppendUint64(b, uint64(s.Timestamp))
+	b = binary.AppendUvarint(b, uint64(s.Number))
+	b = binary.AppendUvarint(b, uint64(len(s.InlineQoS)))
+	b = binary.AppendUvarint(b, uint64(len(s.Payload)))
+	if s.HasInstance {
+		b = append(b, s.Instance[:]...)
+	}
+	b = append(append(b, s.InlineQoS...), s.Payload...)
+	binary.LittleEndian.PutUint32(b[start:], checksum(s.Stream, b[start+checksumSize:]))
+	return b
+}
+
+// ParseSample fills s from the front of b, as views into b, and returns what
+// follows. With ErrChecksum, s cannot be trusted but rest is still set.
+func ParseSample(s *store.Sample, stream store.StreamID, b []byte) (rest []byte, err error) {
+	if len(b) < fixedSize {
+		return nil, ErrMalformed
+	}
+	flags := b[checksumSize]
+	*s = store.Sample{
+		Entry: store.Entry{
+			Stream:      stream,
+			Status:      rtps.StatusInfo(b[5]),
+			Received:    store.Stamp(binary.LittleEndian.Uint64(b[6:])),
+			HasInstance: flags&flagInstance != 0,
+		},
+		Timestamp: rtps.Time(binary.LittleEndian.Uint64(b[14:])),
+		KeyOnly:   flags&flagKeyOnly != 0,
+	}
+	c := cursor{rest: b[fixedSize:]}
+	s.Number = rtps.SequenceNumber(c.uvarint())
+	qosSize, payloadSize := c.uvarint(), c.uvarint()
+	if s.HasInstance {
+		copy(s.Instance[:], c.take(uint64(instanceSize)))
+	}
+	s.InlineQoS, s.Payload = c.take(qosSize), c.take(payloadSize)
+	if c.failed {
+		return nil, ErrMalformed
+	}
+	s.Size = len(s.InlineQoS) + len(s.Payload)
+	if binary.LittleEndian.Uint32(b) != checksum(stream, b[checksumSize:len(b)-len(c.rest)]) {
+		return c.rest, ErrChecksum
+	}
+	return c.rest, nil
+}
+
+// cursor reads from the front of a slice, and remembers if it ran out.
+type cursor struct {
+	rest   []byte
+	failed bool
+}
+
+func (c *cursor) uvarint() uint64 {
+	v, n := binary.Uvarint(c.rest)
+	if n <= 0 {
+		c.rest, c.failed = nil, true
+		return 0
+	}
+	c.rest = c.rest[n:]
+	return v
+}
+
+func (c *cursor) varint() int64 {
+	v := c.uvarint()
+	return int64(v>>1) ^ -int64(v&1)
+}
+
+// take returns the next n bytes, or nil if n is zero.
+func (c *cursor) take(n uint64) []byte {
+	if n > uint64(len(c.rest)) {
+		c.rest, c.failed = nil, true
+		return nil
+	}
+	if n == 0 {
+		return nil
+	}
+	b := c.rest[:n:n]
+	c.rest = c.rest[n:]
+	return b
+}
