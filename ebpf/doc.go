@@ -1,0 +1,20 @@
+// Package ebpf taps the RTPS traffic of a Linux host without copying the
+// applications' payloads out of the kernel.
+//
+// A kernel program finds RTPS on any UDP port, counts it, and passes up the
+// control submessages, the headers of DATA and DATA_FRAG, and all of discovery.
+// [Tap.Read] puts each packet together again with zeros in place of the payload,
+// so an ordinary decoder can read it. The tap never drops or changes a packet,
+// and the kernel removes it when the process ends, however it ends.
+//
+// A Tap works in the network namespace of the process. On other systems the
+// package compiles, and [Open] fails.
+//
+// # Limits
+//
+//   - The program walks 256 submessages in a packet. A longer chain comes up
+//     whole and is counted in user space, as are IP fragments out of order.
+//   - It follows 1,024 interfaces, 4,096 writers and 4,096 fragmented datagrams
+//     at a time.
+//   - It does not look into tunnels. Tap the tunnel's own interface.
+package ebpf

@@ -1,0 +1,183 @@
+package ebpf
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
+)
+
+// A program is the kernel program as a source, at the TCX hooks or as a socket
+// filter. Nothing is pinned: all of it hangs on file descriptors.
+type program struct {
+	*ringReader
+	path     Path
+	objects  *ebpf.Collection
+	attached map[int][]io.Closer
+}
+
+func loadProgram(path Path, options Options) (*program, error) {
+	spec, err := loadBpf()
+	if err != nil {
+		return nil, err
+	}
+	cpus, err := ebpf.PossibleCPU()
+	if err != nil {
+		return nil, err
+	}
+	spec.Maps[bpfMapScratches].MaxEntries = uint32(cpus)
+	spec.Maps[bpfMapRing].MaxEntries = uint32(options.RingSize)
+	spec.Maps[bpfMapInterfaces].MaxEntries = maxInterfaces
+	spec.Maps[bpfMapWriters].MaxEntries = maxWriters
+	if err := setOwn(spec, options.Own); err != nil {
+		return nil, err
+	}
+	// Each type of program takes its own privilege to load.
+	if path == TCX {
+		delete(spec.Programs, bpfProgAckdFilter)
+	} else {
+		delete(spec.Programs, bpfProgAckdIngress)
+		delete(spec.Programs, bpfProgAckdEgress)
+	}
+	objects, err := ebpf.NewCollection(spec)
+	if err != nil {
+		return nil, err
+	}
+	ring, err := newRingReader(objects.Maps[bpfMapRing], objects.Variables[bpfVarLost])
+	if err != nil {
+		objects.Close()
+		return nil, err
+	}
+	return &program{ringReader: ring, path: path, objects: objects, attached: make(map[int][]io.Closer)}, nil
+}
+
+func setOwn(spec *ebpf.CollectionSpec, own []netip.AddrPort) error {
+	var endpoints [maxOwn]bpfEndpoint
+	for i, endpoint := range own {
+		address := endpoint.Addr().As16()
+		if _, err := binary.Decode(address[:], binary.NativeEndian, &endpoints[i].Address.Word); err != nil {
+			return err
+		}
+		endpoints[i].Port = uint32(networkOrder(endpoint.Port()))
+	}
+	return errors.Join(spec.Variables[bpfVarOwn].Set(endpoints), spec.Variables[bpfVarOwnCount].Set(uint32(len(own))))
+}
+
+// networkOrder returns the number that lies in memory as n does on the wire.
+func networkOrder(n uint16) uint16 {
+	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, n))
+}
+
+func (p *program) attach(d device) error {
+	perCPU := make([]bpfInterface, ebpf.MustPossibleCPU())
+	for cpu := range perCPU {
+		if d.ethernet {
+			perCPU[cpu].Ethernet = 1
+		}
+	}
+	if err := p.objects.Maps[bpfMapInterfaces].Put(uint32(d.index), perCPU); err != nil {
+		return err
+	}
+	var err error
+	if p.path == SocketFilter {
+		err = p.attachFilter(d)
+	} else if err = p.attachTCX(d, bpfProgAckdIngress, ebpf.AttachTCXIngress); err == nil && !d.loopback {
+		err = p.attachTCX(d, bpfProgAckdEgress, ebpf.AttachTCXEgress)
+	}
+	if err != nil {
+		p.detach(d.index)
+	}
+	if errors.Is(err, unix.ENODEV) {
+		return errVanished
+	}
+	return err
+}
+
+// attachTCX goes to the head of the hook, where no other program's verdict can
+// hide a packet. The program always hands on to the next.
+func (p *program) attachTCX(d device, name string, hook ebpf.AttachType) error {
+	l, err := link.AttachTCX(link.TCXOptions{Interface: d.index, Program: p.objects.Programs[name], Attach: hook, Anchor: link.Head()})
+	if err != nil {
+		return err
+	}
+	p.attached[d.index] = append(p.attached[d.index], l)
+	return nil
+}
+
+// attachFilter binds a packet socket to the interface. The kernel keeps it bound
+// while the interface goes down and up.
+func (p *program) attachFilter(d device) error {
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0) // deaf until it is bound
+	if err != nil {
+		return err
+	}
+	p.attached[d.index] = append(p.attached[d.index], os.NewFile(uintptr(fd), "packet socket"))
+	if d.loopback {
+		if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1); err != nil {
+			return err
+		}
+	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, p.objects.Programs[bpfProgAckdFilter].FD()); err != nil {
+		return err
+	}
+	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: networkOrder(unix.ETH_P_ALL), Ifindex: d.index})
+}
+
+// detach ignores errors: a descriptor is closed whatever close returns, and the
+// table entry is one that attach made.
+func (p *program) detach(index int) directions {
+	for _, attachment := range p.attached[index] {
+		_ = attachment.Close()
+	}
+	delete(p.attached, index)
+	counted, _ := p.traffic(index)
+	_ = p.objects.Maps[bpfMapInterfaces].Delete(uint32(index))
+	return counted
+}
+
+func (p *program) traffic(index int) (sum directions, err error) {
+	var perCPU []bpfInterface
+	if err := p.objects.Maps[bpfMapInterfaces].Lookup(uint32(index), &perCPU); err != nil {
+		return sum, err
+	}
+	for cpu := range perCPU {
+		for way := range sum {
+			t := &perCPU[cpu].Traffic[way]
+			sum[way].add(&Traffic{Packets: t.Packets, Bytes: t.Bytes, Submessages: t.Submessages})
+		}
+	}
+	return sum, nil
+}
+
+func (p *program) writers(add func(WriterCounts)) (unlisted uint64, err error) {
+	var (
+		guid   [16]byte
+		perCPU []bpfWriter
+	)
+	entries := p.objects.Maps[bpfMapWriters].Iterate()
+	for entries.Next(&guid, &perCPU) {
+		for _, w := range perCPU {
+			add(WriterCounts{GUID: guid, Data: w.Data, DataFrags: w.DataFrags, Bytes: w.Bytes})
+		}
+	}
+	if err := entries.Err(); err != nil {
+		return 0, fmt.Errorf("writers: %w", err)
+	}
+	err = p.objects.Variables[bpfVarUnlisted].Get(&unlisted)
+	return unlisted, err
+}
+
+func (p *program) forget(guid [16]byte) {
+	_ = p.objects.Maps[bpfMapWriters].Delete(guid) // user space alone may have counted it
+}
+
+func (p *program) Close() error {
+	defer p.objects.Close()
+	return p.ring.Close()
+}
