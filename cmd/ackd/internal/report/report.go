@@ -32,7 +32,8 @@ type Report struct {
 	Writers []Writer         `json:"writers"`
 	// Findings come gravest first.
 	Findings []Finding `json:"findings"`
-	// Topics is the daemon's alone.
+	// Daemon and Topics are the daemon's alone.
+	Daemon *Daemon `json:"daemon,omitempty"`
 	Topics []Topic `json:"topics,omitempty"`
 }
 
