@@ -51,6 +51,10 @@ type Frame struct {
 	// a reassembled datagram those bytes read as zeros, so that whatever
 	// follows them keeps its place.
 	Trimmed bool
+	// Dropped is how many frames the capturing tool said that it had missed,
+	// between the frame before and this one. Tools that say so only at the end
+	// of a file raise just the [Dropped] warning.
+	Dropped uint64
 }
 
 // A Datagram is one UDP datagram. Of a fragmented one, Time, Frame, Interface

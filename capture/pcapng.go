@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/google/gopacket/pcapgo"
 )
@@ -20,7 +21,9 @@ const (
 	blockPacket         = 6
 
 	optionPacketFlags = 2
-	optionDropped     = 5
+	optionDropCount   = 4 // of a packet: since the one before
+	optionDropped     = 5 // of statistics: by the interface, in all
+	optionOSDropped   = 7 // of statistics: by the kernel, in all
 	optionResolution  = 9
 
 	byteOrderMagic = 0x1a2b3c4d
@@ -34,6 +37,7 @@ var errShortBlock = errors.New("a block is too short for its content")
 type pcapngFile struct {
 	blocks  blockFilter
 	records *pcapgo.NgReader
+	told    uint64 // the drops that a frame has carried
 }
 
 func newPcapng(in *bufio.Reader) (*pcapngFile, error) {
@@ -58,7 +62,9 @@ func (p *pcapngFile) next(f *Frame) error {
 		Length:    max(info.Length, len(data)),
 		Interface: info.InterfaceIndex,
 		Direction: p.blocks.direction,
+		Dropped:   p.blocks.drops - p.told,
 	}
+	p.told = p.blocks.drops
 	return nil
 }
 
@@ -82,7 +88,7 @@ type blockFilter struct {
 type ngInterface struct {
 	link    LinkType
 	snapLen uint32
-	drops   uint64
+	drops   uint64 // so far
 }
 
 func (b *blockFilter) Read(p []byte) (int, error) {
@@ -198,17 +204,24 @@ func (b *blockFilter) checkStatistics(body []byte) error {
 	if len(body) < 12 {
 		return errShortBlock
 	}
-	id := uint64(b.uint32(body))
-	return b.options(body[12:], func(code uint16, value []byte) {
-		if code != optionDropped || len(value) != 8 || id >= uint64(len(b.interfaces)) {
-			return
-		}
-		// Each block repeats the total so far.
-		if total, seen := b.uint64(value), &b.interfaces[id].drops; total > *seen {
-			b.drops += total - *seen
-			*seen = total
+	var total uint64
+	err := b.options(body[12:], func(code uint16, value []byte) {
+		if (code == optionDropped || code == optionOSDropped) && len(value) == 8 {
+			total += b.uint64(value)
 		}
 	})
+	if id := b.uint32(body); uint64(id) < uint64(len(b.interfaces)) {
+		b.addDrops(id, total-min(total, b.interfaces[id].drops))
+	}
+	return err
+}
+
+func (b *blockFilter) addDrops(id uint32, n uint64) {
+	if uint64(id) < uint64(len(b.interfaces)) {
+		n = min(n, math.MaxInt64-b.drops)
+		b.interfaces[id].drops += n
+		b.drops += n
+	}
 }
 
 func (b *blockFilter) checkSimplePacket(body []byte) error {
@@ -233,8 +246,11 @@ func (b *blockFilter) checkPacket(body []byte) error {
 	}
 	b.direction = DirectionUnknown
 	return b.options(body[fixed+pad4(int(b.uint32(body[12:]))):], func(code uint16, value []byte) {
-		if code == optionPacketFlags && len(value) == 4 {
+		switch {
+		case code == optionPacketFlags && len(value) == 4:
 			b.direction = [...]Direction{1: Inbound, 2: Outbound, 3: DirectionUnknown}[b.uint32(value)&3]
+		case code == optionDropCount && len(value) == 8:
+			b.addDrops(b.uint32(body), b.uint64(value))
 		}
 	})
 }

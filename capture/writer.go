@@ -23,6 +23,7 @@ type Writer struct {
 	out        io.Writer
 	file       *pcapgo.NgWriter // nil until the first interface is known
 	interfaces map[writerInterface]int
+	dropped    uint64 // in this section
 	scratch    gopacket.SerializeBuffer
 }
 
@@ -36,7 +37,8 @@ func NewWriter(out io.Writer) *Writer {
 	return &Writer{out: out, interfaces: make(map[writerInterface]int), scratch: gopacket.NewSerializeBuffer()}
 }
 
-// WriteFrame appends f. Link types above 255, such as [LinkLinuxSLL2], cannot be written.
+// WriteFrame appends f, after a record of f.Dropped. If f has no data, that
+// record is all. Link types above 255, such as [LinkLinuxSLL2], cannot be written.
 func (w *Writer) WriteFrame(f *Frame) error {
 	id, err := w.interfaceID(writerInterface{f.Interface, f.Link})
 	if err != nil {
@@ -45,6 +47,16 @@ func (w *Writer) WriteFrame(f *Frame) error {
 	at := f.Time
 	if at.Unix() < 0 {
 		at = time.Unix(0, 0) // the format has no earlier time
+	}
+	if f.Dropped > 0 {
+		// Statistics hold running totals. Those of all interfaces go to the first.
+		w.dropped += f.Dropped
+		err = w.file.WriteInterfaceStats(0, pcapgo.NgInterfaceStatistics{
+			LastUpdate: at, PacketsDropped: w.dropped, PacketsReceived: pcapgo.NgNoValue64,
+		})
+	}
+	if err != nil || len(f.Data) == 0 {
+		return err
 	}
 	return w.file.WritePacket(gopacket.CaptureInfo{
 		Timestamp: at, CaptureLength: len(f.Data), Length: max(f.Length, len(f.Data)), InterfaceIndex: id,
@@ -123,6 +135,7 @@ func (w *Writer) startSection(first pcapgo.NgInterface) (err error) {
 		}
 	}
 	clear(w.interfaces)
+	w.dropped = 0
 	w.file, err = pcapgo.NewNgWriterInterface(w.out, first, pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "ackd"}})
 	return err
 }
