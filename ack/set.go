@@ -134,6 +134,17 @@ func (s *Set) dropFront(n int) {
 	s.ranges = s.ranges[:copy(s.ranges, s.ranges[n:])]
 }
 
+// dropThrough takes the numbers up to last out of s.
+func (s *Set) dropThrough(last rtps.SequenceNumber) {
+	if s.Empty() || s.ranges[0].First > last {
+		return
+	}
+	s.dropFront(s.search(last + 1))
+	if !s.Empty() {
+		s.ranges[0].First = max(s.ranges[0].First, last+1)
+	}
+}
+
 // AddSet puts the numbers of t in s.
 func (s *Set) AddSet(t Set) {
 	if len(t.ranges) > 1 && t.Min() <= s.Max() {
@@ -168,6 +179,14 @@ func (s Set) Contains(sn rtps.SequenceNumber) bool {
 	i := s.search(sn)
 	return i < len(s.ranges) && s.ranges[i].First <= sn
 }
+
+func (s Set) covers(r Range) bool {
+	i := s.search(r.First)
+	return i < len(s.ranges) && s.ranges[i].clip(r) == r
+}
+
+// clear empties s, and keeps its memory.
+func (s *Set) clear() { s.ranges = s.ranges[:0] }
 
 // Empty reports whether s holds no number.
 func (s Set) Empty() bool { return len(s.ranges) == 0 }

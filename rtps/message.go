@@ -134,6 +134,15 @@ func (d *Decoder) interpret() bool {
 // Err returns why the walk ended early, or nil.
 func (d *Decoder) Err() error { return d.err }
 
+// Unread returns how many bytes of a truncated datagram lay beyond the last
+// submessage at which Next stopped.
+func (d *Decoder) Unread() int {
+	if d.cut == 0 {
+		return 0
+	}
+	return max(len(d.rest)+d.cut-d.missing, 0)
+}
+
 // Kind returns the kind of the current submessage.
 func (d *Decoder) Kind() Kind { return d.kind }
 

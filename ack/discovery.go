@@ -1,0 +1,220 @@
+package ack
+
+import (
+	"errors"
+	"hash/maphash"
+	"time"
+
+	"ackd/rtps"
+)
+
+// afterGoodbye is how long after a goodbye an announcement is taken for a late
+// copy, and not for a return.
+const afterGoodbye = time.Second
+
+// AddParticipant adds or updates a participant that the caller has discovered by
+// itself. It then stays, whatever its lease, until its goodbye or Remove.
+func (t *Tracker) AddParticipant(now time.Time, data rtps.ParticipantData) {
+	t.begin(Moment{Time: now})
+	if p := t.describeParticipant(data, len(data.Append(nil))); p != nil {
+		p.vouched, p.left = true, Moment{}
+	}
+}
+
+// AddEndpoint adds or updates a writer or a reader that the caller has discovered
+// by itself.
+func (t *Tracker) AddEndpoint(now time.Time, data rtps.EndpointData) {
+	t.begin(Moment{Time: now})
+	if e, _ := t.describeEndpoint(data, len(data.Append(nil))); e != nil {
+		e.left = Moment{}
+	}
+}
+
+// Remove says that an endpoint has left, or with [rtps.EntityParticipant] a
+// participant. What is known of it stays until Forget.
+func (t *Tracker) Remove(now time.Time, entity rtps.GUID) {
+	t.now = Moment{Time: now}
+	t.leave(entity)
+}
+
+func (t *Tracker) leave(entity rtps.GUID) {
+	var left *Moment
+	if p := t.participants[entity.Prefix]; p != nil && entity.Entity == rtps.EntityParticipant {
+		left = &p.left
+	} else if w := t.writers[entity]; w != nil {
+		left = &w.left
+	} else if r := t.readers[entity]; r != nil {
+		left = &r.left
+	}
+	if left != nil && left.IsZero() {
+		*left = t.now
+	}
+}
+
+// revive undoes a goodbye that is well in the past.
+func (t *Tracker) revive(left *Moment) {
+	if t.now.Time.Sub(left.Time) > afterGoodbye {
+		*left = Moment{}
+	}
+}
+
+// announces reports whether the samples of one of the sender's writers are
+// discovery data.
+func (t *Tracker) announces(writer rtps.EntityID) bool {
+	return writer == rtps.EntityPublicationsWriter || writer == rtps.EntitySubscriptionsWriter ||
+		writer.AnnouncesParticipants(t.decoder.Vendor())
+}
+
+// discover reads a whole sample of a discovery writer.
+func (t *Tracker) discover(m *rtps.Data) error {
+	if entity, ok := rtps.ParseGoodbye(*m); ok {
+		t.leave(entity)
+		return nil
+	}
+	var err error
+	switch {
+	case m.Truncated || m.Key || len(m.Payload) == 0:
+	case m.Writer.AnnouncesParticipants(t.decoder.Vendor()):
+		err = t.discoverParticipant(m.Payload)
+	default:
+		err = t.discoverEndpoint(m.Payload)
+	}
+	if !t.admit(LimitDiscovery, !errors.Is(err, rtps.ErrLimit)) {
+		return nil
+	}
+	return err
+}
+
+func (t *Tracker) discoverParticipant(payload []byte) error {
+	digest := maphash.Bytes(t.seed, payload)
+	p := t.sender
+	if digest != p.digest {
+		data, err := rtps.ParseParticipantData(payload, t.decoder.Vendor())
+		if err != nil {
+			return err
+		}
+		if p = t.describeParticipant(data, len(payload)); p == nil {
+			return nil
+		}
+		p.digest = digest
+	}
+	t.revive(&p.left)
+	if !p.HasDomain && t.to.Addr().IsMulticast() {
+		p.Domain, p.HasDomain = rtps.DomainOfPort(t.to.Port())
+	}
+	return nil
+}
+
+// resize accounts for discovery data that replaces the earlier.
+func (t *Tracker) resize(size *int, to int) bool {
+	if !t.admit(LimitDiscovery, t.heldBytes-*size+to <= maxDiscoveryBytes) {
+		return false
+	}
+	t.heldBytes, *size = t.heldBytes-*size+to, to
+	return true
+}
+
+func (t *Tracker) describeParticipant(data rtps.ParticipantData, size int) *Participant {
+	p := t.participant(data.Prefix)
+	if p == nil || !t.resize(&p.size, size) {
+		return nil
+	}
+	p.ParticipantData, p.Discovered, p.Heard = data, true, t.now
+	for _, w := range p.writers {
+		matchAll(w.Pairs)
+	}
+	for _, r := range p.readers {
+		r.locate()
+		matchAll(r.pairs)
+	}
+	return p
+}
+
+func (t *Tracker) discoverEndpoint(payload []byte) error {
+	data, err := rtps.ParseEndpointData(payload, t.decoder.Vendor())
+	if err != nil {
+		return err
+	}
+	e, pairs := t.describeEndpoint(data, len(payload))
+	if e == nil {
+		return nil
+	}
+	t.revive(&e.left)
+	to, isWriter := t.decoder.Destination(), data.GUID.Entity.IsWriter()
+	for _, p := range pairs {
+		other := p.Writer.GUID.Prefix
+		if isWriter {
+			other = p.Reader.GUID.Prefix
+		}
+		if to == other || to == (rtps.GUIDPrefix{}) {
+			p.introduce(isWriter)
+		}
+	}
+	return nil
+}
+
+// describeEndpoint applies an announcement, and returns the endpoint and its
+// pairs, or nil if it is not tracked.
+func (t *Tracker) describeEndpoint(data rtps.EndpointData, size int) (*Endpoint, []*Pair) {
+	if w := t.findWriter(data.GUID); w != nil {
+		if t.describe(&w.Endpoint, data, size) {
+			t.enrolWriter(w)
+		}
+		matchAll(w.Pairs)
+		return &w.Endpoint, w.Pairs
+	}
+	r := t.findReader(data.GUID)
+	if r == nil {
+		return nil, nil
+	}
+	if t.describe(&r.Endpoint, data, size) {
+		topic := t.topic(r.Topic)
+		topic.readers = append(topic.readers, r)
+		for _, w := range topic.writers {
+			t.meet(w, r)
+		}
+	}
+	r.locate()
+	matchAll(r.pairs)
+	return &r.Endpoint, r.pairs
+}
+
+// describe stores an announcement, and reports whether it is the first. An
+// endpoint cannot change its topic.
+func (t *Tracker) describe(e *Endpoint, data rtps.EndpointData, size int) bool {
+	first := !e.Discovered
+	if !first && e.Topic != data.Topic || !t.resize(&e.size, size) {
+		return false
+	}
+	e.EndpointData, e.Discovered = data, true
+	return first
+}
+
+func (t *Tracker) enrolWriter(w *Writer) {
+	w.namesNodes = w.Topic == rtps.ROSDiscoveryTopic
+	topic := t.topic(w.Topic)
+	topic.writers = append(topic.writers, w)
+	for _, r := range topic.readers {
+		t.meet(w, r)
+	}
+}
+
+func (t *Tracker) topic(name string) *topic {
+	if t.topics[name] == nil {
+		t.topics[name] = &topic{}
+	}
+	return t.topics[name]
+}
+
+// meet pairs two endpoints of a topic, if both are still there.
+func (t *Tracker) meet(w *Writer, r *Reader) {
+	if !w.saidGoodbye() && !r.saidGoodbye() && w.Participant.sameDomain(r.Participant) {
+		t.findPair(w.GUID, r.GUID)
+	}
+}
+
+func matchAll(pairs []*Pair) {
+	for _, p := range pairs {
+		p.match()
+	}
+}

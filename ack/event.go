@@ -1,0 +1,51 @@
+package ack
+
+import "ackd/rtps"
+
+// An EventKind says what an [Event] is about.
+type EventKind uint8
+
+// The kinds of events.
+const (
+	// Written: Writer has shown the samples Numbers for the first time.
+	Written EventKind = iota
+	// Sampled: Data, or its first fragment, is the newest sample that Writer has sent.
+	Sampled
+	// Acknowledged: the reader of Pair has passed Numbers.
+	Acknowledged
+	// Skipped: of the Numbers that the reader of Pair has just passed, it lacks some.
+	Skipped
+	// Repaired: Numbers were sent to the reader of Pair again, at its request.
+	Repaired
+	// Rejoined: the reader of Pair has lost its writer and found it again.
+	Rejoined
+	// Forgotten: Pair, or else Writer, is no longer tracked.
+	Forgotten
+)
+
+// An Event is a step in the life of a writer or a pair.
+type Event struct {
+	Kind EventKind
+	Moment
+	Writer  *Writer
+	Pair    *Pair
+	Numbers Range
+	// Data and its source Timestamp are set for Sampled.
+	Data      *rtps.Data
+	Timestamp rtps.Time
+}
+
+func (t *Tracker) emit(kind EventKind, w *Writer, p *Pair, numbers Range) {
+	if t.Notify == nil {
+		return
+	}
+	e := &t.event
+	e.Kind, e.Moment, e.Writer, e.Pair, e.Numbers = kind, t.now, w, p, numbers
+	t.Notify(e)
+}
+
+func (t *Tracker) emitSample(w *Writer, timestamp rtps.Time) {
+	t.event.Data, t.event.Timestamp = &t.data, timestamp
+	t.emit(Sampled, w, nil, only(t.data.Sequence))
+	t.event.Data = nil
+}

@@ -1,0 +1,183 @@
+package ack
+
+import (
+	"slices"
+	"time"
+
+	"ackd/rtps"
+)
+
+// maxFragmentRanges bounds the holes that are followed within one sample.
+const maxFragmentRanges = 1 << 10
+
+// A Pair is a writer and one reader of its topic.
+type Pair struct {
+	Writer *Writer
+	Reader *Reader
+	// Mismatches says why the two cannot communicate, going by their discovery
+	// data. If the reader acknowledges all the same, they can.
+	Mismatches []rtps.Mismatch
+	Bypass     Bypass
+	// Addressed says that a submessage of the writer named the reader in full.
+	Addressed bool
+	// First is when both were known, and Answered the latest ACKNACK that was not
+	// pre-emptive. Waiting is the first sample or call for an answer since then.
+	First, Answered, Waiting Moment
+	// Acknowledged is the highest sample that the reader has passed.
+	Acknowledged rtps.SequenceNumber
+	Traffic      Traffic
+
+	// These have the numbers of samples. The first is part of the second.
+	received, possible Set
+
+	// The rest have the numbers of the writer's submessages.
+	next        rtps.SequenceNumber // the base of the latest ACKNACK
+	passed      rtps.SequenceNumber // the highest that any ACKNACK passed
+	offeredFrom rtps.SequenceNumber // the reader may skip all below
+	doubted     rtps.SequenceNumber // up to here, it may have skipped unseen
+	unwatched   rtps.SequenceNumber // up to here, samples may have been sent unseen
+	sent        Set                 // whole, from next on
+	asked       Set                 // NACKed, and not sent since
+	gaps        Set
+	suspect     Set
+	partials    []partial
+
+	ackCount, heartbeatCount, nackFragCount rtps.Count
+
+	joining    bool // the next ACKNACK may be the first of a match
+	witnessed  bool // the two were seen to meet, so nothing passed between them before
+	joinedAt   rtps.SequenceNumber
+	lossAt     Moment // the latest loss, while it still casts doubt
+	rejoinedAt time.Time
+}
+
+// Traffic counts what passed between a writer and a reader. A packet that was
+// seen twice counts once.
+type Traffic struct {
+	// Sent counts samples, and Repairs those that were sent again on request.
+	Sent, Repairs int64
+	// Nacks counts the ACKNACKs that asked for something, and the NACK_FRAGs.
+	Heartbeats, AckNacks, Nacks int64
+}
+
+// A partial is a sample of which only some fragments were sent.
+type partial struct {
+	sn        rtps.SequenceNumber
+	size      uint32
+	unit      uint16
+	fragments Set
+}
+
+func only(sn rtps.SequenceNumber) Range { return Range{sn, sn} }
+
+func upTo(sn rtps.SequenceNumber) Range { return Range{1, sn} }
+
+func (p *Pair) key() pairKey { return pairKey{p.Writer.GUID, p.Reader.GUID} }
+
+func (p *Pair) acking() bool { return p.next != 0 }
+
+// open reports whether the reader takes what the writer sends its way.
+func (p *Pair) open() bool {
+	return (p.Mismatches == nil || p.Addressed || p.acking()) && !p.Reader.saidGoodbye()
+}
+
+func (p *Pair) match() {
+	if w, r := p.Writer, p.Reader; w.Discovered && r.Discovered {
+		p.Mismatches = rtps.Match(w.EndpointData, r.EndpointData)
+		p.Bypass = BypassOf(&w.Participant.ParticipantData, &w.EndpointData, &r.Participant.ParticipantData, &r.EndpointData)
+	}
+}
+
+// introduce notes that one of the two was announced to the other's participant.
+// A reader that is told of its writer again may have lost it meanwhile, and need
+// not show that by a pre-emptive ACKNACK.
+func (p *Pair) introduce(writerToReader bool) {
+	if !p.acking() {
+		p.witnessed = true
+	} else if writerToReader {
+		p.joining = true
+	}
+}
+
+// send notes that a whole sample went to the reader.
+func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
+	repeat := t.repair(p, sn)
+	if sn < p.next || repeat || sn <= p.sent.Max() && p.sent.Contains(sn) {
+		return
+	}
+	p.Traffic.Sent++
+	p.sent.Add(only(sn))
+	t.bound(&p.sent)
+	if p.Waiting.IsZero() {
+		p.Waiting = t.now
+	}
+	if !p.lossAt.IsZero() {
+		t.suspectAfterLoss(p, sn)
+	}
+}
+
+// repair notes that a sample, or a part of one, goes to the reader, and reports
+// whether it was sent whole before and has been asked for since.
+func (t *Tracker) repair(p *Pair, sn rtps.SequenceNumber) bool {
+	if p.asked.Empty() || !p.asked.Contains(sn) {
+		return false
+	}
+	p.asked.Remove(only(sn))
+	if !p.sent.Contains(sn) {
+		return false
+	}
+	p.Traffic.Sent++
+	p.Traffic.Repairs++
+	t.emit(Repaired, p.Writer, p, p.Writer.span(only(sn)))
+	return true
+}
+
+func (t *Tracker) sendFragments(p *Pair, m *rtps.DataFrag) {
+	if t.repair(p, m.Sequence) || m.Sequence < p.next || p.sent.Contains(m.Sequence) {
+		return
+	}
+	i := slices.IndexFunc(p.partials, func(s partial) bool {
+		return s.sn == m.Sequence && s.size == m.SampleSize && s.unit == m.FragmentSize
+	})
+	if i < 0 {
+		if !t.admit(LimitFragments, len(p.partials) < maxPartials) {
+			p.partials = slices.Delete(p.partials, 0, 1)
+		}
+		i, p.partials = len(p.partials), append(p.partials, partial{sn: m.Sequence, size: m.SampleSize, unit: m.FragmentSize})
+	}
+	have, first := &p.partials[i].fragments, rtps.SequenceNumber(m.First)
+	have.Add(Range{first, first + rtps.SequenceNumber(m.Fragments) - 1})
+	have.Trim(min(maxFragmentRanges, t.rangesPerPair()))
+	if have.covers(upTo(rtps.SequenceNumber(m.Total()))) {
+		p.partials = slices.Delete(p.partials, i, i+1)
+		t.send(p, m.Sequence)
+	}
+}
+
+func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
+	if m.Count != p.heartbeatCount || p.Traffic.Heartbeats == 0 {
+		p.heartbeatCount = m.Count
+		p.Traffic.Heartbeats++
+	}
+	if !m.Final && m.Last >= max(p.next, 1) && p.Waiting.IsZero() {
+		p.Waiting = now
+	}
+}
+
+// gap notes numbers that the reader may skip. Past the limit it is taken to be
+// free to skip all up to the ranges that are dropped.
+func (t *Tracker) gap(p *Pair, numbers Set) {
+	for _, r := range numbers.ranges {
+		p.gaps.Add(r)
+	}
+	if t.bound(&p.gaps) {
+		p.doubted = max(p.doubted, p.gaps.Min()-1)
+	}
+}
+
+// doubt notes that anything written so far may have been sent or skipped unseen.
+func (t *Tracker) doubt(p *Pair) {
+	last := p.Writer.last
+	p.doubted, p.unwatched = max(p.doubted, last), max(p.unwatched, last)
+	t.suspect(p, Range{p.passed + 1, last})
+}

@@ -1,0 +1,108 @@
+package ack
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"ackd/rtps"
+)
+
+// unknownLease stands in where a participant's announcement was not seen. It is
+// the longest lease that a stack takes by default.
+const unknownLease = 300 * time.Second
+
+// A Participant is a member of a domain that was heard, or spoken to.
+type Participant struct {
+	// ParticipantData has only Prefix and Vendor unless Discovered is set.
+	rtps.ParticipantData
+	Discovered bool
+	// First and Heard are its first and its latest packet.
+	First, Heard Moment
+	// Encrypted says that DDS Security hid some of what it sent.
+	Encrypted bool
+
+	sources []netip.Addr // of its packets
+	left    Moment
+	writers []*Writer
+	readers []*Reader
+	digest  uint64 // of its announcement, to spare parsing the repeats
+	size    int
+	vouched bool // the caller says when it leaves
+	ignored bool
+}
+
+// Addresses returns its host's IP addresses: those from which it sent, and then
+// those that it announced.
+func (p *Participant) Addresses() []netip.Addr {
+	addresses := slices.Clone(p.sources)
+	for _, at := range udpAddresses(p.DefaultUnicast, p.MetatrafficUnicast) {
+		if !slices.Contains(addresses, at.Addr()) {
+			addresses = append(addresses, at.Addr())
+		}
+	}
+	return addresses
+}
+
+// Departure returns when it said goodbye, or when its lease ran out. It is zero
+// if neither had happened by now.
+func (p *Participant) Departure(now time.Time) Moment {
+	lease := unknownLease
+	if p.Discovered {
+		lease = p.Lease
+	}
+	switch {
+	case !p.left.IsZero() && !p.left.Time.After(now):
+		return p.left
+	case !p.vouched && now.Sub(p.Heard.Time) > lease:
+		return Moment{Time: p.Heard.Time.Add(lease), Frame: p.Heard.Frame}
+	default:
+		return Moment{}
+	}
+}
+
+// sameDomain reports whether nothing shows p and q to be in different domains.
+func (p *Participant) sameDomain(q *Participant) bool {
+	if !p.Discovered || !q.Discovered {
+		return true
+	}
+	return p.DomainTag == q.DomainTag && (!p.HasDomain || !q.HasDomain || p.Domain == q.Domain)
+}
+
+func (p *Participant) hear(now Moment, vendor rtps.VendorID, from netip.Addr) {
+	p.Heard = now
+	if !p.Discovered {
+		p.Vendor = vendor
+	}
+	if !slices.Contains(p.sources, from) && len(p.sources) < maxAddresses && from.IsValid() {
+		p.sources = append(p.sources, from)
+	}
+}
+
+// blind notes that a part of one of p's packets could not be read.
+func (p *Participant) blind() {
+	for _, w := range p.writers {
+		w.blind = true
+	}
+}
+
+// participant finds or adds a participant. It returns nil past the limit.
+func (t *Tracker) participant(prefix rtps.GUIDPrefix) *Participant {
+	p := t.participants[prefix]
+	if p == nil && t.admit(LimitParticipants, len(t.participants) < maxParticipants) {
+		p = &Participant{First: t.now, Heard: t.now}
+		p.Prefix = prefix
+		t.participants[prefix] = p
+	}
+	return p
+}
+
+func udpAddresses(lists ...[]rtps.Locator) []netip.AddrPort {
+	var addresses []netip.AddrPort
+	for _, l := range slices.Concat(lists...) {
+		if at, ok := l.AddrPort(); ok {
+			addresses = append(addresses, at)
+		}
+	}
+	return addresses
+}

@@ -1,0 +1,87 @@
+package ack
+
+import (
+	"time"
+
+	"ackd/rtps"
+)
+
+// A Writer is an application's writer.
+//
+// Its exported numbers are those of samples. The unexported ones are as in its
+// submessages, which for a writer that batches are those of batches.
+type Writer struct {
+	Endpoint
+	// Last is the highest number that it has sent or announced.
+	Last rtps.SequenceNumber
+	// Spoke says that a sample, a HEARTBEAT or a GAP of its own was seen.
+	Spoke bool
+	// Pairs has the readers that were on its topic with it, matched or not, and
+	// those with which it exchanged submessages.
+	Pairs []*Pair
+
+	last        rtps.SequenceNumber
+	lastSent    rtps.SequenceNumber
+	offeredFrom rtps.SequenceNumber // by its heartbeats to all
+	heartbeat   rtps.Heartbeat      // the latest
+	heartbeatAt time.Time
+	// blind is set from a packet that could not be read until the next heartbeat,
+	// which tells how far that packet can have reached.
+	blind      bool
+	namesNodes bool
+	marks      [2]mark // one or two lossMargins ago, and less than one
+	batches    *batches
+	relayed    []Relay
+}
+
+// A mark is a writer's last number at some time.
+type mark struct {
+	at   time.Time
+	last rtps.SequenceNumber
+}
+
+// advance notes that w has written a number.
+func (t *Tracker) advance(w *Writer, sn rtps.SequenceNumber) {
+	if sn <= w.last {
+		return
+	}
+	if age := t.now.Time.Sub(w.marks[1].at); age > lossMargin || age < 0 {
+		w.marks[0], w.marks[1] = w.marks[1], mark{t.now.Time, w.last}
+		if age > 2*lossMargin {
+			w.marks[0] = w.marks[1]
+		}
+	}
+	w.last = sn
+	if w.batches == nil {
+		t.advanceSamples(w, sn)
+	}
+}
+
+func (t *Tracker) advanceSamples(w *Writer, sn rtps.SequenceNumber) {
+	if fresh := (Range{w.Last + 1, sn}); !fresh.empty() {
+		w.Last = sn
+		t.emit(Written, w, nil, fresh)
+	}
+}
+
+// restarted reports whether a heartbeat shows that w has begun anew under its
+// old GUID: its numbers and its count are both back, too late for reordering.
+func (w *Writer) restarted(now time.Time, m *rtps.Heartbeat) bool {
+	return m.Last < w.heartbeat.Last && !m.Count.After(w.heartbeat.Count) && now.Sub(w.heartbeatAt) > reordering
+}
+
+// restart retires w, so that what its readers had is not credited to the samples
+// that now take the same numbers. It returns the new run, or nil past the limit.
+func (t *Tracker) restart(w *Writer) *Writer {
+	w.left = t.now
+	delete(t.writers, w.GUID)
+	for _, p := range w.Pairs {
+		delete(t.pairs, p.key())
+	}
+	t.writer = nil
+	next := t.findWriter(w.GUID)
+	if next != nil && w.Discovered {
+		t.describeEndpoint(w.EndpointData, w.size)
+	}
+	return next
+}
