@@ -7,8 +7,8 @@ import (
 
 // The largest finite values that the policies take.
 const (
-	maxSampleLimit   = 100_000_000
-	maxInstanceLimit = 1_000_000
+	MaxSampleLimit   = 100_000_000
+	MaxInstanceLimit = 1_000_000
 	maxDeadline      = 365 * 24 * time.Hour
 )
 
@@ -70,9 +70,9 @@ func (r ResourceLimits) checkRanges() []Inconsistency {
 			})
 		}
 	}
-	check("max_samples", r.MaxSamples, maxSampleLimit)
-	check("max_instances", r.MaxInstances, maxInstanceLimit)
-	check("max_samples_per_instance", r.MaxSamplesPerInstance, maxSampleLimit)
+	check("max_samples", r.MaxSamples, MaxSampleLimit)
+	check("max_instances", r.MaxInstances, MaxInstanceLimit)
+	check("max_samples_per_instance", r.MaxSamplesPerInstance, MaxSampleLimit)
 	return list
 }
 

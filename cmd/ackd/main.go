@@ -46,7 +46,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-	// one line for each command
+		newCheckCommand(),
 	)
 	return root
 }

@@ -1,0 +1,123 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/agnivade/levenshtein"
+)
+
+const (
+	maxFaultsShown = 10
+	// maxSteps bounds the work that YAML aliases and XML inheritance can multiply.
+	maxSteps = 1_000_000
+)
+
+// A Remark is something said about a line of a file, or with line 0 about all of it.
+type Remark struct {
+	File string
+	Line int
+	Text string
+}
+
+// String returns the form FILE:LINE: TEXT, which editors can jump to.
+func (r Remark) String() string {
+	if r.Line == 0 {
+		return r.File + ": " + printable(r.Text)
+	}
+	return fmt.Sprintf("%s:%d: %s", r.File, r.Line, printable(r.Text))
+}
+
+// printable keeps what a file says from steering a terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsGraphic(r) {
+			return '?'
+		}
+		return r
+	}, text)
+}
+
+// A loader goes on after a fault, so that one run shows them all.
+type loader struct {
+	file   string
+	config Config
+	faults []Remark
+	said   map[Remark]bool // what is inherited is read more than once
+	steps  int
+}
+
+func (l *loader) remark(list *[]Remark, line int, text string) {
+	if r := (Remark{l.file, line, text}); !l.said[r] {
+		l.said[r] = true
+		*list = append(*list, r)
+	}
+}
+
+func (l *loader) failf(line int, format string, args ...any) {
+	l.remark(&l.faults, line, fmt.Sprintf(format, args...))
+}
+
+func (l *loader) warnf(line int, format string, args ...any) {
+	l.remark(&l.config.Warnings, line, fmt.Sprintf(format, args...))
+}
+
+// spend counts work, and reports whether there is budget for it.
+func (l *loader) spend(steps int) bool {
+	if l.steps += steps; l.steps > maxSteps {
+		l.failf(0, "the file expands to more than %d values: use fewer aliases or base profiles", maxSteps)
+	}
+	return l.steps <= maxSteps
+}
+
+func (l *loader) origin(line int) string { return fmt.Sprintf("%s:%d", l.file, line) }
+
+func (l *loader) err() error {
+	var lines []string
+	for _, fault := range byLine(l.faults)[:min(len(l.faults), maxFaultsShown)] {
+		lines = append(lines, fault.String())
+	}
+	if more := len(l.faults) - maxFaultsShown; more > 0 {
+		lines = append(lines, fmt.Sprintf("and %d more", more))
+	}
+	return errors.New(strings.Join(lines, "\n"))
+}
+
+func byLine(remarks []Remark) []Remark {
+	slices.SortStableFunc(remarks, func(a, b Remark) int { return cmp.Compare(a.Line, b.Line) })
+	return remarks
+}
+
+// nearest returns the name that word is most likely a misspelling of, or "".
+func nearest(word string, names []string) string {
+	best, least := "", 3
+	for _, name := range names {
+		a, b := fold(word), fold(name)
+		if len(a) > len(b)+least {
+			continue
+		}
+		if d := levenshtein.ComputeDistance(a, b); d < least && d <= len(b)/2 {
+			best, least = name, d
+		}
+	}
+	return best
+}
+
+// advice says what to write instead of a word that is none of the names.
+func advice(word string, names []string) string {
+	if name := nearest(word, names); name != "" {
+		return "did you mean " + name + "?"
+	}
+	return "use " + either(names)
+}
+
+func either(names []string) string {
+	if len(names) < 2 {
+		return strings.Join(names, "")
+	}
+	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
+}
