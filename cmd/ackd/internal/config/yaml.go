@@ -81,17 +81,19 @@ func (l *loader) readTop(n *yaml.Node) {
 }
 
 func (l *loader) readTopic(n *yaml.Node) {
-	e := newEntry(n.Line)
+	e, faults := newEntry(n.Line), len(l.faults)
 	known := l.topicKeys(e)
-	if n.Kind == yaml.ScalarNode {
+	if n.Kind == yaml.ScalarNode && !strings.HasPrefix(n.Value, "name:") { // that lacks a space
 		known["name"](n)
 	} else {
 		l.readMapping(n, "a topic", known)
 	}
-	if !e.has("name") {
+	if !e.has("name") && len(l.faults) == faults {
 		l.failf(n.Line, `a topic needs a name: add one, or name: "*" for every topic`)
 	}
-	l.add(e)
+	if len(l.faults) == faults { // or one fault would seem to be several
+		l.add(e)
+	}
 }
 
 func (l *loader) topicKeys(e *entry) keys {
