@@ -7,15 +7,15 @@
 #include <string.h>
 
 #define MAX_SIZES 16
-#define MAX_ENDPOINTS 16
+#define MAX_ENDPOINTS 48
 #define MAX_TEXT (16u << 20)
 #define MAX_KEYS (1u << 20)
 #define LETTERS 26
 
 static struct {
-  bool pub, reliable, by_source, exclusive, unkeyed, shm, ipv6, localhost, dispose, quiet, commands;
+  bool pub, reliable, by_source, exclusive, unkeyed, shm, ipv6, localhost, dispose, quiet, commands, every_qos, batch;
   int durability; /* 0 volatile, 1 transient-local, 2 transient, 3 persistent */
-  uint32_t domain, depth /* 0 keeps all */, limit, strength;
+  uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics;
   uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms;
   uint32_t count, first, keys, salt, wait_readers, expect, sizes[MAX_SIZES], nsizes, nuser_data;
   double rate, linger, timeout;
@@ -64,6 +64,7 @@ static void parse(int argc, char **argv) {
       {"liveliness", 1, 0, 'v'}, {"exclusive", 0, 0, 'E'},    {"strength", 1, 0, 'g'},  {"lifespan", 1, 0, 'F'},
       {"salt", 1, 0, 'a'},       {"limit", 1, 0, 'm'},        {"heartbeat", 1, 0, 'H'}, {"node", 1, 0, 'n'},
       {"ipv6", 0, 0, '6'},       {"localhost", 0, 0, 'O'},    {"commands", 0, 0, 'C'},  {"participant-data", 1, 0, 'A'},
+      {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'},
       {0, 0, 0, 0}};
   if (argc < 2 || argv[1][0] == '-') {
     fprintf(stderr, "usage: %s pub|sub", argv[0]);
@@ -102,6 +103,9 @@ static void parse(int argc, char **argv) {
     case 'S': opt.shm = true; break;
     case '6': opt.ipv6 = true; break;
     case 'O': opt.localhost = true; break;
+    case 'Q': opt.every_qos = true; break;
+    case 'B': opt.batch = true; break;
+    case 'I': opt.idle_topics = number(optarg, 0, 10000); break;
     case 'C': opt.commands = true; break;
     case 'c': opt.count = number(optarg, 0, UINT32_MAX); break;
     case 'f': opt.first = number(optarg, 0, UINT32_MAX); break;

@@ -17,6 +17,7 @@ static bool peer_acknowledged(void);                                            
 static void peer_announce_node(const char *space, const char *name, const guid *owned, uint32_t count);
 static void peer_stop(void);
 
+#define HOUR_MS 3600000
 #define TICK 0.02 /* seconds between looks at what has no wake-up of its own */
 
 static const char *vendor;
@@ -28,7 +29,14 @@ static struct {
   double due;      /* when to write the next one, or to poll again */
   bool blocked;    /* the latest write timed out */
   bool flushing;   /* "acknowledged" is to be reported */
+  int64_t skew_ns; /* how wrong the writer's clock is */
 } work;
+
+static int64_t source_timestamp(void) {
+  struct timespec t;
+  clock_gettime(CLOCK_REALTIME, &t);
+  return t.tv_sec * 1000000000LL + t.tv_nsec + work.skew_ns;
+}
 
 static void announce_node(void) {
   if (!opt.node) return;
@@ -54,6 +62,16 @@ static void open_endpoint(const char *user_data) {
   endpoints[e].open = true;
   announce_node();
   on_ready(e, vendor);
+}
+
+static void open_every_qos(void) {
+  for (opt.deadline_ms = 0; opt.deadline_ms <= 2 * HOUR_MS; opt.deadline_ms += HOUR_MS)
+    for (int kinds = 0; kinds < 16; kinds++) {
+      opt.durability = kinds % 4;
+      opt.reliable = kinds & 4;
+      opt.by_source = kinds & 8;
+      open_endpoint(NULL);
+    }
 }
 
 static void close_endpoint(uint32_t e) {
@@ -98,6 +116,8 @@ static void obey(char *line) {
     emit("paused", 0, "\"wrote\":%u", tally.wrote);
   } else if (opt.pub && !strcmp(line, "flush")) {
     work.flushing = true;
+  } else if (opt.pub && !strcmp(line, "skew")) {
+    work.skew_ns = number(argument, -1e9, 1e9) * 1e6;
   } else if (opt.pub && !strcmp(line, "dispose")) {
     end_instance(DISPOSE, number(argument, 0, UINT32_MAX));
   } else if (opt.pub && !strcmp(line, "unregister")) {
@@ -149,12 +169,13 @@ static bool publish(void) {
   while (!stopping && (opt.commands || tally.wrote < work.goal)) {
     if (tally.wrote < work.goal) {
       if (until(work.due) <= 0) write_next();
-      idle(until(work.due));
+      /* Flat out, a look at the commands for each sample would slow the writer. */
+      if (opt.rate || work.blocked || tally.wrote % 64 == 0) idle(until(work.due));
     } else if (work.flushing && peer_acknowledged()) {
       work.flushing = false;
       emit("acknowledged", 0, "\"wrote\":%u", tally.wrote);
     } else {
-      idle(work.flushing ? TICK : 10 * TICK);
+      idle(work.flushing ? TICK / 20 : 10 * TICK);
     }
   }
   for (uint32_t i = 0; opt.dispose && i < opt.keys && i < tally.wrote && !stopping; i++)
@@ -185,8 +206,8 @@ int main(int argc, char **argv) {
   setvbuf(stdin, NULL, _IONBF, 0); /* a buffered command would be hidden from ppoll */
   if (!(out = open_memstream(&early, &early_size))) die("open_memstream", "out of memory");
   vendor = peer_start();
-  do open_endpoint(opt.user_data[nendpoints]);
-  while (nendpoints < opt.nuser_data);
+  if (opt.every_qos) open_every_qos();
+  while (!nendpoints || nendpoints < opt.nuser_data) open_endpoint(opt.user_data[nendpoints]);
   bool ok = opt.pub ? publish() : subscribe();
   peer_stop();
   on_done();

@@ -11,27 +11,31 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"testing"
 
 	"golang.org/x/sys/unix"
 )
 
 // Ackd returns the path of the ackd binary, built from the checkout, with the
 // race detector if the test has it.
-func Ackd(tb testing.TB) string {
+func Ackd(tb T) string {
+	tb.Helper()
+	return ackdBinary(tb, race)
+}
+
+func ackdBinary(tb T, race bool) string {
 	tb.Helper()
 	if path := os.Getenv("ACKD_BINARY"); path != "" {
 		return path
 	}
-	path, err := buildAckd()
+	path, err := ackdBuilds[race]()
 	if err != nil {
-		tb.Fatal(err)
+		tb.Fatalf("%v", err)
 	}
 	return path
 }
 
 // PeerBinary returns the path of a vendor's test peer.
-func PeerBinary(tb testing.TB, vendor Vendor) string {
+func PeerBinary(tb T, vendor Vendor) string {
 	tb.Helper()
 	NeedTools(tb, "idlc", "cc", "c++")
 	if _, err := os.Stat("/usr/include/fastdds"); err != nil {
@@ -39,12 +43,18 @@ func PeerBinary(tb testing.TB, vendor Vendor) string {
 	}
 	dir, err := buildPeers()
 	if err != nil {
-		tb.Fatal(err)
+		tb.Fatalf("%v", err)
 	}
 	return filepath.Join(dir, "peer-"+string(vendor))
 }
 
-var buildAckd = sync.OnceValues(func() (string, error) {
+// ackdBuilds is the builds with and without the race detector.
+var ackdBuilds = map[bool]func() (string, error){
+	true:  sync.OnceValues(func() (string, error) { return buildAckd(true) }),
+	false: sync.OnceValues(func() (string, error) { return buildAckd(false) }),
+}
+
+func buildAckd(race bool) (string, error) {
 	if err := noteSources(); err != nil {
 		return "", err
 	}
@@ -54,7 +64,7 @@ var buildAckd = sync.OnceValues(func() (string, error) {
 		return runBuild("go", "build", fmt.Sprintf("-race=%t", race), "-o", filepath.Join(dir, "ackd"), "./cmd/ackd")
 	})
 	return filepath.Join(dir, "ackd"), err
-})
+}
 
 // noteSources looks at each source file, because go test reuses a cached result
 // until a file that the test itself looked at has changed.

@@ -67,13 +67,12 @@ func (d *Daemon) Start() *Daemon {
 		args = append([]string{"setpriv", "--bounding-set=-all", "--inh-caps=-all", "--pdeathsig=KILL"}, args...)
 	}
 	d.process, d.wanted = l.start("ackd@"+d.host.Name, d.host.Command(args[0], args[1:]...)), true
-	time.Sleep(statusInterval / 2)
-	l.await(statusInterval, func() (bool, string) { return d.Run("status").Status == 0, d.process.name + " to answer" })
+	l.await(statusInterval/4, func() (bool, string) { return d.Run("status").Status == 0, d.process.name + " to answer" })
 	return d
 }
 
 // statusInterval is long, because each look at the status starts a process.
-const statusInterval = 400 * time.Millisecond
+const statusInterval = 300 * time.Millisecond
 
 // Process is the daemon's latest process.
 func (d *Daemon) Process() *Process { return d.process }
@@ -117,7 +116,8 @@ func (d *Daemon) Restart() {
 // Run runs an ackd command with this daemon's --data, as in Run("require", "list").
 func (d *Daemon) Run(args ...string) Result {
 	d.host.lab.tb.Helper()
-	return d.host.Ackd(slices.Concat(args, []string{"--data", d.Data})...)
+	// Tests poll with this, and the race detector would make each start many times dearer.
+	return d.host.Run(ackdBinary(d.host.lab.tb, false), slices.Concat(args, []string{"--data", d.Data})...)
 }
 
 // Must is Run for a command that must succeed. It returns the output.
@@ -138,6 +138,16 @@ func (d *Daemon) Status() Report {
 	return report
 }
 
+// Topics is that part of Status, which stays small however many samples there are.
+func (d *Daemon) Topics() []Topic {
+	d.host.lab.tb.Helper()
+	var report struct {
+		Topics []Topic `json:"topics"`
+	}
+	d.host.lab.check(json.Unmarshal([]byte(d.Must("status", "--json")), &report))
+	return report.Topics
+}
+
 // Await waits for a report that meets the condition, and returns it.
 func (d *Daemon) Await(what string, condition func(Report) bool) Report {
 	d.host.lab.tb.Helper()
@@ -150,20 +160,34 @@ func (d *Daemon) Await(what string, condition func(Report) bool) Report {
 	return report
 }
 
+// AwaitTopic waits until the daemon's report of a topic meets the condition, and returns it.
+func (d *Daemon) AwaitTopic(topic, what string, condition func(Topic) bool) Topic {
+	d.host.lab.tb.Helper()
+	var state Topic
+	d.host.lab.await(statusInterval, func() (bool, string) {
+		d.host.lab.tb.Helper()
+		state = Report{Topics: d.Topics()}.Topic(topic)
+		return state.Name != "" && condition(state), fmt.Sprintf("%s on %s at %s, which has %+v", what, topic, d.process.name, state)
+	})
+	return state
+}
+
+// AwaitLost waits until exactly count samples of a topic have been given up for a reason.
+func (d *Daemon) AwaitLost(topic, reason string, count int) Topic {
+	d.host.lab.tb.Helper()
+	return d.AwaitTopic(topic, fmt.Sprint(count, " ", reason), func(t Topic) bool { return t.Lost[reason] == count })
+}
+
 // AwaitHeld waits until exactly count samples of a topic are owed to a role.
 func (d *Daemon) AwaitHeld(topic string, count int) Topic {
 	d.host.lab.tb.Helper()
-	return d.Await(fmt.Sprintf("%d held of %s", count, topic), func(r Report) bool {
-		return r.Topic(topic).Name != "" && r.Topic(topic).Held == count
-	}).Topic(topic)
+	return d.AwaitTopic(topic, fmt.Sprint(count, " held"), func(t Topic) bool { return t.Held == count })
 }
 
 // AwaitEmpty waits until the store has no sample of a topic that it has accepted samples of.
 func (d *Daemon) AwaitEmpty(topic string) Topic {
 	d.host.lab.tb.Helper()
-	return d.Await("an empty store for "+topic, func(r Report) bool {
-		return r.Topic(topic).Accepted > 0 && r.Topic(topic).Stored == 0 && r.Topic(topic).Held == 0
-	}).Topic(topic)
+	return d.AwaitTopic(topic, "an empty store", func(t Topic) bool { return t.Accepted > 0 && t.Stored == 0 && t.Held == 0 })
 }
 
 func (d *Daemon) died() bool { return d.wanted && d.process.Exited() }
@@ -176,6 +200,6 @@ func (d *Daemon) postMortem() {
 		tb.Errorf("%s died (%s)", d.process.name, d.process.cmd.ProcessState)
 	case d.wanted && tb.Failed():
 		status, _ := d.host.Command("timeout", "10", Ackd(tb), "status", "--data", d.Data).CombinedOutput()
-		tb.Logf("status of %s\n%s", d.process.name, status)
+		tb.Logf("status of %s\n%.8000s", d.process.name, status)
 	}
 }

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 )
@@ -77,7 +76,13 @@ type Events []Event
 
 // Where keeps the events that pass the test.
 func (es Events) Where(test func(Event) bool) Events {
-	return slices.DeleteFunc(slices.Clone(es), func(e Event) bool { return !test(e) })
+	var kept Events
+	for _, e := range es {
+		if test(e) {
+			kept = append(kept, e)
+		}
+	}
+	return kept
 }
 
 // Of keeps the events of one kind.

@@ -29,7 +29,7 @@ func lossRule(direction string, percent int) string {
 }
 
 // Filter replaces the nftables rules of the host's "input" or "output" hook, or
-// of "prerouting", which comes before IP reassembly.
+// of "prerouting", which comes before IP reassembly. Count takes "postrouting".
 func (h *Host) Filter(hook string, rules ...string) {
 	h.lab.tb.Helper()
 	h.Shell(`nft -f - <<END
@@ -42,6 +42,20 @@ table inet %[1]s_lab {
 	}
 }
 END`, hook, strings.Join(rules, "\n"))
+}
+
+// Count begins to count the packets that the host sends and that fit an nftables
+// match. The function that it returns gives the count so far.
+func (h *Host) Count(match string) func() int {
+	h.lab.tb.Helper()
+	h.Filter("postrouting", match+" counter")
+	return func() (packets int) {
+		h.lab.tb.Helper()
+		_, counter, _ := strings.Cut(h.Shell("nft list table inet postrouting_lab"), "counter packets")
+		_, err := fmt.Sscan(counter, &packets)
+		h.lab.check(err)
+		return packets
+	}
 }
 
 // Cut parts the host from the others, in both directions. Its link stays up.
@@ -80,4 +94,37 @@ func (h *Host) Readdress() {
 	next := netip.AddrFrom4([4]byte{10, 77, 0, byte(h.lab.hosts)})
 	h.Shell("ip address delete %s/24 dev eth0; ip address add %s/24 dev eth0; ip route replace 224.0.0.0/4 dev eth0", h.Addr, next)
 	h.Addr = next
+}
+
+// Duplicate sends each UDP datagram from the host to another one twice.
+func (h *Host) Duplicate(to *Host) {
+	h.lab.tb.Helper()
+	h.Shell(`nft -f - <<END
+table ip duplicate_lab {
+	chain rules {
+		type filter hook output priority 0
+		ip daddr %[1]s meta l4proto udp dup to %[1]s device eth0
+	}
+}
+END`, to.Addr)
+}
+
+// DropFragments drops each IP fragment that reaches the host, so that no datagram above the MTU does.
+func (h *Host) DropFragments() {
+	h.lab.tb.Helper()
+	h.Filter("prerouting", "ip frag-off & 0x3fff != 0 drop")
+}
+
+// DropAckNacks drops what the host sends with an ACKNACK to an application's or
+// ackd's writer. Those of discovery still pass. LossOut(0) ends it.
+func (h *Host) DropAckNacks() {
+	h.lab.tb.Helper()
+	// nftables cannot walk submessages, so this looks at each place where one may start:
+	// for the id, a length that fits, and a writer kind that is not built in.
+	const firstSubmessage, farthest = 28, 240
+	var rules []string
+	for bit := 8 * firstSubmessage; bit < 8*farthest; bit += 32 {
+		rules = append(rules, fmt.Sprintf("meta l4proto udp @th,%d,8 6 @th,%d,16 0x1800-0x3800 @th,%d,8 2-3 drop", bit, bit+16, bit+88))
+	}
+	h.Filter("output", rules...)
 }

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"testing"
 	"time"
 )
 
@@ -30,7 +29,7 @@ type Lab struct {
 	// Patience bounds every wait. It is generous, since only a failing test uses it up.
 	Patience time.Duration
 
-	tb      testing.TB
+	tb      T
 	options []Option
 	dir     string // short, as the path of a Unix socket must be
 	keep    string // where to leave logs and captures, if anywhere
@@ -44,7 +43,7 @@ type Lab struct {
 
 // New makes a lab that lasts until the end of the test. It calls Unavailable if
 // the machine cannot have one.
-func New(tb testing.TB, options ...Option) *Lab {
+func New(tb T, options ...Option) *Lab {
 	tb.Helper()
 	NeedRoot(tb)
 	NeedTools(tb, "ip", "nft", "ethtool", "unshare", "nsenter")
@@ -53,7 +52,7 @@ func New(tb testing.TB, options ...Option) *Lab {
 	}
 	dir, err := os.MkdirTemp("", "lab")
 	if err != nil {
-		tb.Fatal(err)
+		tb.Fatalf("%v", err)
 	}
 	l := &Lab{Patience: time.Minute, tb: tb, options: options, dir: dir}
 	tb.Cleanup(l.close)
@@ -115,7 +114,7 @@ func (l *Lab) has(option Option) bool { return slices.Contains(l.options, option
 func (l *Lab) check(err error) {
 	l.tb.Helper()
 	if err != nil {
-		l.tb.Fatal(err)
+		l.tb.Fatalf("%v", err)
 	}
 }
 
@@ -138,11 +137,11 @@ func (l *Lab) close() {
 		if l.keep != "" && !p.plumbing {
 			name := filepath.Join(l.keep, fmt.Sprintf("%02d-%s.log", i, p.name))
 			if err := os.WriteFile(name, []byte(p.title()+"\n"+p.Stdout()+p.Stderr()), 0o644); err != nil {
-				l.tb.Error(err)
+				l.tb.Errorf("%v", err)
 			}
 		}
 	}
 	if err := os.RemoveAll(l.dir); err != nil {
-		l.tb.Error(err)
+		l.tb.Errorf("%v", err)
 	}
 }

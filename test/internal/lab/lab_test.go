@@ -20,8 +20,7 @@ func TestPeersObeyTheirCommands(t *testing.T) {
 			l := lab.New(t)
 			writer := l.Host("pub").Publisher(vendor, "--keys", "2", "--salt", "3", "--heartbeat", "100", "--node", "/talker")
 			sub := l.Host("sub").Subscriber(vendor, "--poll", "20", "--node", "/robot/listener")
-			writer.AwaitMatch(sub.GUID())
-			sub.AwaitMatch(writer.GUID())
+			writer.Meet(sub)
 			writer.Write(4)
 			sub.AwaitSamples(lab.Span(1, 4))
 
@@ -88,5 +87,38 @@ func TestPeersDoNotMeetWithoutMulticast(t *testing.T) {
 	time.Sleep(2 * time.Second)
 	if matches := writer.Matches(); len(matches) > 0 {
 		t.Errorf("the writer matched %v", matches)
+	}
+}
+
+func TestWriterWhoseAckNacksAreDroppedMatchesAndThenBlocks(t *testing.T) {
+	for _, vendor := range []lab.Vendor{lab.Cyclone, lab.FastDDS} {
+		t.Run(string(vendor), func(t *testing.T) {
+			t.Parallel()
+			l := lab.New(t)
+			pubHost, subHost := l.Host("pub"), l.Host("sub")
+			subHost.DropAckNacks()
+			writer, sub := pubHost.Publisher(lab.FastDDS, "--limit=10", "--heartbeat=50"), subHost.Subscriber(vendor)
+			writer.Meet(sub)
+			writer.Begin(20)
+			if n := writer.AwaitEvent(lab.Blocked, 1).N; n != 11 {
+				t.Errorf("the writer blocked at sample %d, want 11", n)
+			}
+			subHost.LossOut(0)
+			writer.Flush()
+		})
+	}
+}
+
+func TestDuplicateDoublesWhatIsSent(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	pubHost, subHost := l.Host("pub"), l.Host("sub")
+	writer, sub := pubHost.Publisher(lab.Cyclone, "--size=1000", "--reliability=best-effort"), subHost.Subscriber(lab.Cyclone, "--reliability=best-effort")
+	writer.AwaitMatch(sub.GUID())
+	pubHost.Duplicate(subHost)
+	sent := pubHost.Count("udp length > 1000")
+	writer.Write(20)
+	if sent() < 40 {
+		t.Errorf("20 samples took %d datagrams", sent())
 	}
 }

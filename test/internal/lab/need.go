@@ -1,27 +1,36 @@
 package lab
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"testing"
 )
+
+// T is what the lab needs of a test. The benchmark, which is a command, has its own.
+type T interface {
+	Name() string
+	Helper()
+	Cleanup(func())
+	Failed() bool
+	Logf(format string, args ...any)
+	Errorf(format string, args ...any)
+	Fatalf(format string, args ...any)
+	Skipf(format string, args ...any)
+}
 
 // Unavailable skips a test that this machine cannot run. In CI, where nothing
 // may be missing, it fails the test instead.
-func Unavailable(tb testing.TB, format string, args ...any) {
+func Unavailable(tb T, format string, args ...any) {
 	tb.Helper()
-	reason := fmt.Sprintf(format, args...)
 	if os.Getenv("CI") == "true" {
-		tb.Fatal(reason)
+		tb.Fatalf(format, args...)
 	}
-	tb.Skip(reason)
+	tb.Skipf(format, args...)
 }
 
 // NeedRoot calls Unavailable unless the test runs as root.
-func NeedRoot(tb testing.TB) {
+func NeedRoot(tb T) {
 	tb.Helper()
 	if os.Geteuid() != 0 {
 		Unavailable(tb, "needs root; test/run arranges it")
@@ -29,7 +38,7 @@ func NeedRoot(tb testing.TB) {
 }
 
 // NeedTools calls Unavailable unless each program is on the PATH.
-func NeedTools(tb testing.TB, names ...string) {
+func NeedTools(tb T, names ...string) {
 	tb.Helper()
 	for _, name := range names {
 		if _, err := exec.LookPath(name); err != nil {

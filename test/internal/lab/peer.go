@@ -139,6 +139,13 @@ func (h *Host) Publisher(vendor Vendor, options ...string) *Publisher {
 	return &Publisher{Peer: h.Peer(vendor, append(args, options...)...)}
 }
 
+// Meet waits until the writer and a subscriber's first reader have matched each other.
+func (p *Publisher) Meet(reader *Subscriber) {
+	p.lab.tb.Helper()
+	p.AwaitMatch(reader.GUID())
+	reader.AwaitMatch(p.GUID())
+}
+
 // Begin has count more samples written, and does not wait for them.
 func (p *Publisher) Begin(count int) {
 	p.lab.tb.Helper()
@@ -181,6 +188,12 @@ func (p *Publisher) Pause() int {
 func (p *Publisher) Flush() {
 	p.lab.tb.Helper()
 	p.command(Acknowledged, "flush")()
+}
+
+// Skew makes the source timestamps of the samples to come wrong by this much.
+func (p *Publisher) Skew(by time.Duration) {
+	p.lab.tb.Helper()
+	p.command(Wrote, "skew %d", by.Milliseconds())
 }
 
 // Dispose disposes of an instance.

@@ -6,12 +6,16 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Process is a program that runs on a host.
@@ -76,6 +80,18 @@ func (p *Process) AwaitOutput(text string) {
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(signal syscall.Signal) { _ = p.cmd.Process.Signal(signal) }
 
+// Prioritize puts the process ahead of the other tests' in the queue for a processor.
+func (p *Process) Prioritize() {
+	p.lab.tb.Helper()
+	threads, err := os.ReadDir(fmt.Sprintf("/proc/%d/task", p.PID()))
+	p.lab.check(err)
+	for _, thread := range threads {
+		id, err := strconv.Atoi(thread.Name())
+		p.lab.check(err)
+		_ = syscall.Setpriority(syscall.PRIO_PROCESS, id, -15) // the thread may have ended
+	}
+}
+
 // Exited reports whether the process has ended.
 func (p *Process) Exited() bool {
 	select {
@@ -112,11 +128,30 @@ func (p *Process) Kill() {
 	<-p.exited
 }
 
-// CPU is the processor time that a process took, once it has ended.
-func (p *Process) CPU() time.Duration {
+// Usage is what a process has consumed.
+type Usage struct {
+	CPU          time.Duration
+	PeakResident int64 // bytes
+}
+
+// Usage reads the process's consumption so far. Once it has ended, the kernel
+// gives a peak that is never below the test's own at the time of the start.
+func (p *Process) Usage() Usage {
 	p.lab.tb.Helper()
-	p.Wait()
-	return p.cmd.ProcessState.UserTime() + p.cmd.ProcessState.SystemTime()
+	if p.Exited() {
+		state := p.cmd.ProcessState
+		return Usage{state.UserTime() + state.SystemTime(), state.SysUsage().(*syscall.Rusage).Maxrss << 10}
+	}
+	// The clock of another process's processor time, as clock_getcpuclockid makes it.
+	var cpu unix.Timespec
+	p.lab.check(unix.ClockGettime(int32(^p.PID()<<3|2), &cpu))
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	p.lab.check(err)
+	var kibibytes int64
+	_, peak, _ := strings.Cut(string(status), "VmHWM:")
+	_, err = fmt.Sscan(peak, &kibibytes)
+	p.lab.check(err)
+	return Usage{time.Duration(cpu.Nano()), kibibytes << 10}
 }
 
 func (p *Process) raceReport() string {

@@ -53,11 +53,8 @@ type Reader struct {
 	Received  Numbers  `json:"received"`
 	Uncertain Numbers  `json:"uncertain"`
 	Missing   Numbers  `json:"missing"`
-	Lag       struct {
-		Samples int     `json:"samples"`
-		Seconds float64 `json:"seconds"`
-	} `json:"lag"`
-	Traffic struct {
+	Lag       Lag      `json:"lag"`
+	Traffic   struct {
 		HeartbeatRate float64 `json:"heartbeat_rate"`
 		AckNackRate   float64 `json:"acknack_rate"`
 	} `json:"traffic"`
@@ -95,19 +92,33 @@ type Topic struct {
 	KeptWhole       bool           `json:"kept_whole"`
 	Standby         bool           `json:"standby"`
 	DeadlinesMissed int            `json:"deadlines_missed"`
+	LateInstances   map[string]int `json:"late_instances"`
 	Roles           []Role         `json:"roles"`
 }
 
 // Role is how a required role stands on a Topic.
 type Role struct {
-	Name    string `json:"name"`
-	Present int    `json:"present"`
-	Held    int    `json:"held"`
-	Members []struct {
-		Name  string `json:"name"`
-		State string `json:"state"`
-		Path  string `json:"path"`
-	} `json:"members"`
+	Name    string   `json:"name"`
+	Present int      `json:"present"`
+	Held    int      `json:"held"`
+	Members []Member `json:"members"`
+}
+
+// Member is one of those that a Role's quorum counts.
+type Member struct {
+	Name   string `json:"name"`
+	State  string `json:"state"`
+	Path   string `json:"path"`
+	Lag    Lag    `json:"lag"`
+	Reader struct {
+		GUID GUID `json:"guid"`
+	} `json:"reader"`
+}
+
+// Lag is how many samples a reader lacks, and the age of the oldest.
+type Lag struct {
+	Samples int     `json:"samples"`
+	Seconds float64 `json:"seconds"`
 }
 
 // Topic is the topic with this name on the wire, or else the zero Topic.
