@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	udpHeaderLen = 8
-	maxTunnels   = 4
+	udpHeaderLen   = 8
+	vxlanHeaderLen = 8
+	maxTunnels     = 4
 
 	portVXLAN      = 4789
 	portVXLANLinux = 8472 // the kernel's default, which Flannel and Cilium keep
@@ -106,6 +107,9 @@ func (d *Decoder) decodeUDP(p *packet) bool {
 		return d.decodeEthernet(d.vxlan.Payload)
 	}
 	if len(payload) < length {
+		if d.atVXLANPort() && len(payload) < vxlanHeaderLen {
+			return d.malformed() // it may be a tunnel
+		}
 		d.noteSnap()
 	}
 	out := &d.datagram
@@ -120,8 +124,11 @@ func (d *Decoder) decodeUDP(p *packet) bool {
 // isVXLAN checks the header as well as the port, which an application may also
 // use: the "R" of RTPS has the flag of a valid network identifier clear.
 func (d *Decoder) isVXLAN() bool {
-	return (d.udp.DstPort == portVXLAN || d.udp.DstPort == portVXLANLinux) &&
-		d.vxlan.DecodeFromBytes(d.udp.Payload, gopacket.NilDecodeFeedback) == nil && d.vxlan.ValidIDFlag
+	return d.atVXLANPort() && d.vxlan.DecodeFromBytes(d.udp.Payload, gopacket.NilDecodeFeedback) == nil && d.vxlan.ValidIDFlag
+}
+
+func (d *Decoder) atVXLANPort() bool {
+	return d.udp.DstPort == portVXLAN || d.udp.DstPort == portVXLANLinux
 }
 
 // malformed counts a frame whose headers cannot be read, and returns false.

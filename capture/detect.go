@@ -14,7 +14,16 @@ import (
 // ErrNotCapture is wrapped by the error for input that is neither pcap nor pcapng.
 var ErrNotCapture = errors.New("not a pcap or pcapng capture")
 
-var errEmpty = fmt.Errorf("%w: it is empty", ErrNotCapture)
+// Of a set of files, these two are only cut off: rotation leaves them behind
+// when the tool is killed.
+var (
+	errEmpty       = fmt.Errorf("%w: it is empty", ErrNotCapture)
+	errShortHeader = fmt.Errorf("%w: it ends within the file header", ErrNotCapture)
+)
+
+func endsBeforeFrames(err error) bool {
+	return errors.Is(err, errEmpty) || errors.Is(err, errShortHeader)
+}
 
 const (
 	maxFrame = 1 << 20
@@ -75,7 +84,7 @@ func (s *source) detect() error {
 	}
 	switch {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return fmt.Errorf("%w: it ends within the file header", ErrNotCapture)
+		return errShortHeader
 	case err != nil:
 		return fmt.Errorf("%w: bad file header: %w", ErrNotCapture, err)
 	}
@@ -109,29 +118,30 @@ type inflater struct {
 	out      io.Reader
 	close    func()
 	input    *meter
+	ahead    *bufio.Reader // holds input that has not been used yet
 	inflated int64
 	refusal  error // the limit that was passed
 }
 
-func newInflater(magic string, in io.Reader, input *meter) (*inflater, error) {
+func newInflater(magic string, in *bufio.Reader, input *meter) (*inflater, error) {
 	if strings.HasPrefix(magic, magicGzip) {
 		out, err := gzip.NewReader(in)
 		if err != nil {
 			return nil, err
 		}
-		return &inflater{out: out, close: func() {}, input: input}, nil
+		return &inflater{out: out, close: func() {}, input: input, ahead: in}, nil
 	}
 	// With a concurrency of 1 there is no goroutine that reads ahead.
 	out, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
 	if err != nil {
 		return nil, err
 	}
-	return &inflater{out: out, close: out.Close, input: input}, nil
+	return &inflater{out: out, close: out.Close, input: input, ahead: in}, nil
 }
 
 func (z *inflater) Read(p []byte) (int, error) {
 	const advice = "if that is right, decompress it first and pipe it in"
-	if z.inflated > max(freeExpansion, maxExpansion*z.input.bytes) {
+	if z.inflated > max(freeExpansion, maxExpansion*(z.input.bytes-int64(z.ahead.Buffered()))) {
 		z.refusal = fmt.Errorf("expands to over %d times its size; %s", maxExpansion, advice)
 		return 0, z.refusal
 	}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/bits"
+	"time"
 
 	"github.com/google/gopacket/pcapgo"
 )
@@ -25,6 +27,7 @@ const (
 	optionDropped     = 5 // of statistics: by the interface, in all
 	optionOSDropped   = 7 // of statistics: by the kernel, in all
 	optionResolution  = 9
+	optionTimeOffset  = 14
 
 	byteOrderMagic = 0x1a2b3c4d
 	blockFraming   = 12 // type, length, and the length again
@@ -33,264 +36,244 @@ const (
 
 var errShortBlock = errors.New("a block is too short for its content")
 
-// pcapngFile reads the format of Wireshark.
+// pcapngFile reads the format of Wireshark. It stands in for pcapgo.NgReader,
+// which believes every length that it reads, takes a cut-off block for the end
+// of the file, gets clocks in seconds and in powers of two wrong, and discards
+// directions, drop counts and half of each link type.
 type pcapngFile struct {
-	blocks  blockFilter
-	records *pcapgo.NgReader
-	told    uint64 // the drops that a frame has carried
-}
-
-func newPcapng(in *bufio.Reader) (*pcapngFile, error) {
-	p := &pcapngFile{blocks: blockFilter{in: in}}
-	var err error
-	p.records, err = pcapgo.NewNgReader(&p.blocks, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	return p, err
-}
-
-func (p *pcapngFile) next(f *Frame) error {
-	data, info, err := p.records.ZeroCopyReadPacketData()
-	if err != nil {
-		return err
-	}
-	if info.Timestamp.IsZero() {
-		info.Timestamp = f.Time // a simple packet block has no time of its own
-	}
-	*f = Frame{
-		Time:      info.Timestamp,
-		Link:      p.blocks.interfaces[info.InterfaceIndex].link,
-		Data:      data,
-		Length:    max(info.Length, len(data)),
-		Interface: info.InterfaceIndex,
-		Direction: p.blocks.direction,
-		Dropped:   p.blocks.drops - p.told,
-	}
-	p.told = p.blocks.drops
-	return nil
-}
-
-func (p *pcapngFile) dropped() uint64 { return p.blocks.drops }
-
-// A blockFilter stands between a file and pcapgo, which believes every length
-// that it reads, takes a cut-off block for the end of the file, and discards
-// directions and half of each link type. The filter passes on only whole,
-// checked blocks. A Read never spans two of them, so when pcapgo returns a
-// packet, the filter still describes that packet.
-type blockFilter struct {
-	in        *bufio.Reader
-	unread    []byte // of the current block, in the buffer of in
-	bigEndian bool
-
+	in *bufio.Reader
+	byteOrder
 	interfaces []ngInterface // of the current section
-	direction  Direction
 	drops      uint64
+	told       uint64 // the drops that frames have carried
 }
 
 type ngInterface struct {
-	link    LinkType
-	snapLen uint32
-	drops   uint64 // so far
+	link           LinkType
+	snapLen        uint32
+	ticksPerSecond uint64
+	offset         int64  // seconds to add to each time
+	drops          uint64 // so far
 }
 
-func (b *blockFilter) Read(p []byte) (int, error) {
-	for len(b.unread) == 0 {
-		if err := b.nextBlock(); err != nil {
-			return 0, err
+func newPcapng(in *bufio.Reader) (*pcapngFile, error) {
+	p := &pcapngFile{in: in}
+	_, body, err := p.nextBlock()
+	if err != nil {
+		return nil, err
+	}
+	return p, p.readSection(body)
+}
+
+func (p *pcapngFile) next(f *Frame) error {
+	for {
+		kind, body, err := p.nextBlock()
+		if err != nil {
+			return err
+		}
+		switch kind {
+		case blockPacket, blockObsoletePacket:
+			return p.readPacket(kind, body, f)
+		case blockSimplePacket:
+			return p.readSimplePacket(body, f)
+		case blockSection:
+			err = p.readSection(body)
+		case blockInterface:
+			err = p.readInterface(body)
+		case blockStatistics:
+			err = p.readStatistics(body)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	n := copy(p, b.unread)
-	b.unread = b.unread[n:]
-	return n, nil
 }
 
-// nextBlock consumes one block, and leaves it in unread if pcapgo needs it.
-func (b *blockFilter) nextBlock() error {
-	head, err := b.in.Peek(blockFraming)
+func (p *pcapngFile) dropped() uint64 { return p.drops }
+
+// nextBlock returns a body that lasts until the next call. That of a block of
+// no interest is skipped, whatever its size.
+func (p *pcapngFile) nextBlock() (kind uint32, body []byte, err error) {
+	head, err := p.in.Peek(blockFraming)
 	if err != nil {
 		if len(head) > 0 {
-			return unexpected(err)
+			err = unexpected(err)
 		}
-		return err
+		return 0, nil, err
 	}
-	kind := b.uint32(head)
-	if kind == blockSection {
-		b.bigEndian = binary.BigEndian.Uint32(head[8:]) == byteOrderMagic
+	if kind = p.uint32(head); kind == blockSection {
+		p.big = binary.BigEndian.Uint32(head[8:]) == byteOrderMagic
 	}
-	size := b.uint32(head[4:])
-	if size < blockFraming || size%4 != 0 || size > 1<<30 {
-		return fmt.Errorf("a block claims %d bytes", size)
+	size := p.uint32(head[4:])
+	wanted := kind == blockPacket || kind == blockSection || kind == blockStatistics || kind >= blockInterface && kind <= blockSimplePacket
+	if size < blockFraming || size%4 != 0 || size > 1<<30 || wanted && size > readBuffer {
+		return 0, nil, fmt.Errorf("a block claims %d bytes", size)
 	}
-	switch kind {
-	case blockSection, blockInterface, blockObsoletePacket, blockSimplePacket, blockStatistics, blockPacket:
-	default:
-		_, err := b.in.Discard(int(size))
-		return unexpected(err)
+	if wanted {
+		block, err := p.in.Peek(int(size))
+		if err != nil {
+			return 0, nil, unexpected(err)
+		}
+		if p.uint32(block[size-4:]) != size {
+			return 0, nil, errors.New("the two lengths of a block differ")
+		}
+		body = block[8 : size-4]
 	}
-	if size > readBuffer {
-		return fmt.Errorf("a block claims %d bytes", size)
-	}
-	block, err := b.in.Peek(int(size))
-	if err != nil {
-		return unexpected(err)
-	}
-	if b.uint32(block[size-4:]) != size {
-		return errors.New("the two lengths of a block differ")
-	}
-	if err := b.check(kind, block[8:size-4]); err != nil {
-		return err
-	}
-	if kind != blockStatistics {
-		b.unread = block
-	}
-	_, err = b.in.Discard(int(size)) // the bytes stay in place until the next Peek
-	return err
+	_, err = p.in.Discard(int(size))
+	return kind, body, unexpected(err)
 }
 
-func (b *blockFilter) check(kind uint32, body []byte) error {
-	switch kind {
-	case blockSection:
-		return b.checkSection(body)
-	case blockInterface:
-		return b.checkInterface(body)
-	case blockStatistics:
-		return b.checkStatistics(body)
-	case blockSimplePacket:
-		return b.checkSimplePacket(body)
-	default:
-		return b.checkPacket(body)
-	}
-}
-
-func (b *blockFilter) checkSection(body []byte) error {
-	if len(body) < 16 {
+func (p *pcapngFile) readSection(body []byte) error {
+	switch {
+	case len(body) < 16:
 		return errShortBlock
+	case p.uint32(body) != byteOrderMagic:
+		return errors.New("a section has no byte order")
+	case p.uint16(body[4:]) != 1:
+		return fmt.Errorf("a section is of pcapng version %d, and only 1 is known", p.uint16(body[4:]))
 	}
-	b.interfaces = b.interfaces[:0]
-	clear(body[6:8]) // minor versions are compatible, but pcapgo takes only 0
-	return b.options(body[16:], func(uint16, []byte) {})
+	p.interfaces = p.interfaces[:0]
+	return nil
 }
 
-func (b *blockFilter) checkInterface(body []byte) error {
+func (p *pcapngFile) readInterface(body []byte) error {
 	if len(body) < 8 {
 		return errShortBlock
 	}
-	if len(b.interfaces) == maxInterfaces {
+	if len(p.interfaces) == maxInterfaces {
 		return fmt.Errorf("a section has over %d interfaces", maxInterfaces)
 	}
-	snapLen := b.uint32(body[4:])
-	if snapLen > maxFrame {
-		snapLen = 0 // no limit; pcapgo would allocate the declared size
-		clear(body[4:8])
-	}
-	b.interfaces = append(b.interfaces, ngInterface{link: LinkType(b.uint16(body)), snapLen: snapLen})
-	var invalid error
-	err := b.options(body[8:], func(code uint16, value []byte) {
-		if code == optionResolution && !validResolution(value) {
-			invalid = errors.New("an interface has an impossible time resolution")
+	i := ngInterface{link: LinkType(p.uint16(body)), snapLen: p.uint32(body[4:]), ticksPerSecond: 1e6}
+	err := p.options(body[8:], func(code uint16, value []byte) {
+		switch {
+		case code == optionResolution && len(value) == 1:
+			i.ticksPerSecond = ticksPerSecond(pcapgo.NgResolution(value[0]))
+		case code == optionTimeOffset && len(value) == 8:
+			i.offset = int64(p.uint64(value))
 		}
 	})
-	return errors.Join(err, invalid)
-}
-
-// validResolution reports whether the ticks of one second fit in 64 bits.
-func validResolution(value []byte) bool {
-	if len(value) != 1 {
-		return false
+	if i.ticksPerSecond == 0 {
+		return errors.New("an interface has an impossible time resolution")
 	}
-	r := pcapgo.NgResolution(value[0])
-	return r.Exponent() < 20 || r.Binary() && r.Exponent() < 64
-}
-
-func (b *blockFilter) checkStatistics(body []byte) error {
-	if len(body) < 12 {
-		return errShortBlock
-	}
-	var total uint64
-	err := b.options(body[12:], func(code uint16, value []byte) {
-		if (code == optionDropped || code == optionOSDropped) && len(value) == 8 {
-			total += b.uint64(value)
-		}
-	})
-	if id := b.uint32(body); uint64(id) < uint64(len(b.interfaces)) {
-		b.addDrops(id, total-min(total, b.interfaces[id].drops))
-	}
+	p.interfaces = append(p.interfaces, i)
 	return err
 }
 
-func (b *blockFilter) addDrops(id uint32, n uint64) {
-	if uint64(id) < uint64(len(b.interfaces)) {
-		n = min(n, math.MaxInt64-b.drops)
-		b.interfaces[id].drops += n
-		b.drops += n
+// ticksPerSecond returns 0 if they do not fit in 64 bits.
+func ticksPerSecond(r pcapgo.NgResolution) uint64 {
+	switch {
+	case r.Binary():
+		return 1 << r.Exponent()
+	case r.Exponent() < 20:
+		return uint64(math.Pow10(int(r.Exponent())))
+	default:
+		return 0
 	}
 }
 
-func (b *blockFilter) checkSimplePacket(body []byte) error {
+func (i *ngInterface) time(ticks uint64) time.Time {
+	high, low := bits.Mul64(ticks%i.ticksPerSecond, uint64(time.Second))
+	nanoseconds, _ := bits.Div64(high, low, i.ticksPerSecond)
+	// Later times could not be written as JSON, nor subtracted from one another.
+	const latest = math.MaxUint32
+	seconds := int64(min(ticks/i.ticksPerSecond, latest)) + min(i.offset, latest)
+	return time.Unix(min(max(seconds, 0), latest), int64(nanoseconds)).UTC()
+}
+
+func (p *pcapngFile) readStatistics(body []byte) error {
+	if len(body) < 12 {
+		return errShortBlock
+	}
+	i, err := p.interfaceOf(p.uint32(body))
+	if err != nil {
+		return err
+	}
+	var total uint64
+	err = p.options(body[12:], func(code uint16, value []byte) {
+		if (code == optionDropped || code == optionOSDropped) && len(value) == 8 {
+			total += p.uint64(value)
+		}
+	})
+	p.addDrops(i, total-min(total, i.drops))
+	return err
+}
+
+func (p *pcapngFile) addDrops(i *ngInterface, n uint64) {
+	n = min(n, math.MaxInt64-p.drops)
+	i.drops += n
+	p.drops += n
+}
+
+func (p *pcapngFile) interfaceOf(id uint32) (*ngInterface, error) {
+	if uint64(id) >= uint64(len(p.interfaces)) {
+		return nil, fmt.Errorf("a block is of interface %d, which was not described", id)
+	}
+	return &p.interfaces[id], nil
+}
+
+func (p *pcapngFile) readPacket(kind uint32, body []byte, f *Frame) error {
+	const fixed = 20
+	if len(body) < fixed || uint64(p.uint32(body[12:])) > uint64(len(body)-fixed) {
+		return errShortBlock
+	}
+	id, captured := p.uint32(body), int(p.uint32(body[12:]))
+	if kind == blockObsoletePacket {
+		id = uint32(p.uint16(body))
+	}
+	i, err := p.interfaceOf(id)
+	if err != nil {
+		return err
+	}
+	f.Time = i.time(uint64(p.uint32(body[4:]))<<32 | uint64(p.uint32(body[8:])))
+	f.Link, f.Interface, f.Direction = i.link, int(id), DirectionUnknown
+	f.Data, f.Length = body[fixed:fixed+captured], max(int(p.uint32(body[16:])), captured)
+	err = p.options(body[fixed+pad4(captured):], func(code uint16, value []byte) {
+		switch {
+		case code == optionPacketFlags && len(value) == 4:
+			f.Direction = [...]Direction{1: Inbound, 2: Outbound, 3: DirectionUnknown}[p.uint32(value)&3]
+		case code == optionDropCount && len(value) == 8:
+			p.addDrops(i, p.uint64(value))
+		}
+	})
+	f.Dropped, p.told = p.drops-p.told, p.drops
+	return err
+}
+
+// readSimplePacket leaves the time as it was, since the block has none.
+func (p *pcapngFile) readSimplePacket(body []byte, f *Frame) error {
+	i, err := p.interfaceOf(0)
+	if err != nil {
+		return err
+	}
 	if len(body) < 4 {
 		return errShortBlock
 	}
-	captured := b.uint32(body)
-	if len(b.interfaces) > 0 && b.interfaces[0].snapLen != 0 {
-		captured = min(captured, b.interfaces[0].snapLen)
+	length := p.uint32(body)
+	captured := length
+	if i.snapLen != 0 {
+		captured = min(length, i.snapLen)
 	}
 	if uint64(captured) > uint64(len(body)-4) {
 		return errShortBlock
 	}
-	b.direction = DirectionUnknown
+	*f = Frame{Time: f.Time, Link: i.link, Data: body[4 : 4+captured], Length: int(length)}
 	return nil
 }
 
-func (b *blockFilter) checkPacket(body []byte) error {
-	const fixed = 20
-	if len(body) < fixed || uint64(b.uint32(body[12:])) > uint64(len(body)-fixed) {
-		return errShortBlock
-	}
-	b.direction = DirectionUnknown
-	return b.options(body[fixed+pad4(int(b.uint32(body[12:]))):], func(code uint16, value []byte) {
-		switch {
-		case code == optionPacketFlags && len(value) == 4:
-			b.direction = [...]Direction{1: Inbound, 2: Outbound, 3: DirectionUnknown}[b.uint32(value)&3]
-		case code == optionDropCount && len(value) == 8:
-			b.addDrops(b.uint32(body), b.uint64(value))
-		}
-	})
-}
-
 // options visits the options that end a block.
-func (b *blockFilter) options(list []byte, visit func(code uint16, value []byte)) error {
+func (p *pcapngFile) options(list []byte, visit func(code uint16, value []byte)) error {
 	for len(list) >= 4 {
-		code, size := b.uint16(list), int(b.uint16(list[2:]))
+		code, size := p.uint16(list), int(p.uint16(list[2:]))
 		if code == 0 {
 			break
 		}
-		// pcapgo adds up the padded size in 16 bits.
-		if pad4(size) > min(len(list)-4, 0xffff) {
+		if pad4(size) > len(list)-4 {
 			return errShortBlock
 		}
 		visit(code, list[4:4+size])
 		list = list[4+pad4(size):]
 	}
 	return nil
-}
-
-func (b *blockFilter) uint16(p []byte) uint16 {
-	if b.bigEndian {
-		return binary.BigEndian.Uint16(p)
-	}
-	return binary.LittleEndian.Uint16(p)
-}
-
-func (b *blockFilter) uint32(p []byte) uint32 {
-	if b.bigEndian {
-		return binary.BigEndian.Uint32(p)
-	}
-	return binary.LittleEndian.Uint32(p)
-}
-
-func (b *blockFilter) uint64(p []byte) uint64 {
-	if b.bigEndian {
-		return binary.BigEndian.Uint64(p)
-	}
-	return binary.LittleEndian.Uint64(p)
 }
 
 func pad4(n int) int { return (n + 3) &^ 3 }

@@ -61,8 +61,7 @@ func newReader(sources []*source) (*Reader, error) {
 	for _, s := range sources {
 		s.progress = &r.read
 		err := s.open()
-		// Rotation leaves an empty file behind when the tool is killed.
-		if err != nil && (len(sources) == 1 || !errors.Is(err, errEmpty)) {
+		if err != nil && (len(sources) == 1 || !endsBeforeFrames(err)) {
 			r.Close()
 			return nil, err
 		}
@@ -124,7 +123,7 @@ func (r *Reader) admit() error {
 	r.waiting = r.waiting[1:]
 	r.merging = append(r.merging, s)
 	if s.format == nil && s.end == nil {
-		if err := s.open(); err != nil && !errors.Is(err, errEmpty) {
+		if err := s.open(); err != nil && !endsBeforeFrames(err) {
 			return err
 		}
 	}
@@ -150,7 +149,7 @@ func (r *Reader) retire(s *source) error {
 	case failure != nil:
 		return failure
 	case errors.Is(s.end, io.EOF):
-	case errors.Is(s.end, io.ErrUnexpectedEOF), errors.Is(s.end, errEmpty):
+	case errors.Is(s.end, io.ErrUnexpectedEOF), endsBeforeFrames(s.end):
 		warn(CutOff, 1, nil)
 	default:
 		warn(Damaged, 1, s.end)

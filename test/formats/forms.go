@@ -1,0 +1,165 @@
+// Package formats writes the same traffic as every form of capture that ackd
+// reads. It shares no code with the capture package, which is tested against it,
+// and its own tests ask the ackd binary for the same verdict on each form.
+package formats
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"time"
+)
+
+// A Datagram is one UDP datagram.
+type Datagram struct {
+	Time                time.Time
+	Source, Destination netip.AddrPort
+	Payload             []byte
+}
+
+// A Form is one way to capture traffic. What it leaves nil is as in the clean
+// form: whole IP packets on Ethernet, in one little-endian pcap file.
+type Form struct {
+	Name string
+	// rewrite changes the datagrams that a reader of the capture should find.
+	rewrite func(Datagram) []Datagram
+	packets func(d Datagram, id uint32) [][]byte
+	link    func(packet []byte) []Frame
+	files   func([]Frame) [][]byte
+}
+
+// Clean is the form that the others are compared with.
+var Clean = Form{Name: "clean"}
+
+// Traffic returns the datagrams as they appear in this form.
+func (f Form) Traffic(traffic []Datagram) []Datagram {
+	if f.rewrite == nil {
+		return traffic
+	}
+	var rewritten []Datagram
+	for _, d := range traffic {
+		rewritten = append(rewritten, f.rewrite(d)...)
+	}
+	return rewritten
+}
+
+// Frames returns the frames that carry the traffic in this form.
+func (f Form) Frames(traffic []Datagram) []Frame {
+	if f.packets == nil {
+		f.packets = func(d Datagram, _ uint32) [][]byte { return [][]byte{d.Packet()} }
+	}
+	if f.link == nil {
+		f.link = each(Ethernet)
+	}
+	var frames []Frame
+	for i, d := range f.Traffic(traffic) {
+		for _, packet := range f.packets(d, uint32(i)) {
+			for _, frame := range f.link(packet) {
+				frame.Time = d.Time
+				frames = append(frames, frame)
+			}
+		}
+	}
+	return frames
+}
+
+// Files returns the content of each file of the capture.
+func (f Form) Files(traffic []Datagram) [][]byte {
+	if f.files == nil {
+		f.files = single(Pcap)
+	}
+	return f.files(f.Frames(traffic))
+}
+
+// Forms lists the ordinary ways in which a capture differs from a clean one.
+func Forms() []Form {
+	return []Form{
+		{Name: "pcap-big-endian", files: single(pcapAs(be, time.Microsecond))},
+		{Name: "pcap-nanoseconds", files: single(pcapAs(le, time.Nanosecond))},
+		{Name: "pcap-big-endian-nanoseconds", files: single(pcapAs(be, time.Nanosecond))},
+		{Name: "pcapng", files: single(Pcapng)},
+		{Name: "pcapng-sections-interfaces-links", link: alternating(Ethernet, cookedV2, rawIP, cooked), files: single(sectioned)},
+		{Name: "gzip", files: single(Pcap, Gzip)},
+		{Name: "zstd", files: single(Pcapng, Zstd)},
+		{Name: "rotated", files: rotated},
+		{Name: "rotated-within-fragments", packets: fragments(inOrder), files: rotated},
+		{Name: "file-per-interface", files: perSender},
+
+		{Name: "vlan", link: each(tagged(0x8100))},
+		{Name: "qinq", link: each(tagged(0x88a8, 0x8100))},
+		{Name: "qinq-9100", link: each(tagged(0x9100, 0x8100))},
+		{Name: "ethernet-checksum", link: each(withTrailer)},
+		{Name: "cooked-v1", link: each(cooked)},
+		{Name: "cooked-v2", link: each(cookedV2)},
+		{Name: "bsd-loopback", link: each(loopback(linkNull, le, 30))},
+		{Name: "bsd-loopback-ipv6", rewrite: overIPv6, link: each(loopback(linkNull, le, 30))},
+		{Name: "openbsd-loopback-ipv6", rewrite: overIPv6, link: each(loopback(linkLoop, be, 24))},
+		{Name: "raw-ip", link: each(rawIP)},
+		{Name: "raw-ipv6", rewrite: overIPv6, link: each(rawIP)},
+		{Name: "vxlan", packets: tunnelled},
+		{Name: "vxlan-fragmented", packets: tunnelledInFragments},
+
+		{Name: "ipv4-options", packets: withOptions},
+		{Name: "ipv4-fragments", packets: fragments(inOrder)},
+		{Name: "ipv4-fragments-reversed", packets: fragments(slices.Reverse)},
+		{Name: "ipv4-fragments-shuffled", packets: fragments(shuffled)},
+		{Name: "ipv4-tiny-last-fragment", rewrite: oddLength, packets: tinyTail},
+		{Name: "ipv6", rewrite: overIPv6},
+		{Name: "ipv6-options", rewrite: overIPv6, packets: withOptions},
+		{Name: "ipv6-fragments-shuffled", rewrite: overIPv6, packets: fragments(shuffled)},
+		{Name: "ipv6-tiny-last-fragment", rewrite: overIPv6, packets: tinyTail},
+
+		{Name: "other-ports", rewrite: onPorts(53, 443)},
+		{Name: "the-port-of-vxlan", rewrite: onPorts(portVXLAN, portVXLAN)},
+		{Name: "icmp-quotes", packets: quoted},
+		{Name: "icmpv6-quotes", rewrite: overIPv6, packets: quoted},
+		{Name: "mirror-port", link: each(Ethernet, Ethernet)},
+		{Name: "mirror-port-fragments", packets: fragments(inOrder), link: each(Ethernet, Ethernet)},
+		{Name: "any-on-a-bridge", link: each(cookedV2, cookedV2Outgoing)},
+		{Name: "four-addresses", rewrite: toFourAddresses},
+	}
+}
+
+var (
+	le = binary.LittleEndian
+	be = binary.BigEndian
+)
+
+func overIPv6(d Datagram) []Datagram {
+	widen := func(a netip.AddrPort) netip.AddrPort {
+		wide := a.Addr().As16()
+		wide[0], wide[10], wide[11] = 0xfd, 0, 0
+		if a.Addr().IsMulticast() {
+			wide[0], wide[1] = 0xff, 0x02
+		}
+		return netip.AddrPortFrom(netip.AddrFrom16(wide), a.Port())
+	}
+	d.Source, d.Destination = widen(d.Source), widen(d.Destination)
+	return []Datagram{d}
+}
+
+func onPorts(source, destination uint16) func(Datagram) []Datagram {
+	return func(d Datagram) []Datagram {
+		d.Source = netip.AddrPortFrom(d.Source.Addr(), source)
+		d.Destination = netip.AddrPortFrom(d.Destination.Addr(), destination)
+		return []Datagram{d}
+	}
+}
+
+// oddLength ends an RTPS message with a PAD submessage of one byte, so that not
+// every last fragment has 4 or 8.
+func oddLength(d Datagram) []Datagram {
+	d.Payload = slices.Concat(d.Payload, []byte{0x01, 0x01, 1, 0, 0})
+	return []Datagram{d}
+}
+
+// toFourAddresses is what a sender does for a peer that announces four interfaces.
+func toFourAddresses(d Datagram) []Datagram {
+	copies := []Datagram{d, d, d, d}
+	for i := 1; i < len(copies); i++ {
+		address := d.Destination.Addr().As4()
+		address[1] += byte(i)
+		copies[i].Destination = netip.AddrPortFrom(netip.AddrFrom4(address), d.Destination.Port())
+	}
+	return copies
+}
