@@ -68,7 +68,7 @@ func (t *Tracker) onAckNack() error {
 
 // preempt takes an ACKNACK from a reader that has yet to hear a heartbeat.
 func (t *Tracker) preempt(p *Pair, count rtps.Count) {
-	if !p.acking() {
+	if p.Solicited = true; !p.acking() {
 		p.witnessed = true
 		return
 	}
@@ -134,6 +134,9 @@ func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
 	if p.joining || base < p.next || p.outlasted(t.now.Time) {
 		t.join(p, base)
 	}
+	if !p.Waiting.IsZero() && t.now.Time.Sub(p.Waiting.Time) > time.Second {
+		t.emit(Resumed, w, p, Range{})
+	}
 	p.Traffic.AckNacks++
 	p.Answered, p.Waiting = t.now, Moment{}
 	// What it acknowledges ahead of the writer it cannot have, and will not take.
@@ -146,7 +149,7 @@ func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
 func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
 	last := p.Writer.last
 	if p.skipsAtJoin() {
-		p.offeredFrom = max(p.offeredFrom, min(base, last+1))
+		p.joinedFrom = max(p.joinedFrom, min(base, last+1))
 	}
 	if !p.witnessed && !p.acking() {
 		p.unwatched = max(p.unwatched, last)
@@ -157,7 +160,7 @@ func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
 
 // provable adds to a set the numbers in r that an acknowledgment would prove.
 func (p *Pair) provable(to *Set, r Range) {
-	r.First = max(r.First, p.offeredFrom, p.doubted+1)
+	r.First = max(r.First, p.offeredFrom, p.joinedFrom, p.doubted+1)
 	for _, sent := range p.sent.overlapping(r) {
 		to.addWithout(sent.clip(r), p.gaps)
 	}
@@ -177,43 +180,52 @@ func (p *Pair) plausible(to *Set, r Range) {
 // settle decides the numbers that the reader has just passed.
 func (t *Tracker) settle(p *Pair, r Range) {
 	w, fresh := p.Writer, Range{max(r.First, p.passed+1), r.Last}
-	proven, possible, unexplained := &t.scratch[0], &t.scratch[1], &t.scratch[2]
-	proven.clear()
-	p.provable(proven, r)
-	if proven.covers(r) {
+	proven, possible := t.scratch(0), t.scratch(1)
+	if p.provable(proven, r); proven.covers(r) {
 		possible = proven
 	} else {
+		p.plausible(possible, r)
 		// What it passed with no leave to skip it must have, even if the capture
 		// does not show it on its way.
-		possible.clear()
-		unexplained.clear()
-		p.plausible(possible, r)
-		unexplained.addWithout(Range{max(fresh.First, p.offeredFrom), r.Last}, p.gaps)
-		for _, u := range unexplained.ranges {
-			possible.Add(u)
+		possible.addWithout(Range{max(fresh.First, p.offeredFrom, p.joinedFrom), r.Last}, p.gaps)
+		for _, r := range proven.ranges {
+			possible.Add(r)
 		}
+		t.tellSkipped(p, fresh, *possible)
 	}
-	t.credit(p, *proven)
+	w.addSamples(&p.received, *proven)
 	w.addSamples(&p.possible, *possible)
-	if t.bound(&p.possible) {
-		p.received.Remove(upTo(p.possible.Min() - 1))
-	}
+	t.boundVerdict(p)
 	p.release(r.Last)
-
 	if samples := w.span(fresh); !samples.empty() {
 		samples.First, p.Acknowledged = p.Acknowledged+1, samples.Last
-		lacking := !possible.covers(fresh)
 		t.emit(Acknowledged, w, p, samples)
-		if lacking {
-			t.emit(Skipped, w, p, samples)
-		}
 	}
 }
 
-func (t *Tracker) credit(p *Pair, proven Set) {
-	p.Writer.addSamples(&p.received, proven)
-	p.Writer.addSamples(&p.possible, proven)
+func (t *Tracker) boundVerdict(p *Pair) {
 	t.bound(&p.received)
+	if t.bound(&p.possible) {
+		p.received.dropThrough(p.possible.Min() - 1)
+	}
+}
+
+func (t *Tracker) tellSkipped(p *Pair, passed Range, possible Set) {
+	if p.firstSent == 0 {
+		return
+	}
+	passed.First = max(passed.First, p.firstSent)
+	skipped := t.scratch(2)
+	skipped.Add(passed.clip(upTo(p.offeredFrom - 1)))
+	skipped.addWithin(p.gaps, passed)
+	for _, r := range skipped.ranges {
+		t.emit(Skipped, p.Writer, p, p.Writer.span(r))
+		lost := t.scratch(3)
+		lost.addWithout(r, possible)
+		for _, r := range lost.ranges {
+			t.emit(Lost, p.Writer, p, p.Writer.span(r))
+		}
+	}
 }
 
 // release drops what was kept about the numbers up to last.
@@ -297,7 +309,6 @@ func (t *Tracker) onAppAck() error {
 			p.possible.AddSet(proven)
 		}
 	}
-	t.bound(&p.received)
-	t.bound(&p.possible)
+	t.boundVerdict(p)
 	return nil
 }

@@ -208,7 +208,7 @@ func (t *Tracker) topic(name string) *topic {
 
 // meet pairs two endpoints of a topic, if both are still there.
 func (t *Tracker) meet(w *Writer, r *Reader) {
-	if !w.saidGoodbye() && !r.saidGoodbye() && w.Participant.sameDomain(r.Participant) {
+	if !w.saidGoodbye() && !r.saidGoodbye() && w.Participant.SameDomain(r.Participant) {
 		t.findPair(w.GUID, r.GUID)
 	}
 }

@@ -13,8 +13,14 @@ const (
 	Sampled
 	// Acknowledged: the reader of Pair has passed Numbers.
 	Acknowledged
-	// Skipped: of the Numbers that the reader of Pair has just passed, it lacks some.
+	// Skipped: the writer had given up Numbers, by a GAP or a HEARTBEAT, before the
+	// reader of Pair passed them. Samples from before it sent that reader any are
+	// left out.
 	Skipped
+	// Lost: of what was just Skipped, the reader of Pair is sure to lack Numbers.
+	Lost
+	// Resumed: the reader of Pair answers, more than a second after Pair.Waiting.
+	Resumed
 	// Repaired: Numbers were sent to the reader of Pair again, at its request.
 	Repaired
 	// Rejoined: the reader of Pair has lost its writer and found it again.

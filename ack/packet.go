@@ -53,7 +53,9 @@ func (t *Tracker) hear(from netip.Addr) {
 // been a HEARTBEAT or a GAP of any of the sender's writers.
 func (t *Tracker) flawed(err error, encrypted bool) {
 	if encrypted {
-		t.counts.Encrypted++
+		if t.counts.Encrypted++; t.counts.Encrypted == 1 {
+			t.counts.FirstEncrypted = t.now
+		}
 	}
 	if errors.Is(err, rtps.ErrMalformed) {
 		t.counts.Malformed++

@@ -20,6 +20,8 @@ type Pair struct {
 	Bypass     Bypass
 	// Addressed says that a submessage of the writer named the reader in full.
 	Addressed bool
+	// Solicited says that the reader sent a pre-emptive ACKNACK.
+	Solicited bool
 	// First is when both were known, and Answered the latest ACKNACK that was not
 	// pre-emptive. Waiting is the first sample or call for an answer since then.
 	First, Answered, Waiting Moment
@@ -34,6 +36,8 @@ type Pair struct {
 	next        rtps.SequenceNumber // the base of the latest ACKNACK
 	passed      rtps.SequenceNumber // the highest that any ACKNACK passed
 	offeredFrom rtps.SequenceNumber // the reader may skip all below
+	joinedFrom  rtps.SequenceNumber // it may have begun here, by itself
+	firstSent   rtps.SequenceNumber
 	doubted     rtps.SequenceNumber // up to here, it may have skipped unseen
 	unwatched   rtps.SequenceNumber // up to here, samples may have been sent unseen
 	sent        Set                 // whole, from next on
@@ -105,7 +109,9 @@ func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
 	if sn < p.next || repeat || sn <= p.sent.Max() && p.sent.Contains(sn) {
 		return
 	}
-	p.Traffic.Sent++
+	if p.Traffic.Sent++; p.firstSent == 0 {
+		p.firstSent = sn
+	}
 	p.sent.Add(only(sn))
 	t.bound(&p.sent)
 	if p.Waiting.IsZero() {

@@ -19,6 +19,8 @@ type Participant struct {
 	Discovered bool
 	// First and Heard are its first and its latest packet.
 	First, Heard Moment
+	// Spoke says that a packet of its own was seen, and not only packets to it.
+	Spoke bool
 	// Encrypted says that DDS Security hid some of what it sent.
 	Encrypted bool
 
@@ -61,8 +63,8 @@ func (p *Participant) Departure(now time.Time) Moment {
 	}
 }
 
-// sameDomain reports whether nothing shows p and q to be in different domains.
-func (p *Participant) sameDomain(q *Participant) bool {
+// SameDomain reports whether nothing shows p and q to be in different domains.
+func (p *Participant) SameDomain(q *Participant) bool {
 	if !p.Discovered || !q.Discovered {
 		return true
 	}
@@ -70,7 +72,7 @@ func (p *Participant) sameDomain(q *Participant) bool {
 }
 
 func (p *Participant) hear(now Moment, vendor rtps.VendorID, from netip.Addr) {
-	p.Heard = now
+	p.Heard, p.Spoke = now, true
 	if !p.Discovered {
 		p.Vendor = vendor
 	}

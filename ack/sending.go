@@ -216,6 +216,9 @@ func (t *Tracker) onHeartbeatBatch() error {
 func (t *Tracker) heartbeat(w *Writer, m *rtps.Heartbeat) {
 	w.Spoke, w.heartbeat, w.heartbeatAt = true, *m, t.now.Time
 	t.advance(w, m.Last)
+	if !m.Final && m.Last >= m.First && w.Asked.IsZero() {
+		w.Asked = t.now
+	}
 	if t.decoder.Destination() == (rtps.GUIDPrefix{}) {
 		w.offeredFrom = max(w.offeredFrom, m.First)
 	}
@@ -257,8 +260,7 @@ func (t *Tracker) onGap() error {
 	if w == nil {
 		return nil
 	}
-	numbers := &t.scratch[0]
-	numbers.clear()
+	numbers := t.scratch(0)
 	numbers.Add(Range{m.Start, m.Set.Base - 1})
 	for sn := range m.Set.All() {
 		numbers.Add(only(sn))

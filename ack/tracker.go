@@ -33,6 +33,7 @@ func (m Moment) IsZero() bool { return m.Frame == 0 && m.Time.IsZero() }
 type Counts struct {
 	// Packets counts the RTPS datagrams, and the next three count some of them.
 	Packets, Malformed, Truncated, Encrypted int64
+	FirstEncrypted                           Moment
 	// Submessages is indexed by [rtps.Kind].
 	Submessages [256]int64
 	// Refused counts what went past each limit.
@@ -70,7 +71,7 @@ type Tracker struct {
 	writer  *Writer // the last one looked up
 	data    rtps.Data
 	event   Event
-	scratch [3]Set
+	spare   [4]Set
 }
 
 type pairKey struct{ writer, reader rtps.GUID }
@@ -86,6 +87,12 @@ func NewTracker() *Tracker {
 		counts:       Counts{Refused: map[Limit]int64{}},
 		seed:         maphash.MakeSeed(),
 	}
+}
+
+// scratch returns one of a few empty sets that keep their memory between packets.
+func (t *Tracker) scratch(i int) *Set {
+	t.spare[i].clear()
+	return &t.spare[i]
 }
 
 // Dropped says that packets were lost on their way to the Tracker. A lost GAP or

@@ -16,6 +16,8 @@ type Writer struct {
 	Last rtps.SequenceNumber
 	// Spoke says that a sample, a HEARTBEAT or a GAP of its own was seen.
 	Spoke bool
+	// Asked is its first HEARTBEAT that offered samples and called for an answer.
+	Asked Moment
 	// Pairs has the readers that were on its topic with it, matched or not, and
 	// those with which it exchanged submessages.
 	Pairs []*Pair

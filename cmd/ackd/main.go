@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		newReplayCommand(),
 		newCheckCommand(),
 	)
 	return root

@@ -66,6 +66,7 @@ const (
 	NoTraffic     Kind = "no-rtps"
 	FramesDropped Kind = "frames-dropped"
 	LimitReached  Kind = "limit-reached"
+	UnknownLink   Kind = "unknown-link-type"
 )
 
 // Severity says how much a finding matters.

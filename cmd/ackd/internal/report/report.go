@@ -7,6 +7,7 @@
 package report
 
 import (
+	"slices"
 	"time"
 
 	"ackd/ack"
@@ -200,19 +201,15 @@ type Required struct {
 }
 
 // Satisfied reports whether no role lacks anything and every required role and
-// topic was seen. If strict, an uncertain sample counts as lacking.
+// topic was seen. If strict, an uncertain sample counts as lacking, and so does a
+// writer whose samples to a role cannot be seen at all.
 func (r *Report) Satisfied(strict bool) bool {
 	for _, f := range r.Findings {
 		if f.Kind == RoleNeverSeen || f.Kind == TopicNeverSeen {
 			return false
 		}
 	}
-	for i := range r.Writers {
-		for _, role := range r.Writers[i].Required {
-			if !role.Held.Empty() || strict && !role.Uncertain.Empty() {
-				return false
-			}
-		}
-	}
-	return true
+	return !slices.ContainsFunc(r.standings(), func(s standing) bool {
+		return !s.Held.Empty() || strict && s.grade() != complete
+	})
 }

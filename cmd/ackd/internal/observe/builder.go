@@ -1,0 +1,214 @@
+package observe
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/cmd/ackd/internal/report"
+	"ackd/required"
+	"ackd/rtps"
+)
+
+// A builder makes one report.
+type builder struct {
+	*Observer
+	now    time.Time
+	report report.Report
+	// unplaced is how many frames were dropped at places that are not known.
+	unplaced uint64
+	// reliable has the roles that have had a reliable reader on any topic.
+	reliable  map[string]bool
+	raised    map[report.Kind]int
+	strangers int
+}
+
+// A topic is the endpoints of one name. Those whose discovery was not seen are
+// in the topic of no name.
+type topic struct {
+	name    string
+	writers []*ack.Writer
+	readers []*reader
+	policy  required.Policy
+}
+
+// A reader is one with its roles.
+type reader struct {
+	*ack.Reader
+	who   required.Identity
+	roles []string
+	label string
+	// successor is the reader that took its place after a restart.
+	successor *reader
+}
+
+// Report returns what is known by now. The report shares no memory with the Observer.
+func (o *Observer) Report(now time.Time) report.Report {
+	if o.options.Source != Capture {
+		o.Tick(now)
+	}
+	b := &builder{
+		Observer: o, now: now, reliable: map[string]bool{},
+		raised: map[report.Kind]int{},
+		report: report.Report{
+			Schema: report.Schema, Start: o.start, End: now, Writers: []report.Writer{}, Findings: []report.Finding{},
+		},
+	}
+	b.count()
+	topics := b.topics()
+	for _, t := range topics {
+		if b.wanted(t.name) {
+			b.addTopic(t)
+		}
+	}
+	b.diagnoseAbsence(topics)
+	b.diagnoseInput()
+	b.noteOmitted()
+	report.SortFindings(b.report.Findings)
+	return b.report
+}
+
+func (b *builder) wanted(topic string) bool {
+	return len(b.options.Topics) == 0 ||
+		slices.ContainsFunc(b.options.Topics, func(pattern string) bool { return required.MatchTopic(pattern, topic) })
+}
+
+// topics returns the topics in order of name.
+func (b *builder) topics() []*topic {
+	byName := map[string]*topic{}
+	named := func(name string) *topic {
+		byName[name] = cmp.Or(byName[name], &topic{name: name})
+		return byName[name]
+	}
+	for _, w := range b.tracker.Writers() {
+		t := named(w.Topic)
+		t.writers = append(t.writers, w)
+	}
+	implied := map[string][]string{}
+	for _, r := range b.tracker.Readers() {
+		if !r.Discovered {
+			continue
+		}
+		t, reader := named(r.Topic), b.identify(r)
+		t.readers = append(t.readers, reader)
+		if r.QoS.Reliability == rtps.Reliable {
+			implied[r.Topic] = append(implied[r.Topic], reader.roles...)
+			for _, role := range reader.roles {
+				b.reliable[role] = true
+			}
+		}
+	}
+	for name, t := range byName {
+		if name != "" {
+			t.policy = b.options.Rules.For(name, implied[name])
+		}
+	}
+	return slices.SortedFunc(maps.Values(byName), func(a, b *topic) int { return cmp.Compare(a.name, b.name) })
+}
+
+func (b *builder) identify(r *ack.Reader) *reader {
+	who := required.IdentityOf(r.Participant.ParticipantData, r.EndpointData, b.tracker.Nodes().Lookup(r.GUID))
+	if len(who.Addresses) == 0 {
+		who.Addresses = r.Participant.Addresses()
+	}
+	return &reader{Reader: r, who: who, roles: b.options.Rules.RolesOf(r.Topic, who), label: b.label(&r.Endpoint)}
+}
+
+func (b *builder) addTopic(t *topic) {
+	b.findRestarts(t)
+	views := map[*ack.Writer][]*view{}
+	for _, w := range t.writers {
+		views[w] = b.views(t, w)
+	}
+	b.share(t.writers, views)
+	roles := b.roles(t)
+	for _, w := range t.writers {
+		listed := slices.DeleteFunc(views[w], func(v *view) bool { return v == nil })
+		b.report.Writers = append(b.report.Writers, b.writer(w, listed, roles))
+		if !isDaemon(w.Participant) {
+			b.diagnoseWriter(t, w, listed)
+		}
+	}
+	b.diagnoseTopic(t, roles)
+}
+
+func (b *builder) writer(w *ack.Writer, views []*view, roles []*role) report.Writer {
+	out := report.Writer{
+		Endpoint: b.endpoint(&w.Endpoint), Topic: w.Topic, Type: w.Type, First: 1, Last: w.Last, Rate: b.writerLog(w).rate(),
+		Gone: !w.Departure(b.now).IsZero(), Readers: make([]report.Reader, len(views)), Required: []report.Required{},
+	}
+	if name, ok := rtps.ROSTopicName(w.Topic); ok {
+		out.ROSTopic = name
+	}
+	if source := sourceOf(w); !source.IsZero() {
+		out.Source = cmp.Or(w.UserData.Get("source"), w.Participant.UserData.Get("source"), source.String())
+	}
+	for i, v := range views {
+		out.Readers[i] = b.reader(v)
+	}
+	if !isDaemon(w.Participant) {
+		for _, r := range roles {
+			out.Required = append(out.Required, r.judge(w, views))
+		}
+	}
+	if b.options.Timeline {
+		out.Timeline = b.timeline(w, views)
+	}
+	return out
+}
+
+// rate leaves out what the writer had written when it was first seen.
+func (log *writerLog) rate() float64 {
+	if len(log.marks) < 2 {
+		return 0
+	}
+	return perSecond(int64(log.writer.Last-log.marks[1].sn), log.lastAt.Sub(log.marks[1].moment().Time))
+}
+
+func perSecond(n int64, d time.Duration) float64 {
+	if d <= 0 {
+		return 0
+	}
+	return float64(n) / d.Seconds()
+}
+
+func (b *builder) endpoint(e *ack.Endpoint) report.Endpoint {
+	p := e.Participant
+	out := report.Endpoint{
+		GUID: e.GUID, Node: b.tracker.Nodes().Lookup(e.GUID), Name: cmp.Or(e.Name, p.Name), Host: p.Host, Process: p.Process,
+	}
+	if p.Discovered || p.Spoke {
+		out.Vendor = p.Vendor.String()
+	}
+	for _, address := range p.Addresses() {
+		if out.Address == "" || !address.IsLoopback() {
+			out.Address = address.String()
+		}
+		if !address.IsLoopback() {
+			break
+		}
+	}
+	return out
+}
+
+func (b *builder) label(e *ack.Endpoint) string { return b.endpoint(e).Label() }
+
+// lastAlive returns the last time at which an endpoint is known to have been there.
+func (b *builder) lastAlive(e *ack.Endpoint) time.Time {
+	left := e.Departure(b.now)
+	switch {
+	case !left.IsZero():
+		return earlier(left.Time, later(e.Participant.Heard.Time, e.First.Time))
+	case e.Participant.Spoke:
+		return later(e.Participant.Heard.Time, e.First.Time)
+	default: // the daemon's own discovery vouches for it
+		return b.now
+	}
+}
+
+func everything(w *ack.Writer) ack.Set { return ack.SetOf(ack.Range{First: 1, Last: w.Last}) }
+
+func earlier(a, b time.Time) time.Time { return slices.MinFunc([]time.Time{a, b}, time.Time.Compare) }
+func later(a, b time.Time) time.Time   { return slices.MaxFunc([]time.Time{a, b}, time.Time.Compare) }

@@ -1,0 +1,117 @@
+package observe
+
+import (
+	"slices"
+
+	"ackd/ack"
+	"ackd/cmd/ackd/internal/report"
+	"ackd/required"
+	"ackd/rtps"
+)
+
+const roleAdvice = "start the reader, and see that it has the role: by role=NAME in USER_DATA, by its ROS 2 node's name, " +
+	"or by a match rule. A capture must begin before the reader starts"
+
+func (b *builder) diagnoseTopic(t *topic, roles []*role) {
+	for _, w := range t.writers {
+		b.diagnoseQoS(&w.Endpoint, "writer", b.about(w))
+	}
+	for _, r := range t.readers {
+		subject := report.Finding{Topic: t.name, Reader: r.GUID}
+		b.diagnoseQoS(&r.Endpoint, "reader", subject)
+		if next := r.successor; next != nil {
+			if len(r.roles) > 0 {
+				subject.Role = r.roles[0]
+			}
+			b.add(subject, report.ReaderRestarted, report.Warning, next.First,
+				"find why it stopped; ackd run holds what a role misses meanwhile",
+				"reader %s restarted as %s, %s after it was last heard",
+				r.label, next.label, brief(next.First.Time.Sub(b.lastAlive(&r.Endpoint))))
+		}
+	}
+	if len(t.writers) > 0 {
+		for _, r := range roles {
+			b.diagnoseRole(t, r)
+		}
+	}
+}
+
+func (b *builder) diagnoseQoS(e *ack.Endpoint, kind string, subject report.Finding) {
+	if !e.Discovered {
+		return
+	}
+	for _, fault := range e.QoS.Check(e.GUID.Entity.Keyed()) {
+		b.add(subject, report.InconsistentQoS, report.Warning, e.First, fault.Fix,
+			"%s %s: %s (rule %s)", kind, b.label(e), fault.Problem, fault.Rule)
+	}
+}
+
+func (b *builder) diagnoseRole(t *topic, r *role) {
+	first := t.writers[0]
+	subject := report.Finding{Topic: t.name, Role: r.Role, Writer: first.GUID}
+	switch members := len(r.members); {
+	case len(r.readers) == 0:
+		b.add(subject, report.RoleNeverSeen, report.Error, first.First, roleAdvice, "no reader of role %s was seen on this topic", r.Role)
+	case members < r.Quorum:
+		b.add(subject, report.QuorumShort, report.Error, r.readers[0].First,
+			"start more reliable readers of the role, or lower its quorum; one that restarts on its host stays one member",
+			"role %s has %s, and its quorum is %d", r.Role, count(int64(members), "member"), r.Quorum)
+	}
+	for _, reader := range r.readers {
+		if reader.QoS.Reliability == rtps.BestEffort {
+			b.bestEffort(reader, r.Role)
+		}
+	}
+	unnamed := slices.IndexFunc(r.members, func(member []*reader) bool { return member[0].who.Member == "" })
+	if r.Quorum > 1 && len(r.members) >= r.Quorum && unnamed >= 0 {
+		reader := r.members[unnamed][0]
+		subject.Reader = reader.GUID
+		b.add(subject, report.UnnamedMembers, report.Warning, reader.First, "put member=NAME in each reader's USER_DATA",
+			"the quorum of role %s rests on unnamed members such as %s, and one that moves to another host counts twice", r.Role, reader.label)
+	}
+}
+
+func (b *builder) bestEffort(r *reader, role string) {
+	b.add(report.Finding{Topic: r.Topic, Role: role, Reader: r.GUID}, report.BestEffortRole, report.Warning, r.First,
+		"make the reader RELIABLE", "reader %s is best-effort, so it never counts for role %s (rule A5)", r.label, role)
+}
+
+// diagnoseAbsence names the required roles and topics of which nothing was seen.
+func (b *builder) diagnoseAbsence(topics []*topic) {
+	var missing []string
+	written := func(pattern string) bool {
+		return slices.ContainsFunc(topics, func(t *topic) bool { return len(t.writers) > 0 && required.MatchTopic(pattern, t.name) })
+	}
+	for _, listed := range b.options.Rules.List() {
+		switch spec := listed.Spec; {
+		case listed.Removed:
+		case spec.Topic == "" && !b.reliable[spec.Role]:
+			b.neverReliable(topics, spec.Role)
+		case spec.Topic != "" && !written(spec.Topic) && b.wanted(rtps.DDSTopicName(spec.Topic)):
+			missing = append(missing, spec.Topic)
+		}
+	}
+	for _, pattern := range b.options.Topics {
+		if !written(pattern) {
+			missing = append(missing, pattern)
+		}
+	}
+	slices.Sort(missing)
+	for _, pattern := range slices.Compact(missing) {
+		b.add(report.Finding{Topic: pattern}, report.TopicNeverSeen, report.Error, b.beginning(),
+			"check the name and the domain. A capture must begin before the writer or one of its readers starts",
+			"no writer of this topic was seen")
+	}
+}
+
+func (b *builder) neverReliable(topics []*topic, role string) {
+	b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Error, b.beginning(), roleAdvice,
+		"no reliable reader of role %s was seen on any topic", role)
+	for _, t := range topics {
+		for _, r := range t.readers {
+			if slices.Contains(r.roles, role) && !slices.ContainsFunc(t.policy.Required, func(q required.Requirement) bool { return q.Role == role }) {
+				b.bestEffort(r, role)
+			}
+		}
+	}
+}

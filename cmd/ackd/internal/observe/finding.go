@@ -1,0 +1,49 @@
+package observe
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/cmd/ackd/internal/report"
+)
+
+// maxFindings is how many findings of one kind a report has.
+const maxFindings = 500
+
+const securityAdvice = "capture a run with DDS Security off, or with protection kinds of SIGN rather than ENCRYPT"
+
+// add raises a finding about a subject: its topic, role and endpoints.
+func (b *builder) add(subject report.Finding, kind report.Kind, severity report.Severity, at ack.Moment, advice, format string, args ...any) {
+	if b.raised[kind]++; b.raised[kind] > maxFindings {
+		return
+	}
+	f := subject
+	f.Kind, f.Severity, f.Time, f.Frame = kind, severity, at.Time, int64(at.Frame)
+	f.Message, f.Advice = fmt.Sprintf(format, args...), advice
+	b.report.Findings = append(b.report.Findings, f)
+}
+
+func (b *builder) noteOmitted() {
+	for _, kind := range slices.Sorted(maps.Keys(b.raised)) {
+		if more := b.raised[kind] - maxFindings; more > 0 {
+			b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), "narrow the report with --topic",
+				"%d more findings of the kind %s are left out", more, kind)
+		}
+	}
+}
+
+func (b *builder) about(w *ack.Writer) report.Finding {
+	return report.Finding{Topic: w.Topic, Writer: w.GUID}
+}
+
+// beginning locates a finding about something that never happened.
+func (b *builder) beginning() ack.Moment {
+	return ack.Moment{Time: b.start, Frame: min(b.decoder.Stats().Frames, 1)}
+}
+
+func count(n int64, noun string) string { return report.Count(n, noun) }
+
+func brief(d time.Duration) string { return report.Duration(d.Seconds()) }

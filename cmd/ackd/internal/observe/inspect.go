@@ -1,0 +1,114 @@
+package observe
+
+import (
+	"bytes"
+	"cmp"
+
+	"ackd/ack"
+	"ackd/required"
+	"ackd/rtps"
+)
+
+// maxInstances bounds the instances that are followed for deadlines and order.
+const maxInstances = 1 << 17
+
+// An instance is a key hash, or else all of a writer's samples that have none.
+type instance struct {
+	hash  rtps.KeyHash
+	known bool
+}
+
+// inspect checks a writer's newest sample against the policies that apply to it.
+func (o *Observer) inspect(log *writerLog, e *ack.Event) {
+	if !log.configured {
+		o.configure(log)
+	}
+	if log.prints != nil {
+		log.prints.add(e.Data)
+	}
+	if log.deadline == nil && log.order == nil {
+		return
+	}
+	in := log.instanceOf(e.Data)
+	if log.deadline != nil {
+		o.checkDeadline(log.deadline, in, e)
+	}
+	if log.order != nil {
+		o.checkOrder(log.order, in, e)
+	}
+}
+
+func (o *Observer) configure(log *writerLog) {
+	w := log.writer
+	if !w.Discovered {
+		return
+	}
+	log.configured = true
+	if isDaemon(w.Participant) { // it sends old samples, in bursts
+		return
+	}
+	policy := o.options.Rules.For(w.Topic, nil)
+	log.key = policy.Key
+	if period := cmp.Or(policy.Deadline, w.QoS.Deadline); log.deadline == nil || log.deadline.period != period {
+		o.dropDeadline(log)
+		if period > 0 && period != rtps.Infinite {
+			log.deadline = &deadlineLog{period: period, instances: map[instance]*update{}}
+		}
+	}
+	if policy.Order.BySource || w.QoS.DestinationOrder == rtps.BySourceTimestamp {
+		o.followOrder(log, policy.Order)
+	} else {
+		o.dropOrder(log)
+	}
+	if log.prints == nil && !required.SourceOf(w.Participant.ParticipantData, w.EndpointData).IsZero() {
+		log.prints = &fingerprints{}
+	}
+}
+
+func (o *Observer) unconfigure(log *writerLog) {
+	o.dropDeadline(log)
+	o.dropOrder(log)
+}
+
+// admitInstance reports whether one more instance may be followed.
+func (o *Observer) admitInstance() bool {
+	if o.instances >= maxInstances {
+		o.untracked++
+		return false
+	}
+	o.instances++
+	return true
+}
+
+func (log *writerLog) instanceOf(m *rtps.Data) instance {
+	switch {
+	case !log.writer.GUID.Entity.Keyed():
+		return instance{known: true}
+	case m.InlineQoS.HasKeyHash:
+		return instance{m.InlineQoS.KeyHash, true}
+	case log.key == nil:
+		return instance{}
+	}
+	hashOf := log.key.HashSample
+	if m.Key {
+		hashOf = log.key.HashKey
+	} else if len(content(m.Payload)) == 0 {
+		return instance{}
+	}
+	hash, err := hashOf(m.Payload)
+	if err != nil {
+		return instance{}
+	}
+	return instance{hash, true}
+}
+
+// content returns a payload without its encapsulation header and its trailing
+// zeros. That leaves nothing of one that a tap has blanked.
+func content(payload []byte) []byte {
+	const header = 4
+	return bytes.TrimRight(payload[min(header, len(payload)):], "\x00")
+}
+
+// isDaemon reports whether a participant is an ackd daemon. Its writers number
+// their samples anew for each reader, so roles are not judged by them.
+func isDaemon(p *ack.Participant) bool { return p.UserData.Get("ackd") != "" }

@@ -1,0 +1,223 @@
+package observe
+
+import (
+	"sort"
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+// This file keeps what the tracker does not: when things happened.
+
+const (
+	// patience is how long a reader may take to answer. A healthy one takes up to
+	// 3 s, the period of a Fast DDS writer's heartbeats.
+	patience = 4 * time.Second
+
+	// markBudget bounds the marks of all writers together.
+	markBudget = 1 << 19
+	minMarks   = 16
+	maxMarks   = 1 << 12
+	// maxEpisodes is how many silences and skipped ranges are kept for a pair.
+	maxEpisodes = 32
+)
+
+type writerLog struct {
+	writer *ack.Writer
+	// marks has one entry for each recent sample, and ever fewer for older ones.
+	marks   []mark
+	lastAt  time.Time
+	written series
+
+	configured bool // whether the next four follow the writer's QoS and the rules
+	key        *rtps.KeyLayout
+	deadline   *deadlineLog
+	order      *orderLog
+	prints     *fingerprints
+}
+
+// A mark says when the samples from its number up to the next mark's were written.
+type mark struct {
+	sn    rtps.SequenceNumber
+	at    int64 // in Unix nanoseconds, to keep it small
+	frame uint64
+}
+
+func (m mark) moment() ack.Moment { return ack.Moment{Time: time.Unix(0, m.at), Frame: m.frame} }
+
+type pairLog struct {
+	latency        histogram
+	acked, repairs series
+	worst          lag
+	silences       []silence
+	skipped, lost  episodes
+	rejoined       episodes
+	firstRepair    ack.Moment
+}
+
+// A lag is how many samples waited for a reader's acknowledgment, and how long
+// the oldest of them did.
+type lag struct {
+	samples int64
+	wait    time.Duration
+	since   ack.Moment
+}
+
+type silence struct {
+	from ack.Moment
+	to   time.Time
+}
+
+func (s silence) length() time.Duration { return s.to.Sub(s.from.Time) }
+
+// episodes counts something, and keeps its beginning.
+type episodes struct {
+	count   int64
+	first   ack.Moment
+	numbers ack.Set
+}
+
+func (s *episodes) add(e *ack.Event, n int64) {
+	if s.count == 0 {
+		s.first = e.Moment
+	}
+	s.count = saturatingAdd(s.count, n)
+	if len(s.numbers.Ranges()) < maxEpisodes && e.Numbers.First > 0 {
+		s.numbers.Add(e.Numbers)
+	}
+}
+
+func saturatingAdd(a, b int64) int64 { return a + min(b, int64(rtps.MaxSequenceNumber)-a) }
+
+func (o *Observer) writerLog(w *ack.Writer) *writerLog {
+	if o.latest == nil || o.latest.writer != w {
+		if o.latest = o.writers[w]; o.latest == nil {
+			o.latest = &writerLog{writer: w}
+			o.writers[w] = o.latest
+		}
+	}
+	return o.latest
+}
+
+func (o *Observer) pairLog(p *ack.Pair) *pairLog {
+	log := o.pairs[p]
+	if log == nil {
+		log = &pairLog{}
+		o.pairs[p] = log
+	}
+	return log
+}
+
+func (o *Observer) note(e *ack.Event) {
+	switch e.Kind {
+	case ack.Written:
+		o.noteWritten(e)
+	case ack.Sampled:
+		o.inspect(o.writerLog(e.Writer), e)
+	case ack.Acknowledged:
+		o.noteAcknowledged(e)
+	case ack.Skipped:
+		o.pairLog(e.Pair).skipped.add(e, e.Numbers.Len())
+	case ack.Lost:
+		o.pairLog(e.Pair).lost.add(e, e.Numbers.Len())
+	case ack.Rejoined:
+		o.pairLog(e.Pair).rejoined.add(e, 1)
+	case ack.Resumed:
+		if log := o.pairLog(e.Pair); e.Time.Sub(e.Pair.Waiting.Time) > patience && len(log.silences) < maxEpisodes {
+			log.silences = append(log.silences, silence{e.Pair.Waiting, e.Time})
+		}
+	case ack.Repaired:
+		log := o.pairLog(e.Pair)
+		if log.firstRepair.IsZero() {
+			log.firstRepair = e.Moment
+		}
+		o.plot(&log.repairs, e)
+	case ack.Forgotten:
+		o.forget(e)
+	}
+}
+
+func (o *Observer) forget(e *ack.Event) {
+	if e.Pair != nil {
+		delete(o.pairs, e.Pair)
+		return
+	}
+	o.unconfigure(o.writerLog(e.Writer))
+	delete(o.writers, e.Writer)
+	o.latest = nil
+}
+
+func (o *Observer) noteWritten(e *ack.Event) {
+	log := o.writerLog(e.Writer)
+	if len(log.marks) >= minMarks && len(log.marks) >= min(markBudget/len(o.writers), maxMarks) {
+		log.thin()
+	}
+	log.marks, log.lastAt = append(log.marks, mark{e.Numbers.First, e.Time.UnixNano(), e.Frame}), e.Time
+	o.plot(&log.written, e)
+}
+
+// thin drops a quarter of the marks: each time the one whose neighbours are the
+// closest for their age, so that the error in a sample's age stays a small share
+// of that age.
+func (log *writerLog) thin() {
+	marks := log.marks
+	now := marks[len(marks)-1].at
+	for share := int64(len(marks)); len(marks) > len(log.marks)*3/4; share /= 2 {
+		kept := marks[:1]
+		for _, m := range marks[1:] {
+			if share > 0 && m.at-kept[len(kept)-1].at > (now-m.at)/share*4 {
+				kept = append(kept, m)
+			}
+		}
+		marks = kept
+	}
+	log.marks = marks
+}
+
+// markOf returns the index of the mark that covers a sample, or 0.
+func (log *writerLog) markOf(sn rtps.SequenceNumber) int {
+	return max(sort.Search(len(log.marks), func(i int) bool { return log.marks[i].sn > sn })-1, 0)
+}
+
+// writtenBy returns the last sample that had been written by a time.
+func (log *writerLog) writtenBy(at time.Time) rtps.SequenceNumber {
+	i := sort.Search(len(log.marks), func(i int) bool { return log.marks[i].at > at.UnixNano() })
+	if i == len(log.marks) {
+		return log.writer.Last
+	}
+	return log.marks[i].sn - 1
+}
+
+// lagOf returns how far a pair's reader was behind at some time, given the first
+// sample that it had not acknowledged. Time from before the two met is not its fault.
+func (log *writerLog) lagOf(p *ack.Pair, oldest, last rtps.SequenceNumber, at time.Time) lag {
+	if oldest > last || len(log.marks) == 0 {
+		return lag{}
+	}
+	since := log.marks[log.markOf(oldest)].moment()
+	if since.Time.Before(p.First.Time) {
+		since = p.First
+	}
+	return lag{int64(last-oldest) + 1, max(at.Sub(since.Time), 0), since}
+}
+
+func (o *Observer) noteAcknowledged(e *ack.Event) {
+	writer, log := o.writerLog(e.Writer), o.pairLog(e.Pair)
+	o.plot(&log.acked, e)
+	now, met, marks := e.Time.UnixNano(), e.Pair.First.Time.UnixNano(), writer.marks
+	var longest time.Duration
+	for i := writer.markOf(e.Numbers.First); i < len(marks) && marks[i].sn <= e.Numbers.Last; i++ {
+		samples := ack.Range{First: max(marks[i].sn, e.Numbers.First), Last: e.Numbers.Last}
+		if i+1 < len(marks) {
+			samples.Last = min(samples.Last, marks[i+1].sn-1)
+		}
+		if wait := time.Duration(now - marks[i].at); marks[i].at >= met && wait > 0 {
+			log.latency.add(wait, samples.Len())
+			longest = max(longest, wait)
+		}
+	}
+	if longest > max(log.worst.wait, patience) {
+		log.worst = writer.lagOf(e.Pair, e.Numbers.First, e.Writer.Last, e.Time)
+	}
+}

@@ -1,0 +1,188 @@
+package observe
+
+import (
+	"cmp"
+	"hash/crc64"
+	"slices"
+
+	"ackd/ack"
+	"ackd/required"
+	"ackd/rtps"
+)
+
+// This file lets an acknowledgment through one writer of a source count for the
+// others.
+
+const (
+	// printsKept is how many of a writer's first samples, and of its latest, are
+	// remembered by their content.
+	printsKept = 256
+	// printedBytes is how much of a sample is compared. Every stack's first
+	// fragment is longer.
+	printedBytes = 1000
+)
+
+var printTable = crc64.MakeTable(crc64.ECMA)
+
+// fingerprints tell whether two writers of a source carry the same samples under
+// the same numbers, or one of them has restarted with new data.
+type fingerprints struct {
+	list []fingerprint // the first ones, and then a ring of the latest
+	seen int
+}
+
+type fingerprint struct {
+	sn  rtps.SequenceNumber
+	sum uint64
+}
+
+func (f *fingerprints) add(m *rtps.Data) {
+	body := content(m.Payload[:min(len(m.Payload), printedBytes)])
+	if len(body) == 0 || m.Key || m.Truncated && len(m.Payload) < printedBytes || !m.InlineQoS.OriginalWriter.IsZero() {
+		return
+	}
+	p := fingerprint{m.Sequence, crc64.Checksum(body, printTable)}
+	if len(f.list) < 2*printsKept {
+		f.list = append(f.list, p)
+	} else {
+		f.list[printsKept+f.seen%printsKept] = p
+	}
+	f.seen++
+}
+
+// A carrier is a writer with the part of its samples that belongs to one source.
+type carrier struct {
+	writer   *ack.Writer
+	segments []segment
+	// prints is nil for a relay, whose samples name their source themselves.
+	prints map[rtps.SequenceNumber]uint64
+}
+
+// A segment is a run of a writer's numbers, and what to add to get the source's.
+type segment struct {
+	own    ack.Range
+	offset rtps.SequenceNumber
+}
+
+func shift(to *ack.Set, numbers ack.Set, by rtps.SequenceNumber) {
+	for _, r := range numbers.Ranges() {
+		to.Add(ack.Range{First: r.First + by, Last: r.Last + by})
+	}
+}
+
+// translate returns some numbers of c's writer as those of another carrier's.
+func (c *carrier) translate(numbers ack.Set, to *carrier) (theirs ack.Set) {
+	var source ack.Set
+	for _, s := range c.segments {
+		shift(&source, numbers.Within(s.own), s.offset)
+	}
+	for _, s := range to.segments {
+		shift(&theirs, source.Within(ack.Range{First: s.own.First + s.offset, Last: s.own.Last + s.offset}), -s.offset)
+	}
+	return theirs
+}
+
+// sameRun reports whether two writers that declare one source mean the same
+// samples by the same numbers. With no sample in common to show it, they must
+// have lived at the same time.
+func (b *builder) sameRun(c, d *carrier) bool {
+	agreed := false
+	for sn, sum := range c.prints {
+		if other, ok := d.prints[sn]; ok && other != sum {
+			return false
+		} else if ok {
+			agreed = true
+		}
+	}
+	v, w := c.writer, d.writer
+	return agreed || len(c.prints) > 0 && len(d.prints) > 0 && v.GUID != w.GUID &&
+		v.First.Time.Before(b.lastAlive(&w.Endpoint)) && w.First.Time.Before(b.lastAlive(&v.Endpoint))
+}
+
+// A link leads from a writer to another that carries some of its samples.
+type link struct{ own, other *carrier }
+
+func sourceOf(w *ack.Writer) rtps.GUID {
+	return required.SourceOf(w.Participant.ParticipantData, w.EndpointData)
+}
+
+// carriers groups the writers of a topic by source.
+func (b *builder) carriers(writers []*ack.Writer) map[rtps.GUID][]*carrier {
+	sources, alias := map[rtps.GUID][]*carrier{}, map[rtps.GUID]rtps.GUID{}
+	for _, w := range writers {
+		alias[w.GUID] = cmp.Or(sourceOf(w), w.GUID)
+	}
+	for _, w := range writers {
+		plain, relays := everything(w), map[rtps.GUID]*carrier{}
+		for _, run := range w.Relayed() {
+			source := cmp.Or(alias[run.Origin.Writer], run.Origin.Writer)
+			if relays[source] == nil {
+				relays[source] = &carrier{writer: w}
+				sources[source] = append(sources[source], relays[source])
+			}
+			relays[source].segments = append(relays[source].segments, segment{run.Numbers, run.Origin.Sequence - run.Numbers.First})
+		}
+		if len(relays) > 0 || plain.Empty() {
+			continue // whatever else a relay sent, its numbers are not the source's
+		}
+		c := &carrier{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint64{}}
+		if prints := b.writerLog(w).prints; prints != nil {
+			for _, p := range prints.list {
+				c.prints[p.sn] = p.sum
+			}
+		}
+		sources[alias[w.GUID]] = append(sources[alias[w.GUID]], c)
+	}
+	return sources
+}
+
+// maxCarriers is how many of a source's latest writers share acknowledgments.
+const maxCarriers = 64
+
+// links returns, for each writer of a topic, the others that carry its samples.
+func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
+	links := map[*ack.Writer][]link{}
+	for _, carriers := range b.carriers(writers) {
+		carriers = carriers[max(len(carriers)-maxCarriers, 0):]
+		var direct, relayed []link
+		oneRun := true
+		for i, c := range carriers {
+			for _, d := range carriers[:i] {
+				switch {
+				case c.prints == nil || d.prints == nil:
+					relayed = append(relayed, link{c, d})
+				case b.sameRun(c, d):
+					direct = append(direct, link{c, d})
+				default:
+					oneRun = false
+				}
+			}
+		}
+		if !oneRun { // a relayed number could be of either run
+			relayed = nil
+		}
+		for _, l := range slices.Concat(direct, relayed) {
+			links[l.own.writer] = append(links[l.own.writer], l)
+			links[l.other.writer] = append(links[l.other.writer], link{l.other, l.own})
+		}
+	}
+	return links
+}
+
+// share adds to each view what its reader has through other writers. The views
+// of each writer are in the order of the topic's readers.
+func (b *builder) share(writers []*ack.Writer, views map[*ack.Writer][]*view) {
+	if len(writers) < 2 {
+		return
+	}
+	for w, links := range b.links(writers) {
+		for i, v := range views[w] {
+			for _, l := range links {
+				if other := views[l.other.writer][i]; v != nil && other != nil {
+					v.all.received.AddSet(l.other.translate(other.own.received, l.own))
+					v.all.possible.AddSet(l.other.translate(other.own.possible, l.own))
+				}
+			}
+		}
+	}
+}

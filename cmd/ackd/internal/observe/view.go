@@ -1,0 +1,242 @@
+package observe
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"ackd/ack"
+	"ackd/cmd/ackd/internal/report"
+	"ackd/rtps"
+)
+
+// matching is how long a reader may take to send its first ACKNACK, once it and
+// its writer have been announced.
+const matching = 2 * time.Second
+
+// A view is how one reader stands with one writer.
+type view struct {
+	writer *ack.Writer
+	reader *reader
+	// pair is nil if one had left before the other came. log is then empty.
+	pair    *ack.Pair
+	log     *pairLog
+	verdict ack.Verdict
+
+	mismatches     []rtps.Mismatch
+	state          report.State
+	reason, remedy string
+	left           ack.Moment // when the reader did
+	silent         bool
+	lag            lag
+	// role is the first of the reader's roles that the topic requires.
+	role string
+	// own is what the reader has from this writer, and all is with what it has
+	// from other writers of the same samples.
+	own, all holding
+}
+
+type holding struct {
+	received ack.Set
+	possible ack.Set // includes received
+}
+
+// views returns a view for each reader of the topic, or nil for one in another
+// domain, and then for the undiscovered readers with which the writer had traffic.
+func (b *builder) views(t *topic, w *ack.Writer) []*view {
+	pairs := make(map[*ack.Reader]*ack.Pair, len(w.Pairs))
+	for _, p := range w.Pairs {
+		pairs[p.Reader] = p
+	}
+	views := make([]*view, len(t.readers))
+	for i, r := range t.readers {
+		if p := pairs[r.Reader]; p != nil || w.Participant.SameDomain(r.Participant) && b.admitStranger() {
+			views[i] = b.view(t, w, r, p)
+		}
+		delete(pairs, r.Reader)
+	}
+	for _, p := range w.Pairs {
+		if pairs[p.Reader] != nil {
+			views = append(views, b.view(t, w, b.identify(p.Reader), p))
+		}
+	}
+	return views
+}
+
+// maxStrangers bounds the entries for a writer and a reader that never met, whose
+// number would otherwise grow with the square of the restarts.
+const maxStrangers = 1 << 16
+
+func (b *builder) admitStranger() bool {
+	b.strangers++
+	return b.strangers <= maxStrangers
+}
+
+func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
+	v := &view{writer: w, reader: r, pair: p, log: &noLog, left: r.Departure(b.now)}
+	if v.left.IsZero() && r.successor != nil {
+		v.left = r.Participant.Heard
+	}
+	for _, requirement := range slices.Backward(t.policy.Required) {
+		if slices.Contains(r.roles, requirement.Role) {
+			v.role = requirement.Role
+		}
+	}
+	if p == nil {
+		v.mismatches = rtps.Match(w.EndpointData, r.EndpointData)
+	} else {
+		if log := b.pairs[p]; log != nil {
+			v.log = log
+		}
+		if v.verdict = p.Verdict(ack.Range{First: 1, Last: w.Last}); !v.verdict.Acking && !p.Addressed {
+			v.mismatches = p.Mismatches
+		}
+	}
+	b.classify(v)
+	if p != nil {
+		v.own = b.holding(v)
+		v.all = holding{v.own.received.Clone(), v.own.possible.Clone()}
+	}
+	return v
+}
+
+// noLog is that of a pair to which nothing has happened.
+var noLog pairLog
+
+func (v *view) matched() bool { return v.pair != nil && v.state != report.Incompatible }
+
+func (v *view) subject() report.Finding {
+	return report.Finding{Topic: v.writer.Topic, Role: v.role, Writer: v.writer.GUID, Reader: v.reader.GUID}
+}
+
+// absentSince returns when the reader fell silent for good or left, or never.
+func (v *view) absentSince() ack.Moment {
+	if v.silent {
+		return v.pair.Waiting
+	}
+	return v.left
+}
+
+func (b *builder) classify(v *view) {
+	switch r := v.reader; {
+	case len(v.mismatches) > 0:
+		reasons := make([]string, len(v.mismatches))
+		for i, m := range v.mismatches {
+			reasons[i] = m.String()
+		}
+		v.state, v.reason = report.Incompatible, strings.Join(reasons, "; ")
+		return
+	case r.NoDirectCommunication && !v.writer.PersistenceService && !isDaemon(v.writer.Participant) && !v.verdict.Acking:
+		v.state, v.reason = report.Incompatible, "direct_communication is false, so it listens to a durability service only"
+		return
+	case r.Discovered && r.QoS.Reliability == rtps.BestEffort:
+		v.state, v.reason = report.BestEffort, "it is best-effort, and acknowledges nothing"
+		return
+	}
+	if v.pair != nil {
+		if v.reason, v.remedy = b.whyUnobservable(v); v.reason != "" {
+			v.state = report.Unobservable
+			return
+		}
+		b.measureLag(v)
+	}
+	switch {
+	case !v.left.IsZero():
+		v.state = report.Gone
+	case v.silent:
+		v.state = report.Silent
+	default:
+		v.state = report.Live
+	}
+}
+
+func (b *builder) whyUnobservable(v *view) (reason, remedy string) {
+	p, host := v.pair, v.reader.Participant
+	answers := v.verdict.Acking
+	switch {
+	case p.Bypass == ack.NoPositiveAcks:
+		return "it has " + p.Bypass.String(), p.Bypass.Remedy()
+	case p.Bypass != ack.NoBypass && (!answers || p.Traffic.Sent == 0 && p.Bypass == ack.DataSharing):
+		return "the two use " + p.Bypass.String() + ", which bypasses the network", p.Bypass.Remedy()
+	case answers:
+		return "", ""
+	case host.Encrypted || v.writer.Participant.Encrypted:
+		return "DDS Security hides their acknowledgments", securityAdvice
+	case p.Solicited:
+		return "", ""
+	case !host.Spoke || earlier(b.lastAlive(&v.reader.Endpoint), b.lastAlive(&v.writer.Endpoint)).Sub(p.First.Time) > matching:
+		return "no ACKNACK of its own to this writer was seen", "look at the traffic on the writer's host, on all interfaces and in both directions"
+	default:
+		return "", ""
+	}
+}
+
+// measureLag judges the reader only for the time in which its writer could have
+// asked it, and would have waited for it.
+func (b *builder) measureLag(v *view) {
+	p, log := v.pair, b.writerLog(v.writer)
+	until := b.lastAlive(&v.writer.Endpoint)
+	if left := v.reader.Departure(b.now); !left.IsZero() {
+		until = earlier(until, left.Time)
+	}
+	v.silent = !p.Waiting.IsZero() && until.Sub(p.Waiting.Time) > patience
+	oldest := p.Acknowledged + 1
+	if !v.verdict.Acking && v.reader.QoS.Durability == rtps.Volatile {
+		oldest = log.writtenBy(p.First.Time) + 1
+	}
+	v.lag = log.lagOf(p, oldest, log.writtenBy(until), until)
+}
+
+func (b *builder) holding(v *view) holding {
+	switch v.state {
+	case report.Incompatible:
+		return holding{}
+	case report.BestEffort:
+		return holding{possible: v.pair.Unanswered()}
+	case report.Unobservable:
+		return holding{v.verdict.Received, b.whilePresent(v).Union(v.verdict.Received)}
+	default:
+	}
+	// What the reader has not acknowledged is held for it, however likely it is there.
+	h := holding{v.verdict.Received, v.verdict.Uncertain.Within(ack.Range{First: 1, Last: v.pair.Acknowledged})}
+	h.possible.AddSet(h.received)
+	if qos := v.writer.QoS; b.unplaced > 0 && (qos.History.Kind != rtps.KeepAll || qos.Lifespan != rtps.Infinite) {
+		h.received = ack.Set{} // any acknowledgment may have followed a GAP that was dropped
+	}
+	return h
+}
+
+// whilePresent returns the samples that a reader could have got unseen.
+func (b *builder) whilePresent(v *view) ack.Set {
+	log, r := b.writerLog(v.writer), ack.Range{First: 1, Last: v.writer.Last}
+	if v.reader.Discovered && v.reader.QoS.Durability == rtps.Volatile {
+		r.First = log.writtenBy(v.pair.First.Time) + 1
+	}
+	if !v.left.IsZero() {
+		r.Last = log.writtenBy(v.left.Time)
+	}
+	return ack.SetOf(r)
+}
+
+func (b *builder) reader(v *view) report.Reader {
+	out := report.Reader{
+		Endpoint: b.endpoint(&v.reader.Endpoint), Roles: append([]string{}, v.reader.roles...), State: v.state, Reason: v.reason,
+		Received: v.all.received, Uncertain: v.all.possible.Minus(v.all.received), Missing: everything(v.writer).Minus(v.all.possible),
+		Lag:     report.Lag{Samples: v.lag.samples, Seconds: v.lag.wait.Seconds()},
+		Latency: report.Latency{Median: v.log.latency.quantile(0.5), P99: v.log.latency.quantile(0.99)},
+	}
+	if v.pair != nil {
+		out.Traffic = b.traffic(v)
+	}
+	return out
+}
+
+func (b *builder) traffic(v *view) report.Traffic {
+	t := v.pair.Traffic
+	together := earlier(b.lastAlive(&v.writer.Endpoint), b.lastAlive(&v.reader.Endpoint)).Sub(v.pair.First.Time)
+	return report.Traffic{
+		Sent: t.Sent, Repairs: t.Repairs, RepairShare: float64(t.Repairs) / float64(max(t.Sent, 1)),
+		Heartbeats: t.Heartbeats, AckNacks: t.AckNacks, Nacks: t.Nacks,
+		HeartbeatRate: perSecond(t.Heartbeats, together), AckNackRate: perSecond(t.AckNacks, together),
+	}
+}
