@@ -113,6 +113,9 @@ func (s *source) close() {
 	s.file, s.inflater, s.format, s.frame = nil, nil, nil, Frame{}
 }
 
+// maxRead keeps what was read in the processor's cache until it is parsed.
+const maxRead = 128 << 10
+
 // A meter counts the bytes read from the real input, and remembers its error,
 // which the parsers above it would pass off as damage.
 type meter struct {
@@ -123,7 +126,7 @@ type meter struct {
 }
 
 func (m *meter) Read(p []byte) (int, error) {
-	n, err := m.in.Read(p)
+	n, err := m.in.Read(p[:min(len(p), maxRead)])
 	m.bytes += int64(n)
 	m.progress.Add(int64(n))
 	if err != nil && !errors.Is(err, io.EOF) {
