@@ -1,0 +1,204 @@
+// Package cluster keeps samples and records in NATS JetStream, where several
+// daemons share them.
+//
+// Each stream of samples is a log on one subject. A daemon appends to it only on
+// condition that it has seen the log's last message, so a sample is stored once
+// however many daemons take it in. Records and leases are in two key-value
+// buckets. docs/cluster.md gives the format.
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"ackd/required/store"
+)
+
+const (
+	// requestTimeout bounds each request. All of them can be made again.
+	requestTimeout = 3 * time.Second
+	// retryInterval is the pause before work in the background is tried again.
+	retryInterval = 250 * time.Millisecond
+	// parallel bounds the requests that one call has under way.
+	parallel = 16
+)
+
+// Options say which cluster to use. Only URL is required.
+type Options struct {
+	// URL lists servers, with commas between them. Each may carry a user and a
+	// password, or a token.
+	URL string
+	// CredsFile is a NATS credentials file.
+	CredsFile string
+	// CAFile holds the authorities that the servers' certificates are checked against.
+	CAFile string
+	// CertFile and KeyFile are this client's certificate and its key.
+	CertFile, KeyFile string
+
+	// Domain is the DDS domain. Each has a store of its own.
+	Domain int
+	// Daemon names this daemon to the servers' operator.
+	Daemon string
+	// ReadOnly opens a store that exists, and changes nothing in it.
+	ReadOnly bool
+	// Logger is told of the connection and of leases, and never of credentials.
+	// Nil discards all of it.
+	Logger *slog.Logger
+
+	retention time.Duration // in place of defaultRetention
+	leaseTerm time.Duration // in place of defaultLeaseTerm
+}
+
+// Store is a [store.Shared] in NATS JetStream.
+type Store struct {
+	options Options
+	log     *slog.Logger
+	names   names
+	self    string // marks what this Store writes
+
+	conn    *nats.Conn
+	js      jetstream.JetStream
+	samples jetstream.Stream
+	bucket  jetstream.KeyValue // of the records
+
+	// mu guards this daemon's copy of what the cluster holds.
+	mu      sync.Mutex
+	logs    map[store.StreamID]*streamLog
+	parts   map[uint64]time.Time // as found during Open, and nil afterwards
+	records map[store.Key]record
+	loaded  bool // changes are reported from now on
+	chores  chores
+
+	changes *changeQueue
+	cache   chunkCache
+	budget  budget
+	leases  *leases
+
+	sampleFeed *feed
+
+	ctx     context.Context // ends with Close
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+var _ store.Shared = (*Store)(nil)
+
+// Open connects to the cluster, makes the domain's store if there is none, and
+// reads its index. While the cluster cannot be reached, it logs why and tries
+// again until ctx ends.
+func Open(ctx context.Context, options Options) (*Store, error) {
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	options.retention = cmp.Or(options.retention, defaultRetention)
+	options.leaseTerm = cmp.Or(options.leaseTerm, defaultLeaseTerm)
+	s := &Store{
+		options: options,
+		log:     options.Logger,
+		names:   namesOf(options.Domain),
+		self:    rand.Text()[:12],
+		logs:    map[store.StreamID]*streamLog{},
+		parts:   map[uint64]time.Time{},
+		records: map[store.Key]record{},
+		changes: newChangeQueue(),
+	}
+	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	// The client gives a request its timeout only under a context without a deadline.
+	keep := context.AfterFunc(ctx, s.stop)
+	err := s.start(s.ctx)
+	if !keep() {
+		err = cmp.Or(err, ctx.Err())
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("NATS: %w", err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) start(ctx context.Context) error {
+	if err := s.persist(ctx, s.connect); err != nil {
+		return err
+	}
+	if err := s.persist(ctx, s.provision); err != nil {
+		return err
+	}
+	s.sampleFeed = s.follow(s.names.samples, true, s.takeSampleMessage)
+	feeds := []*feed{s.sampleFeed, s.follow(s.names.records.stream(), false, s.takeRecord)}
+	if !s.options.ReadOnly {
+		feeds = append(feeds, s.follow(s.names.leases.stream(), false, s.leases.take))
+	}
+	for _, f := range feeds {
+		select {
+		case <-f.ready:
+		case <-ctx.Done():
+			return fmt.Errorf("reading %s: %w", f.stream, ctx.Err())
+		}
+	}
+	s.workers.Go(func() { s.changes.pump(s.ctx) })
+	if !s.options.ReadOnly {
+		s.inheritChores()
+		s.workers.Go(s.keepUp)
+		s.workers.Go(func() { s.leases.keep(s.ctx) })
+	}
+	return nil
+}
+
+// Load implements [store.Store].
+func (s *Store) Load(apply func(store.Change)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var records []store.Record
+	for key, r := range s.records {
+		records = append(records, store.Record{Key: key, Value: r.value})
+	}
+	apply(store.Change{Records: records})
+	for _, log := range s.logs {
+		log.eachStored(func(entries []store.Entry) { apply(store.Change{Added: entries}) })
+	}
+	s.loaded = true
+	return nil
+}
+
+// Changes implements [store.Shared]. The store stops following the cluster while
+// the channel is not read.
+func (s *Store) Changes() <-chan store.Change { return s.changes.out }
+
+// Want implements [store.Shared].
+func (s *Store) Want(topics []string) { s.leases.want(topics) }
+
+// Holds implements [store.Shared].
+func (s *Store) Holds(topic string) bool { return s.leases.holds(topic) }
+
+// Close gives up this daemon's leases, and ends the connection.
+func (s *Store) Close() error {
+	s.stop()
+	s.workers.Wait()
+	if s.conn == nil {
+		return nil
+	}
+	if s.leases != nil && !s.options.ReadOnly && s.conn.IsConnected() {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		s.leases.resign(ctx)
+		_ = s.sweep(ctx) // what is left falls to the next daemon that starts
+	}
+	s.conn.Close()
+	return nil
+}
+
+// sleep pauses, and reports false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
