@@ -7,7 +7,7 @@ import (
 	"ackd/rtps"
 )
 
-// This file takes the submessages that readers send, and holds the proof.
+// This file takes the submessages that readers send.
 
 const (
 	// reordering is how late a copy or an overtaken submessage may come. One that
@@ -15,8 +15,6 @@ const (
 	reordering = 500 * time.Millisecond
 	// lossMargin is how far before and after a loss other samples are suspect.
 	lossMargin = time.Second
-	// shortestLease stands in for a writer's lease that was not seen.
-	shortestLease = 10 * time.Second
 )
 
 // answering returns the pair of one of the sender's readers, or nil.
@@ -50,13 +48,16 @@ func (t *Tracker) onAckNack() error {
 	if err != nil {
 		return err
 	}
+	if m.Writer == rtps.EntityPublicationsWriter && m.Set.Base <= 1 {
+		t.rediscover()
+	}
 	p := t.answering(m.Reader, m.Writer)
 	if p == nil {
 		return nil
 	}
 	requests := m.Set.NumBits > 0 && m.Set.Len() > 0
 	if m.Preemptive() || !m.Final && !requests && m.Set.Base <= 1 {
-		t.preempt(p, m.Count)
+		t.preempt(p)
 	} else if t.fresh(p, &m) {
 		t.acknowledge(p, m.Set.Base)
 		if requests {
@@ -64,20 +65,6 @@ func (t *Tracker) onAckNack() error {
 		}
 	}
 	return nil
-}
-
-// preempt takes an ACKNACK from a reader that has yet to hear a heartbeat.
-func (t *Tracker) preempt(p *Pair, count rtps.Count) {
-	if p.Solicited = true; !p.acking() {
-		p.witnessed = true
-		return
-	}
-	overtaken := !count.After(p.ackCount) && t.now.Time.Sub(p.Answered.Time) < reordering
-	if !overtaken && p.Answered.Time.After(p.rejoinedAt) {
-		p.rejoinedAt = t.now.Time
-		t.emit(Rejoined, p.Writer, p, Range{})
-	}
-	p.joining = true
 }
 
 // fresh reports whether m is neither a copy nor overtaken.
@@ -94,35 +81,6 @@ func (t *Tracker) fresh(p *Pair, m *rtps.AckNack) bool {
 	}
 	p.ackCount = m.Count
 	return true
-}
-
-// skipsAtJoin reports whether the first ACKNACK of a match may pass samples with
-// no GAP or HEARTBEAT to show for it. A Cyclone DDS reader that is not
-// transient-local starts after the first heartbeat's last number, or where its
-// process has got to. Fast DDS starts where it is told to, unless the writer has
-// a persistence GUID. Other stacks are not known well enough.
-func (p *Pair) skipsAtJoin() bool {
-	r, w := p.Reader, p.Writer
-	switch {
-	case !p.witnessed:
-		return true
-	case r.Participant.Vendor == rtps.VendorFastDDS:
-		return !w.Discovered || !w.VirtualGUID.IsZero() && w.VirtualGUID != w.GUID
-	case r.Participant.Vendor == rtps.VendorCyclone:
-		return r.QoS.Durability != rtps.TransientLocal
-	default:
-		return true
-	}
-}
-
-// outlasted reports whether the reader kept its writer waiting for so long that
-// it may have given the writer up meanwhile.
-func (p *Pair) outlasted(now time.Time) bool {
-	lease := shortestLease
-	if host := p.Writer.Participant; host.Discovered {
-		lease = host.Lease
-	}
-	return !p.Waiting.IsZero() && now.Sub(p.Waiting.Time) > lease
 }
 
 func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
@@ -143,99 +101,8 @@ func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
 	if r := (Range{max(p.next, 1), min(base-1, w.last)}); !r.empty() {
 		t.settle(p, r)
 	}
-	p.next = base
-}
-
-func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
-	last := p.Writer.last
-	if p.skipsAtJoin() {
-		p.joinedFrom = max(p.joinedFrom, min(base, last+1))
-	}
-	if !p.witnessed && !p.acking() {
-		p.unwatched = max(p.unwatched, last)
-	}
-	p.joining, p.joinedAt = false, last
-	t.suspect(p, Range{p.passed + 1, last})
-}
-
-// provable adds to a set the numbers in r that an acknowledgment would prove.
-func (p *Pair) provable(to *Set, r Range) {
-	r.First = max(r.First, p.offeredFrom, p.joinedFrom, p.doubted+1)
-	for _, sent := range p.sent.overlapping(r) {
-		to.addWithout(sent.clip(r), p.gaps)
-	}
-}
-
-// plausible adds to a set the numbers in r that may have reached the reader: those
-// that were sent and not asked for since, and those that may have gone unseen.
-func (p *Pair) plausible(to *Set, r Range) {
-	for _, sent := range p.sent.overlapping(r) {
-		to.addWithout(sent.clip(r), p.asked)
-	}
-	if r.First = max(r.First, p.passed+1); r.First <= p.unwatched {
-		to.addWithout(Range{r.First, min(r.Last, p.unwatched)}, p.gaps)
-	}
-}
-
-// settle decides the numbers that the reader has just passed.
-func (t *Tracker) settle(p *Pair, r Range) {
-	w, fresh := p.Writer, Range{max(r.First, p.passed+1), r.Last}
-	proven, possible := t.scratch(0), t.scratch(1)
-	if p.provable(proven, r); proven.covers(r) {
-		possible = proven
-	} else {
-		p.plausible(possible, r)
-		// What it passed with no leave to skip it must have, even if the capture
-		// does not show it on its way.
-		possible.addWithout(Range{max(fresh.First, p.offeredFrom, p.joinedFrom), r.Last}, p.gaps)
-		for _, r := range proven.ranges {
-			possible.Add(r)
-		}
-		t.tellSkipped(p, fresh, *possible)
-	}
-	w.addSamples(&p.received, *proven)
-	w.addSamples(&p.possible, *possible)
-	t.boundVerdict(p)
-	p.release(r.Last)
-	if samples := w.span(fresh); !samples.empty() {
-		samples.First, p.Acknowledged = p.Acknowledged+1, samples.Last
-		t.emit(Acknowledged, w, p, samples)
-	}
-}
-
-func (t *Tracker) boundVerdict(p *Pair) {
-	t.bound(&p.received)
-	if t.bound(&p.possible) {
-		p.received.dropThrough(p.possible.Min() - 1)
-	}
-}
-
-func (t *Tracker) tellSkipped(p *Pair, passed Range, possible Set) {
-	if p.firstSent == 0 {
-		return
-	}
-	passed.First = max(passed.First, p.firstSent)
-	skipped := t.scratch(2)
-	skipped.Add(passed.clip(upTo(p.offeredFrom - 1)))
-	skipped.addWithin(p.gaps, passed)
-	for _, r := range skipped.ranges {
-		t.emit(Skipped, p.Writer, p, p.Writer.span(r))
-		lost := t.scratch(3)
-		lost.addWithout(r, possible)
-		for _, r := range lost.ranges {
-			t.emit(Lost, p.Writer, p, p.Writer.span(r))
-		}
-	}
-}
-
-// release drops what was kept about the numbers up to last.
-func (p *Pair) release(last rtps.SequenceNumber) {
-	p.passed = max(p.passed, last)
-	p.sent.dropThrough(last)
-	p.asked.dropThrough(last)
-	p.gaps.dropThrough(min(last, p.offeredFrom-1))
-	if len(p.partials) > 0 {
-		p.partials = slices.DeleteFunc(p.partials, func(s partial) bool { return s.sn <= last })
+	if p.next = base; base > p.due {
+		p.Due = Moment{}
 	}
 }
 

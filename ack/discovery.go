@@ -140,15 +140,8 @@ func (t *Tracker) discoverEndpoint(payload []byte) error {
 		return nil
 	}
 	t.revive(&e.left)
-	to, isWriter := t.decoder.Destination(), data.GUID.Entity.IsWriter()
 	for _, p := range pairs {
-		other := p.Writer.GUID.Prefix
-		if isWriter {
-			other = p.Reader.GUID.Prefix
-		}
-		if to == other || to == (rtps.GUIDPrefix{}) {
-			p.introduce(isWriter)
-		}
+		t.announce(p, data.GUID.Entity.IsWriter())
 	}
 	return nil
 }

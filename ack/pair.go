@@ -23,8 +23,10 @@ type Pair struct {
 	// Solicited says that the reader sent a pre-emptive ACKNACK.
 	Solicited bool
 	// First is when both were known, and Answered the latest ACKNACK that was not
-	// pre-emptive. Waiting is the first sample or call for an answer since then.
+	// pre-emptive. Waiting is the first HEARTBEAT since then that called for one.
 	First, Answered, Waiting Moment
+	// Due is the first such HEARTBEAT whose samples are not yet all acknowledged.
+	Due Moment
 	// Acknowledged is the highest sample that the reader has passed.
 	Acknowledged rtps.SequenceNumber
 	Traffic      Traffic
@@ -48,11 +50,13 @@ type Pair struct {
 
 	ackCount, heartbeatCount, nackFragCount rtps.Count
 
-	joining    bool // the next ACKNACK may be the first of a match
-	witnessed  bool // the two were seen to meet, so nothing passed between them before
-	joinedAt   rtps.SequenceNumber
-	lossAt     Moment // the latest loss, while it still casts doubt
-	rejoinedAt time.Time
+	joining   bool // the next ACKNACK may be the first of a match
+	witnessed bool // the two were seen to meet, so nothing passed between them before
+	joinedAt  rtps.SequenceNumber
+	lossAt    Moment // the latest loss, while it still casts doubt
+	rejoining bool   // Rejoined has been told
+	joinTime  time.Time
+	due       rtps.SequenceNumber // the last number of the HEARTBEAT at Due
 }
 
 // Traffic counts what passed between a writer and a reader. A packet that was
@@ -92,17 +96,6 @@ func (p *Pair) match() {
 	}
 }
 
-// introduce notes that one of the two was announced to the other's participant.
-// A reader that is told of its writer again may have lost it meanwhile, and need
-// not show that by a pre-emptive ACKNACK.
-func (p *Pair) introduce(writerToReader bool) {
-	if !p.acking() {
-		p.witnessed = true
-	} else if writerToReader {
-		p.joining = true
-	}
-}
-
 // send notes that a whole sample went to the reader.
 func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
 	repeat := t.repair(p, sn)
@@ -114,9 +107,6 @@ func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
 	}
 	p.sent.Add(only(sn))
 	t.bound(&p.sent)
-	if p.Waiting.IsZero() {
-		p.Waiting = t.now
-	}
 	if !p.lossAt.IsZero() {
 		t.suspectAfterLoss(p, sn)
 	}
@@ -165,8 +155,14 @@ func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
 		p.heartbeatCount = m.Count
 		p.Traffic.Heartbeats++
 	}
-	if !m.Final && m.Last >= max(p.next, 1) && p.Waiting.IsZero() {
+	if m.Final || m.Last < max(p.next, 1) {
+		return
+	}
+	if p.Waiting.IsZero() {
 		p.Waiting = now
+	}
+	if p.Due.IsZero() {
+		p.Due, p.due = now, m.Last
 	}
 }
 

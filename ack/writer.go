@@ -42,6 +42,15 @@ type mark struct {
 	last rtps.SequenceNumber
 }
 
+// lease returns how long w's readers wait for it. If that was not announced, it is
+// the shortest that a stack takes by default.
+func (w *Writer) lease() time.Duration {
+	if w.Participant.Discovered {
+		return w.Participant.Lease
+	}
+	return 10 * time.Second
+}
+
 // advance notes that w has written a number.
 func (t *Tracker) advance(w *Writer, sn rtps.SequenceNumber) {
 	if sn <= w.last {

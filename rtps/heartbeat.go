@@ -87,7 +87,7 @@ func (d *Decoder) Gap() (Gap, error) {
 	if err := m.Set.readBitmap(&c); err != nil {
 		return m, err
 	}
-	return m, d.check(KindGap, &c, m.Start.valid() && m.Set.Base.valid())
+	return m, d.check(KindGap, &c, m.Start.valid() && (m.Set.Base.valid() || m.Set.Base == 0 && m.Set.NumBits == 0)) // old Connext sends 0 in an empty one
 }
 
 // Append appends the submessage.

@@ -179,6 +179,9 @@ func (b *builder) endpoint(e *ack.Endpoint) report.Endpoint {
 	out := report.Endpoint{
 		GUID: e.GUID, Node: b.tracker.Nodes().Lookup(e.GUID), Name: cmp.Or(e.Name, p.Name), Host: p.Host, Process: p.Process,
 	}
+	if out.Name == "RTPSParticipant" { // the default of Fast DDS, which names nothing
+		out.Name = ""
+	}
 	if p.Discovered || p.Spoke {
 		out.Vendor = p.Vendor.String()
 	}

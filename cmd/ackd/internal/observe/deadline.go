@@ -136,7 +136,7 @@ func (b *builder) diagnoseDeadline(w *ack.Writer, views []*view) {
 	const advice = "find what stalls the publisher, or lengthen the deadline period on both sides"
 	b.add(b.about(w), report.DeadlineMissed, report.Warning, all.first, advice,
 		"writer %s missed its deadline of %v %s%s; the longest pause was %s (rule D1)",
-		b.label(&w.Endpoint), d.period, count(all.count, "time"), listInstances(w, late), brief(all.longest))
+		b.label(&w.Endpoint), d.period, times(all.count), listInstances(w, late), brief(all.longest))
 	for _, v := range views {
 		if period := v.reader.QoS.Deadline; v.matched() && v.reader.Discovered && period < all.longest {
 			b.add(v.subject(), report.DeadlineMissed, report.Warning, all.first, advice,

@@ -159,6 +159,6 @@ func (b *builder) diagnoseLimits() {
 	for _, limit := range slices.Sorted(maps.Keys(refused)) {
 		b.report.Refused = refused
 		b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), "look at a shorter time, or at fewer hosts",
-			"the limit on %s was passed %s, so the report leaves some out, and proves less", strings.ReplaceAll(limit, "_", " "), count(refused[limit], "time"))
+			"the limit on %s was passed %s, so the report leaves some out, and proves less", strings.ReplaceAll(limit, "_", " "), times(refused[limit]))
 	}
 }

@@ -115,13 +115,13 @@ func (b *builder) diagnoseSkips(v *view) {
 
 func (b *builder) diagnoseLag(v *view) {
 	worst, tense := v.log.worst, "held"
-	if v.lag.wait >= worst.wait {
+	if v.overdue && v.lag.wait >= worst.wait {
 		worst = v.lag
 		if v.left.IsZero() && v.writer.Departure(b.now).IsZero() {
 			tense = "holds"
 		}
 	}
-	if worst.wait <= patience {
+	if worst.samples == 0 {
 		return
 	}
 	b.add(v.subject(), report.SlowReader, report.Warning, worst.since,
@@ -140,14 +140,17 @@ func (b *builder) diagnoseAbsences(v *view) {
 	}
 	if len(silences) > 0 {
 		longest := slices.MaxFunc(silences, func(a, b silence) int { return cmp.Compare(a.length(), b.length()) })
+		howLong := "for " + brief(longest.length())
+		if len(silences) > 1 {
+			howLong = fmt.Sprintf("%d times, for up to %s", len(silences), brief(longest.length()))
+		}
 		b.add(v.subject(), report.ReaderSilent, report.Warning, silences[0].from, advice,
-			"reader %s fell silent towards writer %s %s, for up to %s",
-			v.reader.label, writer, count(int64(len(silences)), "time"), brief(longest.length()))
+			"reader %s left the heartbeats of writer %s unanswered %s", v.reader.label, writer, howLong)
 	}
 	if rejoined := v.log.rejoined; rejoined.count > 0 {
 		b.add(v.subject(), report.ReaderRematched, report.Warning, rejoined.first,
 			"mend the link, or lengthen the lease of the writer's participant: a reader may skip or repeat samples when it matches again",
-			"reader %s lost writer %s and found it again, %s", v.reader.label, writer, count(rejoined.count, "time"))
+			"reader %s lost writer %s and found it again, %s", v.reader.label, writer, times(rejoined.count))
 	}
 	if v.left.IsZero() || v.role == "" || v.reader.successor != nil || v.silent {
 		return

@@ -46,4 +46,11 @@ func (b *builder) beginning() ack.Moment {
 
 func count(n int64, noun string) string { return report.Count(n, noun) }
 
+func times(n int64) string {
+	if n == 1 {
+		return "once"
+	}
+	return count(n, "time")
+}
+
 func brief(d time.Duration) string { return report.Duration(d.Seconds()) }

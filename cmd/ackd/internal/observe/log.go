@@ -11,8 +11,8 @@ import (
 // This file keeps what the tracker does not: when things happened.
 
 const (
-	// patience is how long a reader may take to answer. A healthy one takes up to
-	// 3 s, the period of a Fast DDS writer's heartbeats.
+	// patience is how long a reader may take to answer a heartbeat. If one is lost,
+	// the next of a Fast DDS writer comes 3 s later.
 	patience = 4 * time.Second
 
 	// markBudget bounds the marks of all writers together.
@@ -206,7 +206,6 @@ func (o *Observer) noteAcknowledged(e *ack.Event) {
 	writer, log := o.writerLog(e.Writer), o.pairLog(e.Pair)
 	o.plot(&log.acked, e)
 	now, met, marks := e.Time.UnixNano(), e.Pair.First.Time.UnixNano(), writer.marks
-	var longest time.Duration
 	for i := writer.markOf(e.Numbers.First); i < len(marks) && marks[i].sn <= e.Numbers.Last; i++ {
 		samples := ack.Range{First: max(marks[i].sn, e.Numbers.First), Last: e.Numbers.Last}
 		if i+1 < len(marks) {
@@ -214,10 +213,15 @@ func (o *Observer) noteAcknowledged(e *ack.Event) {
 		}
 		if wait := time.Duration(now - marks[i].at); marks[i].at >= met && wait > 0 {
 			log.latency.add(wait, samples.Len())
-			longest = max(longest, wait)
 		}
 	}
-	if longest > max(log.worst.wait, patience) {
-		log.worst = writer.lagOf(e.Pair, e.Numbers.First, e.Writer.Last, e.Time)
+	if overdue(e.Pair, e.Time) {
+		if lag := writer.lagOf(e.Pair, e.Numbers.First, e.Writer.Last, e.Time); lag.wait > log.worst.wait {
+			log.worst = lag
+		}
 	}
 }
+
+// overdue reports whether a reader is at fault for its lag: a writer may leave a
+// healthy reader unasked for many seconds.
+func overdue(p *ack.Pair, at time.Time) bool { return !p.Due.IsZero() && at.Sub(p.Due.Time) > patience }

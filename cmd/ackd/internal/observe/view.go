@@ -23,12 +23,12 @@ type view struct {
 	log     *pairLog
 	verdict ack.Verdict
 
-	mismatches     []rtps.Mismatch
-	state          report.State
-	reason, remedy string
-	left           ack.Moment // when the reader did
-	silent         bool
-	lag            lag
+	mismatches      []rtps.Mismatch
+	state           report.State
+	reason, remedy  string
+	left            ack.Moment // when the reader did
+	silent, overdue bool
+	lag             lag
 	// role is the first of the reader's roles that the topic requires.
 	role string
 	// own is what the reader has from this writer, and all is with what it has
@@ -180,6 +180,7 @@ func (b *builder) measureLag(v *view) {
 		until = earlier(until, left.Time)
 	}
 	v.silent = !p.Waiting.IsZero() && until.Sub(p.Waiting.Time) > patience
+	v.overdue = overdue(p, until)
 	oldest := p.Acknowledged + 1
 	if !v.verdict.Acking && v.reader.QoS.Durability == rtps.Volatile {
 		oldest = log.writtenBy(p.First.Time) + 1
@@ -192,7 +193,7 @@ func (b *builder) holding(v *view) holding {
 	case report.Incompatible:
 		return holding{}
 	case report.BestEffort:
-		return holding{possible: v.pair.Unanswered()}
+		return holding{possible: v.pair.Unanswered().Union(v.verdict.Received).Union(v.verdict.Uncertain)}
 	case report.Unobservable:
 		return holding{v.verdict.Received, b.whilePresent(v).Union(v.verdict.Received)}
 	default:

@@ -26,11 +26,11 @@ func Safe(name string) string {
 	return b.String()
 }
 
-// Label names e in a few words, such as "/recorder on 10.0.0.7 (0110f8c8..0207)".
+// Label names e in a few words, such as "/recorder on 10.0.0.7 (0110f8c89548..0207)".
 // The result is not yet Safe.
 func (e Endpoint) Label() string {
 	guid := e.GUID.String()
-	short := guid[:8] + ".." + guid[len(guid)-4:]
+	short := guid[:12] + ".." + guid[len(guid)-4:]
 	who, where := cmp.Or(e.Node, e.Process, e.Name), cmp.Or(e.Address, e.Host)
 	switch {
 	case who != "" && where != "":

@@ -1,0 +1,90 @@
+package ack
+
+import (
+	"slices"
+
+	"ackd/rtps"
+)
+
+// This file decides what an acknowledgment proves.
+
+// provable adds to a set the numbers in r that an acknowledgment would prove.
+func (p *Pair) provable(to *Set, r Range) {
+	r.First = max(r.First, p.offeredFrom, p.joinedFrom, p.doubted+1)
+	for _, sent := range p.sent.overlapping(r) {
+		to.addWithout(sent.clip(r), p.gaps)
+	}
+}
+
+// plausible adds to a set the numbers in r that may have reached the reader: those
+// that were sent and not asked for since, and those that may have gone unseen.
+func (p *Pair) plausible(to *Set, r Range) {
+	for _, sent := range p.sent.overlapping(r) {
+		to.addWithout(sent.clip(r), p.asked)
+	}
+	if r.First = max(r.First, p.passed+1); r.First <= p.unwatched {
+		to.addWithout(Range{r.First, min(r.Last, p.unwatched)}, p.gaps)
+	}
+}
+
+// settle decides the numbers that the reader has just passed.
+func (t *Tracker) settle(p *Pair, r Range) {
+	w, fresh := p.Writer, Range{max(r.First, p.passed+1), r.Last}
+	proven, possible := t.scratch(0), t.scratch(1)
+	if p.provable(proven, r); proven.covers(r) {
+		possible = proven
+	} else {
+		p.plausible(possible, r)
+		// What it passed with no leave to skip it must have, even if the capture
+		// does not show it on its way.
+		possible.addWithout(Range{max(fresh.First, p.offeredFrom, p.joinedFrom), r.Last}, p.gaps)
+		for _, r := range proven.ranges {
+			possible.Add(r)
+		}
+		t.tellSkipped(p, fresh, *possible)
+	}
+	w.addSamples(&p.received, *proven)
+	w.addSamples(&p.possible, *possible)
+	t.boundVerdict(p)
+	p.release(r.Last)
+	if samples := w.span(fresh); !samples.empty() {
+		samples.First, p.Acknowledged = p.Acknowledged+1, samples.Last
+		t.emit(Acknowledged, w, p, samples)
+	}
+}
+
+func (t *Tracker) boundVerdict(p *Pair) {
+	t.bound(&p.received)
+	if t.bound(&p.possible) {
+		p.received.dropThrough(p.possible.Min() - 1)
+	}
+}
+
+func (t *Tracker) tellSkipped(p *Pair, passed Range, possible Set) {
+	if p.firstSent == 0 {
+		return
+	}
+	passed.First = max(passed.First, p.firstSent)
+	skipped := t.scratch(2)
+	skipped.Add(passed.clip(upTo(p.offeredFrom - 1)))
+	skipped.addWithin(p.gaps, passed)
+	for _, r := range skipped.ranges {
+		t.emit(Skipped, p.Writer, p, p.Writer.span(r))
+		lost := t.scratch(3)
+		lost.addWithout(r, possible)
+		for _, r := range lost.ranges {
+			t.emit(Lost, p.Writer, p, p.Writer.span(r))
+		}
+	}
+}
+
+// release drops what was kept about the numbers up to last.
+func (p *Pair) release(last rtps.SequenceNumber) {
+	p.passed = max(p.passed, last)
+	p.sent.dropThrough(last)
+	p.asked.dropThrough(last)
+	p.gaps.dropThrough(min(last, p.offeredFrom-1))
+	if len(p.partials) > 0 {
+		p.partials = slices.DeleteFunc(p.partials, func(s partial) bool { return s.sn <= last })
+	}
+}
