@@ -102,7 +102,7 @@ func (m DataBatch) sample(info, payloads *cursor, offset uint32) (BatchSample, b
 	if flags&batchInlineQoS != 0 && s.InlineQoS.read(info, m.vendor) != nil {
 		return s, false
 	}
-	return s, !info.short && !payloads.short
+	return s, !info.short && !payloads.short && s.Sequence <= m.Last
 }
 
 // A HeartbeatBatch is the heartbeat of a Connext writer that sends batches.

@@ -4,7 +4,7 @@ import "slices"
 
 var (
 	errNoEndpoint = malformed("endpoint data without the GUID of a reader or writer")
-	errNoTopic    = malformed("endpoint data without a topic or type name")
+	errNoTopic    = malformed("endpoint data without a topic name")
 )
 
 // An AcknowledgmentKind says who acknowledges samples in Connext.
@@ -72,7 +72,7 @@ func ParseEndpointData(payload []byte, vendor VendorID) (EndpointData, error) {
 		return EndpointData{}, err
 	case !e.GUID.Entity.IsWriter() && !e.GUID.Entity.IsReader():
 		return EndpointData{}, errNoEndpoint
-	case e.Topic == "" || e.Type == "":
+	case e.Topic == "":
 		return EndpointData{}, errNoTopic
 	}
 	if e.GUID.Entity.IsWriter() && !statesReliability {

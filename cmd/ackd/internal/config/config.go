@@ -54,6 +54,8 @@ func parse(file string, data []byte, profile string) (Config, error) {
 	}
 	l := &loader{file: file, said: map[Remark]bool{}}
 	switch {
+	case strings.TrimSpace(text) == "": // as after a failed copy, when a reload would drop every role
+		return Config{}, errors.New(file + " is empty: if no topic is meant, write \"topics: []\"")
 	case strings.HasPrefix(strings.TrimSpace(text), "<"):
 		l.readXML(text, profile)
 	case profile != "":

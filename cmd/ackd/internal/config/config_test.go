@@ -166,6 +166,7 @@ func TestWhatIsNoConfigurationIsRefused(t *testing.T) {
 	wantFault(t, "\xd4\xc3\xb2\xa1\x02\x00\x04\x00rest", "", "not a text file")
 	wantFault(t, strings.Repeat("#", maxFileSize+1), "", "larger than 4 MiB")
 	wantFault(t, `<?xml version="1.0" encoding="klingon"?><dds/>`, "", `unknown encoding "klingon"`)
+	wantFault(t, "\ufeff\n", "", "is empty")
 	wantFault(t, "topics: []", "Plant", "is YAML")
 	for _, path := range []string{"testdata/absent.yaml", "testdata"} {
 		if _, err := Load(path, ""); err == nil || !strings.Contains(err.Error(), path) {

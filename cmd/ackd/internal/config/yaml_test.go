@@ -98,8 +98,8 @@ func TestFaultsGiveLineRuleAndFix(t *testing.T) {
 	}
 }
 
-func TestEmptyFilesMeanNothing(t *testing.T) {
-	for _, text := range []string{"", "# only a comment\n", "---\n", "topics:\n", "topics: []\n---\n"} {
+func TestAFileMayNameNothing(t *testing.T) {
+	for _, text := range []string{"# only a comment\n", "---\n", "topics:\n", "topics: []\n---\n"} {
 		wantRules(t, mustParse(t, text, ""))
 	}
 }
