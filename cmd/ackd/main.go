@@ -39,6 +39,7 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "ackd",
 		Short:         "Required subscriptions for DDS and ROS 2, from the network",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -48,6 +49,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(
 		newReplayCommand(),
 		newCheckCommand(),
+		newManCommand(),
 	)
 	return root
 }
