@@ -45,7 +45,8 @@ type bpfGuid struct {
 
 type bpfInterface struct {
 	_        structs.HostLayout
-	Ethernet uint64
+	Ifindex  uint32
+	Ethernet uint32
 	Traffic  [2]bpfTraffic
 }
 
@@ -57,7 +58,7 @@ type bpfRecord struct {
 	Length      uint32
 	Submessages uint16
 	Flags       uint8
-	Reserved    uint8
+	Pieces      uint8
 }
 
 type bpfRecordFlag uint32
@@ -71,11 +72,22 @@ const (
 	bpfRecordFlagRECORD_OWN      bpfRecordFlag = 32
 )
 
+type bpfSent uint32
+
+const (
+	bpfSentSENT_DATA           bpfSent = 0
+	bpfSentSENT_DATA_FRAG      bpfSent = 1
+	bpfSentSENT_HEARTBEAT      bpfSent = 2
+	bpfSentSENT_HEARTBEAT_FRAG bpfSent = 3
+	bpfSentSENT_GAP            bpfSent = 4
+	bpfSentSENT_KINDS          bpfSent = 5
+)
+
 type bpfTraffic struct {
 	_           structs.HostLayout
 	Packets     uint64
 	Bytes       uint64
-	Submessages [256]uint64
+	Submessages [64]uint64
 }
 
 type bpfTrain struct {
@@ -83,13 +95,15 @@ type bpfTrain struct {
 	Started uint64
 	Walk    struct {
 		_           structs.HostLayout
-		Prefix      [3]uint32
+		Writer      bpfGuid
 		Payload     int32
 		Next        int32
 		End         int32
 		Submessages uint16
 		Flags       uint8
 		Stuck       bool
+		Midway      bool
+		_           [3]byte
 	}
 	Expected uint32
 	Foreign  bool
@@ -97,16 +111,19 @@ type bpfTrain struct {
 }
 
 type bpfWriter struct {
-	_         structs.HostLayout
-	Data      uint64
-	DataFrags uint64
-	Bytes     uint64
+	_       structs.HostLayout
+	Guid    bpfGuid
+	Tick    uint64
+	Packets uint64
+	Bytes   uint64
+	Sent    [5]uint64
 }
 
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
+	bpfMapDrafts         = "drafts"
 	bpfMapGraphWriters   = "graph_writers"
 	bpfMapInterfaces     = "interfaces"
 	bpfMapRing           = "ring"
@@ -116,12 +133,14 @@ const (
 	bpfProgAckdEgress    = "ackd_egress"
 	bpfProgAckdFilter    = "ackd_filter"
 	bpfProgAckdIngress   = "ackd_ingress"
+	bpfVarDirect         = "direct"
+	bpfVarEvicted        = "evicted"
 	bpfVarExportedFlag   = "exported_flag"
 	bpfVarExportedRecord = "exported_record"
+	bpfVarExportedSent   = "exported_sent"
 	bpfVarLost           = "lost"
 	bpfVarOwn            = "own"
 	bpfVarOwnCount       = "own_count"
-	bpfVarUnlisted       = "unlisted"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -175,6 +194,7 @@ type bpfProgramSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfMapSpecs struct {
+	Drafts       *ebpf.MapSpec `ebpf:"drafts"`
 	GraphWriters *ebpf.MapSpec `ebpf:"graph_writers"`
 	Interfaces   *ebpf.MapSpec `ebpf:"interfaces"`
 	Ring         *ebpf.MapSpec `ebpf:"ring"`
@@ -187,12 +207,14 @@ type bpfMapSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfVariableSpecs struct {
+	Direct         *ebpf.VariableSpec `ebpf:"direct"`
+	Evicted        *ebpf.VariableSpec `ebpf:"evicted"`
 	ExportedFlag   *ebpf.VariableSpec `ebpf:"exported_flag"`
 	ExportedRecord *ebpf.VariableSpec `ebpf:"exported_record"`
+	ExportedSent   *ebpf.VariableSpec `ebpf:"exported_sent"`
 	Lost           *ebpf.VariableSpec `ebpf:"lost"`
 	Own            *ebpf.VariableSpec `ebpf:"own"`
 	OwnCount       *ebpf.VariableSpec `ebpf:"own_count"`
-	Unlisted       *ebpf.VariableSpec `ebpf:"unlisted"`
 }
 
 // bpfObjects contains all objects after they have been loaded into the kernel.
@@ -215,6 +237,7 @@ func (o *bpfObjects) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfMaps struct {
+	Drafts       *ebpf.Map `ebpf:"drafts"`
 	GraphWriters *ebpf.Map `ebpf:"graph_writers"`
 	Interfaces   *ebpf.Map `ebpf:"interfaces"`
 	Ring         *ebpf.Map `ebpf:"ring"`
@@ -225,6 +248,7 @@ type bpfMaps struct {
 
 func (m *bpfMaps) Close() error {
 	return _BpfClose(
+		m.Drafts,
 		m.GraphWriters,
 		m.Interfaces,
 		m.Ring,
@@ -238,12 +262,14 @@ func (m *bpfMaps) Close() error {
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfVariables struct {
+	Direct         *ebpf.Variable `ebpf:"direct"`
+	Evicted        *ebpf.Variable `ebpf:"evicted"`
 	ExportedFlag   *ebpf.Variable `ebpf:"exported_flag"`
 	ExportedRecord *ebpf.Variable `ebpf:"exported_record"`
+	ExportedSent   *ebpf.Variable `ebpf:"exported_sent"`
 	Lost           *ebpf.Variable `ebpf:"lost"`
 	Own            *ebpf.Variable `ebpf:"own"`
 	OwnCount       *ebpf.Variable `ebpf:"own_count"`
-	Unlisted       *ebpf.Variable `ebpf:"unlisted"`
 }
 
 // bpfPrograms contains all programs after they have been loaded into the kernel.

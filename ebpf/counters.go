@@ -10,12 +10,11 @@ type Counters struct {
 	// have vanished stay, and past 256 of them the oldest are summed under the
 	// name "(gone)".
 	Interfaces []InterfaceCounts
-	// Writers lists the applications' writers in the order of their GUIDs. When
-	// the table is three quarters full, those that were silent between two calls
-	// of [Tap.Counters] are dropped from it.
+	// Writers lists the applications' writers in the order of their GUIDs.
 	Writers []WriterCounts
-	// Unlisted counts the submessages of writers that found the table full.
-	Unlisted uint64
+	// Evicted is how often a writer's counts were dropped to make room for
+	// another's. That begins at around a thousand writers, past ones included.
+	Evicted uint64
 	// Lost is the sum of the losses that [Tap.Read] has reported.
 	Lost uint64
 	// Unfollowed says, for each interface that should be tapped but is not, why.
@@ -35,8 +34,9 @@ type Traffic struct {
 	Packets uint64
 	// Bytes counts their UDP payload.
 	Bytes uint64
-	// Submessages is indexed by submessage id.
-	Submessages [256]uint64
+	// Submessages is indexed by submessage id. The last entry also counts all
+	// higher ids, which are unassigned or mean what their vendor likes.
+	Submessages [64]uint64
 }
 
 func (t *Traffic) add(other *Traffic) {
@@ -55,16 +55,24 @@ func (d *directions) add(other *directions) {
 	d[1].add(&other[1])
 }
 
-// WriterCounts is the samples of one writer, summed over the interfaces.
+// WriterCounts is what one writer sent, summed over the interfaces.
 type WriterCounts struct {
 	GUID [16]byte
-	// Data and DataFrags count submessages, and Bytes their whole size.
-	Data, DataFrags, Bytes uint64
+	// Packets counts datagrams. One in which several writers take turns counts
+	// once for each turn.
+	Packets uint64
+	// Bytes is the whole size of the submessages that are counted below.
+	Bytes                                             uint64
+	Data, DataFrags, Heartbeats, HeartbeatFrags, Gaps uint64
 }
 
 func (w *WriterCounts) add(other WriterCounts) {
 	w.GUID = other.GUID
+	w.Packets += other.Packets
+	w.Bytes += other.Bytes
 	w.Data += other.Data
 	w.DataFrags += other.DataFrags
-	w.Bytes += other.Bytes
+	w.Heartbeats += other.Heartbeats
+	w.HeartbeatFrags += other.HeartbeatFrags
+	w.Gaps += other.Gaps
 }

@@ -12,9 +12,9 @@
 //
 // # Limits
 //
-//   - The program walks 256 submessages in a packet. A longer chain comes up
+//   - The program walks 240 submessages in a packet. A longer chain comes up
 //     whole and is counted in user space, as are IP fragments out of order.
-//   - It follows 1,024 interfaces, 4,096 writers and 4,096 fragmented datagrams
-//     at a time.
+//   - It follows 256 interfaces and 4,096 fragmented datagrams at a time, and
+//     counts for 2,048 writers on each CPU.
 //   - It does not look into tunnels. Tap the tunnel's own interface.
 package ebpf

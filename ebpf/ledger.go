@@ -14,9 +14,8 @@ import (
 )
 
 const (
-	maxInterfaces = 1024
+	maxInterfaces = 256
 	maxDeparted   = 256
-	maxWriters    = 4096
 
 	departedName = "(gone)"
 )
@@ -34,7 +33,6 @@ type ledger struct {
 	unfollowed []error
 	lost       uint64
 	writers    writerTable
-	previous   map[[16]byte]WriterCounts // the writers of the last call of counters
 	closed     bool
 }
 
@@ -78,14 +76,17 @@ func (l *ledger) reconcile(devices []device) error {
 	return nil
 }
 
-// errVanished is a source's error for an interface that no longer exists.
-var errVanished = errors.New("the interface has vanished")
+var (
+	// errVanished is a source's error for an interface that no longer exists.
+	errVanished          = errors.New("the interface has vanished")
+	errTooManyInterfaces = fmt.Errorf("a tap follows at most %d interfaces", maxInterfaces)
+)
 
 func (l *ledger) attach(d device) error {
 	a := l.accounts[d.index]
 	if a == nil || !a.attached {
 		if len(l.accounts)-len(l.departed) == maxInterfaces {
-			return fmt.Errorf("a tap follows at most %d interfaces", maxInterfaces)
+			return errTooManyInterfaces
 		}
 		if err := l.source.attach(d); err != nil {
 			return err
@@ -218,25 +219,14 @@ func (l *ledger) sumWriters(c *Counters) error {
 		sum.add(w)
 		sums[w.GUID] = sum
 	}
-	unlisted, err := l.source.writers(add)
+	evicted, err := l.source.writers(add)
 	if err != nil {
 		return err
 	}
 	for _, w := range l.writers.counts {
 		add(*w)
 	}
-	c.Unlisted = unlisted + l.writers.unlisted
+	c.Evicted = evicted + l.writers.evicted
 	c.Writers = slices.SortedFunc(maps.Values(sums), func(a, b WriterCounts) int { return bytes.Compare(a.GUID[:], b.GUID[:]) })
-
-	// Every restart of an application brings new GUIDs, so room must be made.
-	if len(sums) >= maxWriters*3/4 {
-		for guid, w := range sums {
-			if l.previous[guid] == w {
-				delete(l.writers.counts, guid)
-				l.source.forget(guid)
-			}
-		}
-	}
-	l.previous = sums
 	return nil
 }

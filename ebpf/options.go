@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// DefaultRingSize holds some 100,000 ordinary packets.
+// DefaultRingSize holds 65,536 ordinary packets.
 const DefaultRingSize = 16 << 20
 
 const (

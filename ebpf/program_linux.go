@@ -7,6 +7,8 @@ import (
 	"io"
 	"net/netip"
 	"os"
+	"slices"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
@@ -20,6 +22,7 @@ type program struct {
 	path     Path
 	objects  *ebpf.Collection
 	attached map[int][]io.Closer
+	slots    [maxInterfaces]int // the index of the interface in each, or 0
 }
 
 func loadProgram(path Path, options Options) (*program, error) {
@@ -31,11 +34,9 @@ func loadProgram(path Path, options Options) (*program, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec.Maps[bpfMapScratches].MaxEntries = uint32(cpus)
+	spec.Maps[bpfMapDrafts].MaxEntries = uint32(cpus)
 	spec.Maps[bpfMapRing].MaxEntries = uint32(options.RingSize)
-	spec.Maps[bpfMapInterfaces].MaxEntries = maxInterfaces
-	spec.Maps[bpfMapWriters].MaxEntries = maxWriters
-	if err := setOwn(spec, options.Own); err != nil {
+	if err := errors.Join(setOwn(spec, options.Own), spec.Variables[bpfVarDirect].Set(path == TCX)); err != nil {
 		return nil, err
 	}
 	// Each type of program takes its own privilege to load.
@@ -74,17 +75,33 @@ func networkOrder(n uint16) uint16 {
 	return binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, n))
 }
 
-func (p *program) attach(d device) error {
-	perCPU := make([]bpfInterface, ebpf.MustPossibleCPU())
-	for cpu := range perCPU {
-		if d.ethernet {
-			perCPU[cpu].Ethernet = 1
+// register makes the program take the packets of an interface.
+func (p *program) register(d device) error {
+	entry := bpfInterface{Ifindex: uint32(d.index)}
+	if d.ethernet {
+		entry.Ethernet = 1
+	}
+	for i := range maxInterfaces {
+		if slot := (d.index + i) % maxInterfaces; p.slots[slot] == 0 {
+			return p.fillSlot(slot, entry)
 		}
 	}
-	if err := p.objects.Maps[bpfMapInterfaces].Put(uint32(d.index), perCPU); err != nil {
+	return errTooManyInterfaces
+}
+
+func (p *program) fillSlot(slot int, entry bpfInterface) error {
+	err := p.objects.Maps[bpfMapInterfaces].Put(uint32(slot), slices.Repeat([]bpfInterface{entry}, ebpf.MustPossibleCPU()))
+	if err == nil {
+		p.slots[slot] = int(entry.Ifindex)
+	}
+	return err
+}
+
+func (p *program) attach(d device) error {
+	err := p.register(d)
+	if err != nil {
 		return err
 	}
-	var err error
 	if p.path == SocketFilter {
 		err = p.attachFilter(d)
 	} else if err = p.attachTCX(d, bpfProgAckdIngress, ebpf.AttachTCXIngress); err == nil && !d.loopback {
@@ -137,13 +154,13 @@ func (p *program) detach(index int) directions {
 	}
 	delete(p.attached, index)
 	counted, _ := p.traffic(index)
-	_ = p.objects.Maps[bpfMapInterfaces].Delete(uint32(index))
+	_ = p.fillSlot(slices.Index(p.slots[:], index), bpfInterface{})
 	return counted
 }
 
 func (p *program) traffic(index int) (sum directions, err error) {
 	var perCPU []bpfInterface
-	if err := p.objects.Maps[bpfMapInterfaces].Lookup(uint32(index), &perCPU); err != nil {
+	if err := p.objects.Maps[bpfMapInterfaces].Lookup(uint32(slices.Index(p.slots[:], index)), &perCPU); err != nil {
 		return sum, err
 	}
 	for cpu := range perCPU {
@@ -155,26 +172,30 @@ func (p *program) traffic(index int) (sum directions, err error) {
 	return sum, nil
 }
 
-func (p *program) writers(add func(WriterCounts)) (unlisted uint64, err error) {
+func (p *program) writers(add func(WriterCounts)) (evicted uint64, err error) {
+	const batch = 256
 	var (
-		guid   [16]byte
-		perCPU []bpfWriter
+		cursor ebpf.MapBatchCursor
+		slots  = make([]uint32, batch)
+		perCPU = make([]bpfWriter, batch*ebpf.MustPossibleCPU())
 	)
-	entries := p.objects.Maps[bpfMapWriters].Iterate()
-	for entries.Next(&guid, &perCPU) {
-		for _, w := range perCPU {
-			add(WriterCounts{GUID: guid, Data: w.Data, DataFrags: w.DataFrags, Bytes: w.Bytes})
+	for more := true; more; {
+		n, err := p.objects.Maps[bpfMapWriters].BatchLookup(&cursor, slots, perCPU, nil)
+		if more = err == nil; !more && !errors.Is(err, ebpf.ErrKeyNotExist) {
+			return 0, fmt.Errorf("writers: %w", err)
+		}
+		for _, w := range perCPU[:n*ebpf.MustPossibleCPU()] {
+			if w.Bytes > 0 {
+				add(WriterCounts{
+					GUID: *(*[16]byte)(unsafe.Pointer(&w.Guid)), Packets: w.Packets, Bytes: w.Bytes,
+					Data: w.Sent[bpfSentSENT_DATA], DataFrags: w.Sent[bpfSentSENT_DATA_FRAG], Gaps: w.Sent[bpfSentSENT_GAP],
+					Heartbeats: w.Sent[bpfSentSENT_HEARTBEAT], HeartbeatFrags: w.Sent[bpfSentSENT_HEARTBEAT_FRAG],
+				})
+			}
 		}
 	}
-	if err := entries.Err(); err != nil {
-		return 0, fmt.Errorf("writers: %w", err)
-	}
-	err = p.objects.Variables[bpfVarUnlisted].Get(&unlisted)
-	return unlisted, err
-}
-
-func (p *program) forget(guid [16]byte) {
-	_ = p.objects.Maps[bpfMapWriters].Delete(guid) // user space alone may have counted it
+	err = p.objects.Variables[bpfVarEvicted].Get(&evicted)
+	return evicted, err
 }
 
 func (p *program) Close() error {

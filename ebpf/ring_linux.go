@@ -121,7 +121,7 @@ func (r *ringReader) decode(record []byte, e *event) error {
 	}
 	header := (*bpfRecord)(unsafe.Pointer(unsafe.SliceData(record)))
 	has := func(flag bpfRecordFlag) bool { return bpfRecordFlag(header.Flags)&flag != 0 }
-	packet, err := r.canvas.paint(record[recordHeaderSize:], int(header.Length))
+	packet, err := r.canvas.paint(record[recordHeaderSize:], int(header.Pieces), int(header.Length))
 	if err != nil {
 		return err
 	}
@@ -156,15 +156,18 @@ type canvas struct {
 }
 
 // paint lays out the pieces of a record as a packet of the given length.
-func (c *canvas) paint(pieces []byte, length int) ([]byte, error) {
+func (c *canvas) paint(pieces []byte, count, length int) ([]byte, error) {
 	for _, span := range c.painted {
 		clear(c.bytes[span.start:span.end])
 	}
 	c.painted = c.painted[:0]
-	if length > len(c.bytes) {
+	if count == 0 || length > len(c.bytes) {
 		return nil, errRecord
 	}
-	for len(pieces) >= pieceHeaderSize {
+	for range count {
+		if len(pieces) < pieceHeaderSize {
+			return nil, errRecord
+		}
 		start, size := int64(binary.NativeEndian.Uint32(pieces)), int64(binary.NativeEndian.Uint32(pieces[4:]))
 		pieces = pieces[pieceHeaderSize:]
 		if size > int64(len(pieces)) || start+size > int64(length) {
@@ -173,9 +176,6 @@ func (c *canvas) paint(pieces []byte, length int) ([]byte, error) {
 		copy(c.bytes[start:], pieces[:size])
 		c.painted = append(c.painted, struct{ start, end int }{int(start), int(start + size)})
 		pieces = pieces[size:]
-	}
-	if len(c.painted) == 0 {
-		return nil, errRecord
 	}
 	return c.bytes[:length:length], nil
 }

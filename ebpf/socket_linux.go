@@ -212,7 +212,6 @@ func (r *packetRing) stop() {
 
 func (*packetRing) traffic(int) (directions, error)            { return directions{}, nil }
 func (*packetRing) writers(func(WriterCounts)) (uint64, error) { return 0, nil }
-func (*packetRing) forget([16]byte)                            {}
 
 func (r *packetRing) Close() error {
 	err := r.file.Close()

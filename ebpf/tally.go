@@ -13,11 +13,15 @@ const (
 	rtpsPreamble   = 8
 	rtpsHeaderSize = 20
 	dataHeaderSize = 24
+	maxWriters     = 2048
 
 	idPad             = 0x01
+	idHeartbeat       = 0x07
+	idGap             = 0x08
 	idInfoTimestamp   = 0x09
 	idInfoSource      = 0x0c
 	idInfoDestination = 0x0e
+	idHeartbeatFrag   = 0x13
 	idData            = 0x15
 	idDataFrag        = 0x16
 
@@ -27,7 +31,7 @@ const (
 )
 
 func isRTPS(payload []byte) bool {
-	return len(payload) >= rtpsPreamble && payload[4] == rtpsMajor &&
+	return len(payload) > 4 && payload[4] == rtpsMajor &&
 		(string(payload[:4]) == "RTPS" || string(payload[:4]) == "RTPX")
 }
 
@@ -63,23 +67,50 @@ func tally(message []byte, done progress, traffic *Traffic, writers *writerTable
 	if len(message) < rtpsHeaderSize {
 		return
 	}
-	var guid [16]byte
-	copy(guid[:12], message[8:])
+	var (
+		writer [16]byte
+		midway bool // the writer has been counted a packet
+	)
+	copy(writer[:12], message[8:])
 	m, rest := cutSubmessage(message[rtpsHeaderSize:])
 	for n := 0; m != nil; n++ {
-		id := m[0]
-		if id == idInfoSource {
-			copy(guid[:12], m[12:])
+		fresh := n >= done.submessages
+		if fresh {
+			traffic.Submessages[min(int(m[0]), len(traffic.Submessages)-1)]++
 		}
-		if n >= done.submessages {
-			traffic.Submessages[id]++
-			if (id == idData || id == idDataFrag) && len(m) >= dataHeaderSize && m[15]&entityNotUser == 0 {
-				copy(guid[12:], m[12:])
-				writers.count(guid, m)
+		if m[0] == idInfoSource {
+			copy(writer[:12], m[12:])
+			midway = false
+		} else if entity := userWriter(m); entity != nil {
+			midway = midway && bytes.Equal(writer[12:], entity)
+			copy(writer[12:], entity)
+			if fresh {
+				writers.count(writer, m, !midway)
 			}
+			midway = true
 		}
 		m, rest = cutSubmessage(rest)
 	}
+}
+
+// userWriter returns the entity id of the application's writer that sent a
+// submessage, or nil.
+func userWriter(submessage []byte) (entity []byte) {
+	if len(submessage) < dataHeaderSize {
+		return nil
+	}
+	switch submessage[0] {
+	case idData, idDataFrag:
+		entity = submessage[12:16]
+	case idHeartbeat, idHeartbeatFrag, idGap:
+		entity = submessage[8:12]
+	default:
+		return nil
+	}
+	if entity[3]&entityNotUser != 0 {
+		return nil
+	}
+	return entity
 }
 
 // segmentSize returns the size of each message in a payload that an offload has
@@ -97,29 +128,48 @@ func segmentSize(payload []byte) int {
 	return len(payload)
 }
 
-// A writerTable counts the samples of up to maxWriters writers.
+// A writerTable counts for up to maxWriters writers.
 type writerTable struct {
-	counts   map[[16]byte]*WriterCounts
-	unlisted uint64
+	counts  map[[16]byte]*WriterCounts
+	evicted uint64
 }
 
-func (t *writerTable) count(guid [16]byte, submessage []byte) {
+func (t *writerTable) count(guid [16]byte, submessage []byte, newPacket bool) {
 	w := t.counts[guid]
 	if w == nil {
-		if len(t.counts) == maxWriters {
-			t.unlisted++
-			return
-		}
-		if t.counts == nil {
-			t.counts = make(map[[16]byte]*WriterCounts)
-		}
-		w = &WriterCounts{GUID: guid}
-		t.counts[guid] = w
+		w = t.insert(guid)
 	}
-	if submessage[0] == idData {
-		w.Data++
-	} else {
-		w.DataFrags++
+	if newPacket {
+		w.Packets++
 	}
 	w.Bytes += uint64(len(submessage))
+	switch submessage[0] {
+	case idData:
+		w.Data++
+	case idDataFrag:
+		w.DataFrags++
+	case idHeartbeat:
+		w.Heartbeats++
+	case idHeartbeatFrag:
+		w.HeartbeatFrags++
+	case idGap:
+		w.Gaps++
+	}
+}
+
+// insert adds a writer. In a full table it takes the place of any other.
+func (t *writerTable) insert(guid [16]byte) *WriterCounts {
+	if t.counts == nil {
+		t.counts = make(map[[16]byte]*WriterCounts)
+	}
+	if len(t.counts) == maxWriters {
+		for other := range t.counts {
+			delete(t.counts, other)
+			break
+		}
+		t.evicted++
+	}
+	w := &WriterCounts{GUID: guid}
+	t.counts[guid] = w
+	return w
 }

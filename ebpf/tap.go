@@ -21,9 +21,7 @@ type source interface {
 	stop()
 	// traffic and writers return what the kernel has counted.
 	traffic(index int) (directions, error)
-	writers(add func(WriterCounts)) (unlisted uint64, err error)
-	// forget drops what the kernel has counted for a writer.
-	forget(guid [16]byte)
+	writers(add func(WriterCounts)) (evicted uint64, err error)
 	io.Closer
 }
 

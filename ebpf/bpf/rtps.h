@@ -2,11 +2,13 @@
 #pragma once
 
 #include "record.h"
+#include "writers.h"
 
 #define RTPS_MAJOR 2
-#define RTPS_PREAMBLE 8 // magic, version and vendor: all that a ping shares with a message
+#define RTPS_PREFIX_AT 8
 #define RTPS_HEADER 20
 #define MAX_PARAMETERS 32 // of one inline QoS
+#define STRIDE 8          // submessages walked in one call
 
 #define MAGIC_RTPS bpf_htonl(0x52545053)
 #define MAGIC_RTPX bpf_htonl(0x52545058)
@@ -14,7 +16,18 @@
 #define ENTITY_NOT_USER bpf_htonl(0xc0) // built-in, or the vendor's
 #define PID_SENTINEL 1
 
-enum kind { PAD = 0x01, INFO_TS = 0x09, INFO_SRC = 0x0c, INFO_DST = 0x0e, DATA = 0x15, DATA_FRAG = 0x16 };
+enum kind {
+	PAD = 0x01,
+	HEARTBEAT = 0x07,
+	GAP = 0x08,
+	INFO_TS = 0x09,
+	INFO_SRC = 0x0c,
+	INFO_DST = 0x0e,
+	HEARTBEAT_FRAG = 0x13,
+	DATA = 0x15,
+	DATA_FRAG = 0x16,
+	SEC_BODY = 0x30,
+};
 
 enum flag {
 	FLAG_LITTLE_ENDIAN = 0x01,
@@ -24,29 +37,44 @@ enum flag {
 	FLAG_FRAG_KEY = 0x04,
 };
 
-#define DATA_HEADER 24
+#define DATA_HEADER 24 // and the least that a writer's submessage can be
 #define DATA_FRAG_HEADER 36
+#define SEC_BODY_HEADER 8
+#define INFO_SRC_SIZE 24
 #define ENCAPSULATION 4
 
-// The start of a submessage. The fields past length are those of DATA and
-// DATA_FRAG.
 struct submessage {
 	__u8 kind;
 	__u8 flags;
-	__u8 length[2];
-	__u8 extra_flags[2];
-	__u8 to_inline_qos[2];
-	__u32 reader;
-	__u32 writer;
-	__u32 sequence[2];
-	__u32 first_fragment;
+	__u16 length;
 };
 
-enum step { STEP_ON, STEP_END, STEP_STUCK };
+// The start of HEARTBEAT, HEARTBEAT_FRAG and GAP.
+struct control {
+	struct submessage header;
+	__u32 reader, writer;
+};
 
-static __always_inline __u32 read16(const __u8 *p, __u8 flags)
+// The start of DATA and DATA_FRAG.
+struct data {
+	struct submessage header;
+	__u16 extra_flags, to_inline_qos;
+	__u32 reader, writer;
+};
+
+struct info_source {
+	struct submessage header;
+	__u32 unused, version_vendor;
+	__u32 prefix[3];
+};
+
+enum progress { WALK_ON, WALK_OVER, WALK_STUCK };
+
+static __always_inline __u32 read16(__u16 raw, __u8 flags)
 {
-	return flags & FLAG_LITTLE_ENDIAN ? p[0] | p[1] << 8 : p[0] << 8 | p[1];
+	__u16 big = bpf_ntohs(raw);
+
+	return flags & FLAG_LITTLE_ENDIAN ? __builtin_bswap16(big) : big;
 }
 
 static __always_inline bool is_magic(__u32 word)
@@ -56,186 +84,214 @@ static __always_inline bool is_magic(__u32 word)
 
 static __always_inline void set_prefix(struct walk *w, const __u32 *prefix)
 {
-	w->prefix[0] = prefix[0];
-	w->prefix[1] = prefix[1];
-	w->prefix[2] = prefix[2];
+	w->writer.prefix[0] = prefix[0];
+	w->writer.prefix[1] = prefix[1];
+	w->writer.prefix[2] = prefix[2];
+	w->midway = false;
 }
 
-// The functions that are not static are verified once, and not on every turn of
-// the loops that call them. The price is that they must test their pointers.
+// look is peek within the packet in hand, past which a frame may be padded.
+static __always_inline const void *look(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 n)
+{
+	return offset + n <= (__s32)s->record.length ? peek(skb, s, offset, n) : NULL;
+}
 
 // skip_parameters returns the offset past the parameter list that starts at
-// offset, or -1 if it finds no sentinel before end.
-__noinline int skip_parameters(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 end, __u32 flags)
+// offset, or -1 if it finds no sentinel.
+__noinline int skip_parameters(struct __sk_buff *skb, struct scratch *s, __s32 offset, __u32 flags)
 {
 	if (!s)
 		return -1;
-	for (int i = 0; i < MAX_PARAMETERS && offset + 4 <= end; i++) {
-		__u8 parameter[4];
+	for (int i = 0; i < MAX_PARAMETERS; i++) {
+		const __u16 *parameter = look(skb, s, offset, 4);
 
-		if (bpf_skb_load_bytes(skb, s->base + offset, parameter, sizeof(parameter)))
+		offset += 4;
+		if (!parameter || offset > s->walk.next)
 			break;
-		offset += sizeof(parameter);
-		if (read16(parameter, flags) == PID_SENTINEL)
+		if (read16(parameter[0], flags) == PID_SENTINEL)
 			return offset;
-		offset += read16(parameter + 2, flags);
+		offset += read16(parameter[1], flags);
 	}
 	return -1;
 }
 
-static __always_inline void count_writer(const struct guid *guid, __u8 kind, __u32 size)
+// note_graph remembers that the walk's writer may be that of ros_discovery_info.
+__noinline int note_graph(const struct walk *w)
 {
-	struct writer *writer = bpf_map_lookup_elem(&writers, guid);
+	if (!w)
+		return true;
 
-	if (!writer) {
-		struct writer zero = {};
-
-		bpf_map_update_elem(&writers, guid, &zero, BPF_NOEXIST);
-		writer = bpf_map_lookup_elem(&writers, guid);
-		if (!writer) {
-			__sync_fetch_and_add(&unlisted, 1);
-			return;
-		}
-	}
-	if (kind == DATA)
-		writer->data++;
-	else
-		writer->data_frags++;
-	writer->bytes += size;
+	struct guid writer = w->writer;
+	__u8 present = 1;
+	bpf_map_update_elem(&graph_writers, &writer, &present, BPF_ANY);
+	return true;
 }
 
 // may_be_graph tells whether the payload at offset may be a sample of
 // ros_discovery_info, which opens with the GUID of its own participant. To learn
 // the writer from discovery would be too late for its first sample.
-static __always_inline bool may_be_graph(struct __sk_buff *skb, struct scratch *s, __s32 submessage, __s32 offset)
+static __always_inline bool may_be_graph(struct __sk_buff *skb, struct scratch *s, __s32 offset)
 {
-	const struct walk *w = &s->walk;
-	const struct guid *guid = (void *)s->window + DATA_HEADER + ENCAPSULATION;
-	__s32 end = offset + ENCAPSULATION + sizeof(*guid);
-
-	if (end > w->next)
+	if (offset + ENCAPSULATION + (__s32)sizeof(struct guid) > s->walk.next)
 		return false;
-	if (end > (__s32)s->record.length)
+
+	const struct guid *guid = look(skb, s, offset + ENCAPSULATION, sizeof(*guid));
+	if (guid && (guid->entity != ENTITY_PARTICIPANT || !same_prefix(guid->prefix, s->walk.writer.prefix)))
+		return false;
+	return note_graph(&s->walk);
+}
+
+// is_graph_fragment is may_be_graph for the DATA_FRAG at offset. Only a sample's
+// first fragment can tell, so the others go by the writer's last answer.
+__noinline int is_graph_fragment(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 payload, __u32 flags)
+{
+	if (!s)
 		return true;
-	// After a plain DATA header, the window holds the GUID already.
-	if (offset != submessage + DATA_HEADER &&
-	    bpf_skb_load_bytes(skb, s->base + offset + ENCAPSULATION, (void *)guid, sizeof(*guid)))
+
+	struct guid writer = s->walk.writer;
+	const __u32 *number = look(skb, s, offset + DATA_HEADER, sizeof(*number));
+	if (!number)
 		return true;
-	return guid->entity == ENTITY_PARTICIPANT && guid->prefix[0] == w->prefix[0] &&
-	       guid->prefix[1] == w->prefix[1] && guid->prefix[2] == w->prefix[2];
+	if (bpf_ntohl(*number) != (flags & FLAG_LITTLE_ENDIAN ? 1 << 24 : 1))
+		return bpf_map_lookup_elem(&graph_writers, &writer) != NULL;
+	if (may_be_graph(skb, s, payload))
+		return true;
+	if (bpf_map_lookup_elem(&graph_writers, &writer)) // which, unlike deleting, takes no lock
+		bpf_map_delete_elem(&graph_writers, &writer);
+	return false;
 }
 
-// find_payload returns where the part to leave behind starts, in the DATA or
-// DATA_FRAG at offset. When in doubt it returns the end of the submessage.
-static __always_inline __s32 find_payload(struct __sk_buff *skb, struct scratch *s, __s32 offset, const struct guid *writer)
+// leave_payload leaves out the payload of the DATA or DATA_FRAG at offset, whose
+// fixed fields end at payload. When in doubt it keeps all.
+static __always_inline void leave_payload(struct __sk_buff *skb, struct scratch *s, struct submessage m, __s32 offset, __s32 payload)
 {
-	const struct submessage *m = (void *)s->window;
-	__s32 next = s->walk.next, length = s->record.length;
-	__s32 visible = next < length ? next : length;
-	__s32 header = m->kind == DATA ? DATA_HEADER : DATA_FRAG_HEADER;
-	__s32 payload = offset + 8 + read16(m->to_inline_qos, m->flags);
-	bool has_data = m->kind == DATA ? m->flags & FLAG_DATA_PRESENT : !(m->flags & FLAG_FRAG_KEY);
+	bool whole = m.kind == DATA;
 
-	if (!has_data || payload < offset + header || payload > visible)
-		return next;
-	if (m->flags & FLAG_INLINE_QOS) {
-		payload = skip_parameters(skb, s, payload, visible, m->flags);
-		if (payload < 0)
-			return next;
-	}
-	if (m->kind == DATA)
-		return may_be_graph(skb, s, offset, payload) ? next : payload + ENCAPSULATION;
-
-	__u32 one = m->flags & FLAG_LITTLE_ENDIAN ? __builtin_bswap32(bpf_htonl(1)) : bpf_htonl(1);
-	if (m->first_fragment != one)
-		return bpf_map_lookup_elem(&graph_writers, writer) ? next : payload;
-	if (!may_be_graph(skb, s, offset, payload)) {
-		bpf_map_delete_elem(&graph_writers, writer);
-		return payload;
-	}
-	__u8 present = 1;
-	bpf_map_update_elem(&graph_writers, writer, &present, BPF_ANY);
-	return next;
+	if (whole ? !(m.flags & FLAG_DATA_PRESENT) : m.flags & FLAG_FRAG_KEY)
+		return;
+	if (payload < offset + (whole ? DATA_HEADER : DATA_FRAG_HEADER))
+		return;
+	if (m.flags & FLAG_INLINE_QOS && (payload = skip_parameters(skb, s, payload, m.flags)) < 0)
+		return;
+	if (whole ? may_be_graph(skb, s, payload) : is_graph_fragment(skb, s, offset, payload, m.flags))
+		return;
+	s->walk.payload = whole ? payload + ENCAPSULATION : payload;
+	forget();
+	leave(s, s->walk.payload, s->walk.next);
 }
 
-// least_size is the size below which a submessage spoils those after it.
-static __always_inline __s32 least_size(const struct submessage *m)
+// pass counts the next submessage, and moves on to the one after it.
+static __always_inline void pass(struct walk *w, struct traffic *traffic, __u64 kind, __s32 size)
 {
-	switch (m->kind) {
-	case INFO_TS:
-		return m->flags & FLAG_INVALIDATE ? 4 : 12;
-	case INFO_DST:
-		return 16;
-	case INFO_SRC:
-		return 24;
-	}
-	return 4;
-}
-
-// step counts the next submessage, and leaves its payload out of the record.
-__noinline int step(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
-{
-	if (!s || !traffic)
-		return STEP_STUCK;
-
-	struct walk *w = &s->walk;
-	const struct submessage *m = (void *)s->window;
-	__s32 offset = w->next, visible = s->record.length - offset;
-
-	if (visible < 4 || !look(skb, s, offset, s->record.length))
-		return STEP_STUCK;
-
-	__u8 kind = m->kind;
-	__s32 size = 4 + read16(m->length, m->flags);
-	if (size == 4 && kind != PAD && kind != INFO_TS)
-		size = w->end - offset;
-	if (size > w->end - offset || size < least_size(m))
-		return STEP_END;
-
-	bool is_data = (kind == DATA || kind == DATA_FRAG) && size >= DATA_HEADER;
-	if ((is_data && visible < 16) || (kind == INFO_SRC && visible < 24))
-		return STEP_STUCK; // the name is cut by a fragment boundary
-
+	if (!bounded(kind, KINDS - 1))
+		kind = KINDS - 1;
 	traffic->submessages[kind]++;
 	w->submessages++;
-	w->payload = w->next = offset + size;
-	if (kind == INFO_SRC)
-		set_prefix(w, &s->window[3]);
-	if (!is_data || m->writer & ENTITY_NOT_USER)
-		return STEP_ON;
+	w->payload = w->next += size;
+}
 
-	struct guid writer = {{w->prefix[0], w->prefix[1], w->prefix[2]}, m->writer};
-	count_writer(&writer, kind, size);
-	if (w->flags & RECORD_OWN)
-		return STEP_ON;
-	w->payload = find_payload(skb, s, offset, &writer);
-	leave(skb, s, w->payload, w->next);
-	return STEP_ON;
+static __always_inline enum sent as_sent(__u8 kind)
+{
+	return kind == HEARTBEAT ? SENT_HEARTBEAT : kind == GAP ? SENT_GAP : SENT_HEARTBEAT_FRAG;
+}
+
+// step takes the next submessage. It is stuck where a fragment boundary cuts
+// what it must read.
+static __always_inline enum progress step(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
+{
+	struct walk *w = &s->walk;
+	__s32 offset = w->next, left = w->end - offset;
+
+	if (left < (__s32)sizeof(struct submessage))
+		goto finished;
+	if (offset >= (__s32)s->record.length)
+		return WALK_OVER;
+
+	const struct submessage *header = look(skb, s, offset, sizeof(*header));
+	if (!header)
+		return WALK_STUCK;
+
+	struct submessage m = *header;
+	__s32 size = sizeof(m) + read16(m.length, m.flags);
+	if (!m.length && m.kind != PAD && m.kind != INFO_TS)
+		size = left;
+	if (size > left)
+		goto finished;
+
+	if (m.kind == INFO_TS) {
+		if (size < 12 && !(m.flags & FLAG_INVALIDATE))
+			goto finished; // a short INFO spoils all after it
+		pass(w, traffic, INFO_TS, size);
+	} else if ((m.kind == DATA || m.kind == DATA_FRAG) && size >= DATA_HEADER) {
+		const struct data *data = look(skb, s, offset, sizeof(*data));
+		if (!data)
+			return WALK_STUCK;
+
+		__u32 writer = data->writer;
+		__s32 payload = offset + offsetof(struct data, reader) + read16(data->to_inline_qos, m.flags);
+		pass(w, traffic, m.kind, size);
+		if (writer & ENTITY_NOT_USER)
+			return WALK_ON;
+		count_writer(w, writer, SENT_DATA + m.kind - DATA, size);
+		leave_payload(skb, s, m, offset, payload);
+	} else if ((m.kind == HEARTBEAT || m.kind == GAP || m.kind == HEARTBEAT_FRAG) && size >= DATA_HEADER) {
+		const struct control *control = look(skb, s, offset, sizeof(*control));
+		if (!control)
+			return WALK_STUCK;
+
+		__u32 writer = control->writer;
+		pass(w, traffic, m.kind, size);
+		if (!(writer & ENTITY_NOT_USER))
+			count_writer(w, writer, as_sent(m.kind), size);
+	} else if (m.kind == INFO_SRC) {
+		if (size < INFO_SRC_SIZE)
+			goto finished;
+
+		const struct info_source *info = look(skb, s, offset, sizeof(*info));
+		if (!info)
+			return WALK_STUCK;
+		set_prefix(w, info->prefix);
+		pass(w, traffic, INFO_SRC, size);
+	} else {
+		if (m.kind == INFO_DST && size < 16)
+			goto finished;
+		pass(w, traffic, m.kind, size);
+		if (m.kind == SEC_BODY) // ciphertext is of no use either
+			leave(s, w->payload = offset + SEC_BODY_HEADER, w->next);
+	}
+	return WALK_ON;
+
+finished:
+	w->flags |= RECORD_FINISHED;
+	return WALK_OVER;
+}
+
+__noinline int stride(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
+{
+	if (!s || !traffic)
+		return WALK_STUCK;
+#pragma nounroll
+	for (int i = 0; i < STRIDE; i++) {
+		forget();
+
+		enum progress progress = step(skb, s, traffic);
+		if (progress != WALK_ON)
+			return progress;
+	}
+	return WALK_ON;
 }
 
 // walk takes the submessages that start in the packet in hand. Where it gets
 // stuck the packet goes up whole, and user space counts the rest.
-__noinline int walk(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
+static __always_inline void walk(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
 {
-	if (!s)
-		return 0;
+	int progress = WALK_ON;
 
-	struct walk *w = &s->walk;
-	for (int i = 0; i < MAX_SUBMESSAGES; i++) {
-		if (w->end - w->next < 4) {
-			w->flags |= RECORD_FINISHED;
-			return 0;
-		}
-		if (w->next >= (__s32)s->record.length)
-			return 0;
-
-		int result = step(skb, s, traffic);
-		if (result == STEP_STUCK)
-			break;
-		if (result == STEP_END)
-			w->end = w->next;
+#pragma nounroll
+	for (int i = 0; i < MAX_SUBMESSAGES / STRIDE && progress == WALK_ON; i++)
+		progress = stride(skb, s, traffic);
+	if (progress != WALK_OVER) {
+		s->walk.stuck = true;
+		rewind_record(s);
 	}
-	w->stuck = true;
-	rewind_record(s);
-	return 0;
 }

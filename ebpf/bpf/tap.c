@@ -1,14 +1,10 @@
 // The kernel half of ackd's tap: it finds RTPS in the packets of an interface,
 // counts it, and passes up all but the applications' payloads.
-//
-// Packets are only ever read through bpf_skb_load_bytes. That serves both
-// program types, reaches into non-linear buffers, and cannot change a packet.
 
 #include "udp.h"
 
 #define ETHERNET_HEADER 14
-#define IPV4_HEADER 20
-#define IPV6_HEADER 40
+#define VLAN_TAG 4
 #define MAX_VLAN_TAGS 4
 #define MAX_EXTENSIONS 8
 
@@ -22,7 +18,7 @@
 #define PACKET_OUTGOING 4
 #define NEXT_PROGRAM -1 // TCX_NEXT
 
-enum protocol { HOP_BY_HOP = 0, UDP = 17, ROUTING = 43, FRAGMENT = 44, DESTINATION = 60 };
+enum protocol { HOP_BY_HOP = 0, TCP = 6, UDP = 17, ROUTING = 43, FRAGMENT = 44, DESTINATION = 60 };
 
 struct ipv4 {
 	__u8 version_words, tos;
@@ -55,111 +51,154 @@ static __always_inline bool is_option(__u8 protocol)
 	return protocol == HOP_BY_HOP || protocol == ROUTING || protocol == DESTINATION;
 }
 
-// transport takes a packet of UDP whose IP headers end at offset.
-__noinline int transport(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset, __u32 position)
+// The functions that read IP headers return where UDP starts, or 0 if it does not.
+
+static __always_inline __s32 ipv4(struct __sk_buff *skb, struct scratch *s)
 {
-	if (!s || !traffic || offset >= (__s32)s->record.length)
+	const struct ipv4 *ip = peek(skb, s, 0, sizeof(*ip));
+	if (!ip || ip->protocol != UDP || ip->version_words >> 4 != 4)
 		return 0;
-	if (position)
-		return later_fragment(skb, s, traffic, offset, position);
-	if (!s->last_fragment)
-		return first_fragment(skb, s, traffic, offset);
-	if (look(skb, s, offset, s->record.length))
-		datagram(skb, s, traffic, (void *)s->window, offset);
-	return 0;
-}
 
-static __always_inline void ipv4(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, const struct ipv4 *ip)
-{
 	__u32 header = (ip->version_words & 0x0f) * 4, fragment = bpf_ntohs(ip->fragment);
-
 	s->record.length = bpf_ntohs(ip->length);
-	if (ip->protocol != UDP || header < IPV4_HEADER || s->record.length > skb->len - s->base)
-		return;
 	s->flow.source = (struct address){{0, 0, bpf_htonl(0xffff), ip->source}};
 	s->flow.destination = (struct address){{0, 0, bpf_htonl(0xffff), ip->destination}};
 	s->flow.id = ip->id;
+	s->position = (fragment & IPV4_POSITION) * 8;
 	s->last_fragment = !(fragment & IPV4_MORE_FRAGMENTS);
-	transport(skb, s, traffic, header, (fragment & IPV4_POSITION) * 8);
+	return header < sizeof(*ip) ? 0 : header;
 }
 
-static __always_inline void ipv6(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, const struct ipv6 *ip)
+__noinline int ipv6_extensions(struct __sk_buff *skb, struct scratch *s, __u32 next)
 {
-	__u32 offset = IPV6_HEADER, position = 0;
-	__u8 next = ip->next;
-	struct extension extension;
+	__s32 offset = sizeof(struct ipv6);
+	const struct extension *extension;
 
-	s->record.length = IPV6_HEADER + bpf_ntohs(ip->length);
-	if (s->record.length > skb->len - s->base)
-		return;
-	s->flow.source = ip->source;
-	s->flow.destination = ip->destination;
-	s->last_fragment = true;
+	if (!s)
+		return 0;
 	for (int i = 0; i < MAX_EXTENSIONS && is_option(next); i++) {
-		if (bpf_skb_load_bytes(skb, s->base + offset, &extension, sizeof(extension)))
-			return;
-		next = extension.next;
-		offset += (extension.length + 1) * 8;
+		if (!(extension = look(skb, s, offset, sizeof(*extension))))
+			return 0;
+		next = extension->next;
+		offset += (extension->length + 1) * 8;
 	}
 	if (next == FRAGMENT) {
-		if (bpf_skb_load_bytes(skb, s->base + offset, &extension, sizeof(extension)))
-			return;
-		next = extension.next;
-		offset += sizeof(extension);
-		position = bpf_ntohs(extension.fragment) & IPV6_POSITION;
-		s->last_fragment = !(bpf_ntohs(extension.fragment) & IPV6_MORE_FRAGMENTS);
-		s->flow.id = extension.id;
+		if (!(extension = look(skb, s, offset, sizeof(*extension))))
+			return 0;
+		next = extension->next;
+		offset += sizeof(*extension);
+		s->position = bpf_ntohs(extension->fragment) & IPV6_POSITION;
+		s->last_fragment = !(bpf_ntohs(extension->fragment) & IPV6_MORE_FRAGMENTS);
+		s->flow.id = extension->id;
 	}
-	if (next == UDP)
-		transport(skb, s, traffic, offset, position);
-	else if (is_option(next))
-		submit(skb, s); // UDP may yet follow
+	if (is_option(next))
+		submit_odd(skb, s); // UDP may yet follow
+	return next == UDP ? offset : 0;
 }
 
-// skip_ethernet moves the base past the link header, and tells whether IP follows.
-static __always_inline bool skip_ethernet(struct __sk_buff *skb, struct scratch *s)
+static __always_inline __s32 ipv6(struct __sk_buff *skb, struct scratch *s)
 {
-	for (int tags = 0; tags <= MAX_VLAN_TAGS; tags++) {
-		// The type goes just before the window, and what follows it inside.
-		s->base = ETHERNET_HEADER + 4 * tags;
-		if (bpf_skb_load_bytes(skb, s->base - 2, &s->ethertype, 2 + IPV6_HEADER) &&
-		    bpf_skb_load_bytes(skb, s->base - 2, &s->ethertype, 2 + IPV4_HEADER))
-			return false;
-		if (!is_vlan(s->ethertype))
-			return s->ethertype == (*(__u8 *)s->window >> 4 == 4 ? ETHERTYPE_IPV4 : ETHERTYPE_IPV6);
-	}
-	return false;
-}
-
-__noinline int observe(struct __sk_buff *skb, enum direction direction)
-{
-	__u32 cpu = bpf_get_smp_processor_id(), ifindex = skb->ifindex;
-	struct scratch *s = bpf_map_lookup_elem(&scratches, &cpu);
-	struct interface *interface = bpf_map_lookup_elem(&interfaces, &ifindex);
-
-	if (!s || !interface)
+	const struct ipv6 *ip = peek(skb, s, 0, sizeof(*ip));
+	if (!ip || ip->next == TCP || ip->version >> 4 != 6)
 		return 0;
+
+	s->record.length = sizeof(*ip) + bpf_ntohs(ip->length);
+	s->flow.source = ip->source;
+	s->flow.destination = ip->destination;
+	s->position = 0;
+	s->last_fragment = true;
+	return ip->next == UDP ? sizeof(*ip) : ipv6_extensions(skb, s, ip->next);
+}
+
+// skip_link moves the base to the IP header, and returns its EtherType.
+static __always_inline __u16 skip_link(struct __sk_buff *skb, struct scratch *s, bool ethernet)
+{
 	s->base = 0;
-	if (!(interface->ethernet ? skip_ethernet(skb, s) : look(skb, s, 0, skb->len)))
-		return 0;
+	if (!ethernet) {
+		const __u8 *version = peek(skb, s, 0, sizeof(*version));
 
-	struct traffic *traffic = &interface->traffic[INGRESS];
-	s->record = (struct record){.ifindex = ifindex};
-	if (direction == EGRESS) {
-		traffic = &interface->traffic[EGRESS];
-		s->record.flags = RECORD_EGRESS;
+		return version && *version >> 4 == 6 ? ETHERTYPE_IPV6 : ETHERTYPE_IPV4;
 	}
+	s->base = ETHERNET_HEADER;
+#pragma nounroll
+	for (int tags = 0; tags <= MAX_VLAN_TAGS; tags++) {
+		forget();
+
+		const __u16 *type = peek(skb, s, -(__s32)sizeof(*type), sizeof(*type));
+		if (!type)
+			break;
+		if (*type == ETHERTYPE_IPV4 || !is_vlan(*type))
+			return *type;
+		s->base += VLAN_TAG;
+	}
+	return 0;
+}
+
+// find_interface returns the slot of an interface that another kept from its own.
+__noinline int find_interface(__u32 ifindex)
+{
+	for (__u32 i = 1; i < MAX_INTERFACES; i++) {
+		__u32 slot = (ifindex + i) % MAX_INTERFACES;
+		const struct interface *interface = bpf_map_lookup_elem(&interfaces, &slot);
+
+		if (interface && interface->ifindex == ifindex)
+			return slot;
+	}
+	return MAX_INTERFACES;
+}
+
+static __always_inline void take(struct __sk_buff *skb, struct scratch *s, enum direction direction)
+{
+	__u32 ifindex = skb->ifindex, slot = ifindex % MAX_INTERFACES;
+	struct interface *interface = bpf_map_lookup_elem(&interfaces, &slot);
+
+	if (!interface || interface->ifindex != ifindex) {
+		slot = find_interface(ifindex);
+		if (!(interface = bpf_map_lookup_elem(&interfaces, &slot)))
+			return;
+	}
+	s->record = (struct record){.ifindex = ifindex, .flags = direction == EGRESS ? RECORD_EGRESS : 0};
+	s->walk = (struct walk){};
 	s->flow.ifindex = ifindex;
 	s->flow.direction = direction;
-	s->walk = (struct walk){};
-	rewind_record(s);
+	s->decided = s->headers = s->window_end = 0;
 
-	__u8 version = *(__u8 *)s->window >> 4;
-	if (version == 4)
-		ipv4(skb, s, traffic, (void *)s->window);
-	else if (version == 6)
-		ipv6(skb, s, traffic, (void *)s->window);
-	return 0;
+	__u16 type = skip_link(skb, s, interface->ethernet);
+	forget();
+	s->udp = type == ETHERTYPE_IPV4 ? ipv4(skb, s) : type == ETHERTYPE_IPV6 ? ipv6(skb, s) : 0;
+	forget();
+	if (!s->udp)
+		return;
+	if (s->udp >= (__s32)s->record.length || s->record.length > skb->len - s->base) {
+		submit_odd(skb, s);
+		return;
+	}
+
+	struct traffic *traffic = &interface->traffic[s->flow.direction & 1];
+	if (s->position)
+		later_fragment(skb, s, traffic, s->udp, s->position);
+	else if (!s->last_fragment)
+		first_fragment(skb, s, traffic, s->udp);
+	else
+		datagram(skb, s, traffic, s->udp);
+}
+
+static __always_inline void observe(struct __sk_buff *skb, enum direction direction)
+{
+	__u32 only = 0;
+	struct scratch *s = bpf_map_lookup_elem(&scratches, &only);
+
+	if (!s)
+		return;
+	if (s->busy) { // a real-time kernel has preempted the program
+		__sync_fetch_and_add(&lost, 1);
+		return;
+	}
+	s->busy = true;
+	forget();
+	take(skb, s, direction);
+	forget();
+	s->busy = false;
 }
 
 SEC("tc")
@@ -186,4 +225,5 @@ int ackd_filter(struct __sk_buff *skb)
 
 // bpf2go writes Go types only for those that the object names.
 const struct record *exported_record __attribute__((unused));
+const enum sent *exported_sent __attribute__((unused));
 const enum record_flag *exported_flag __attribute__((unused));

@@ -1,20 +1,36 @@
 // The types and maps that the parts of the program share with each other and
-// with the loader. Nothing here needs a kernel newer than 5.15.
+// with the loader. Nothing here is meant to need a kernel newer than 5.15.
+//
+// On processors that guard against speculative returns, a call costs as much as
+// fifty instructions. So an ordinary packet meets no hash table and few helpers.
+// A function that is not static is verified once, and not on every path to it,
+// at the price of a call and of testing its pointers.
 #pragma once
 
 #include <linux/bpf.h>
 #include <stdbool.h>
+#include <stddef.h>
 
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_helpers.h>
 
 #define MAX_FRAME (40 + 65535) // an IPv6 header and the most that it can announce
-#define MAX_SUBMESSAGES 256    // walked in one packet
+#define MAX_SUBMESSAGES 240    // walked in one packet
+#define MAX_PIECES (MAX_SUBMESSAGES + 3)
+#define MAX_INTERFACES 256
+#define MAX_WRITERS 2048 // on each CPU
 #define MAX_OWN 64
+#define KINDS 64 // the last stands for every id from there up
+#define WINDOW 160
 
 // bounded is "x <= limit" in a form that the verifier can follow: clang may
 // otherwise test one register and go on to use a copy of it.
 #define bounded(x, limit) ({ asm volatile("" : "+r"(x)); (x) <= (limit); })
+
+// forget makes clang read the scratch afresh. The verifier knows nothing about
+// what is in a map, so the paths that lead here look alike to it, and it follows
+// only one of them further.
+#define forget() asm volatile("" ::: "memory")
 
 enum direction { INGRESS, EGRESS };
 
@@ -35,7 +51,7 @@ struct record {
 	__u32 length; // of the packet, with what stays behind
 	__u16 submessages;
 	__u8 flags;
-	__u8 reserved;
+	__u8 pieces;
 };
 
 // A piece is followed by `length` bytes that belong at `offset` in the packet.
@@ -44,16 +60,21 @@ struct piece {
 	__u32 length;
 };
 
-#define MAX_PIECES_SIZE (MAX_FRAME + (MAX_SUBMESSAGES + 3) * sizeof(struct piece))
+// A span is a piece yet to be copied, from `at` in the socket buffer.
+struct span {
+	struct piece piece;
+	__u32 at;
+};
 
 struct traffic {
 	__u64 packets;
 	__u64 bytes;
-	__u64 submessages[256];
+	__u64 submessages[KINDS];
 };
 
 struct interface {
-	__u64 ethernet; // whether packets start with an Ethernet header, or with IP
+	__u32 ifindex;  // 0 while the slot is free
+	__u32 ethernet; // whether packets start with an Ethernet header, or with IP
 	struct traffic traffic[2];
 };
 
@@ -62,10 +83,14 @@ struct guid {
 	__u32 entity;
 };
 
+enum sent { SENT_DATA, SENT_DATA_FRAG, SENT_HEARTBEAT, SENT_HEARTBEAT_FRAG, SENT_GAP, SENT_KINDS };
+
 struct writer {
-	__u64 data;
-	__u64 data_frags;
+	struct guid guid;
+	__u64 tick; // of its last packet
+	__u64 packets;
 	__u64 bytes;
+	__u64 sent[SENT_KINDS];
 };
 
 // An address is IPv6 or IPv4-mapped. Addresses and ports are in network order.
@@ -90,13 +115,14 @@ struct flow {
 // header of the packet in hand. Between fragments they count from the data of
 // the next one.
 struct walk {
-	__u32 prefix[3]; // of the participant whose submessages these are
-	__s32 payload;   // [payload, next) stays in the kernel
-	__s32 next;      // the next submessage
-	__s32 end;       // of the datagram
+	struct guid writer; // the participant whose submessages these are, and its latest writer
+	__s32 payload;      // [payload, next) stays in the kernel
+	__s32 next;         // the next submessage
+	__s32 end;          // of the datagram
 	__u16 submessages;
-	__u8 flags; // of enum record_flag
-	bool stuck; // all that follows goes up whole
+	__u8 flags;  // of enum record_flag
+	bool stuck;  // all that follows goes up whole
+	bool midway; // the latest writer has been counted a packet
 };
 
 // A train is a datagram whose fragments are passing.
@@ -109,27 +135,48 @@ struct train {
 
 // The scratch is the working memory of one CPU.
 struct scratch {
-	struct flow flow;
+	struct record record;
 	struct walk walk;
+	struct flow flow;
 	__s32 base;    // where offset 0 lies in the socket buffer
-	__s32 decided; // bytes before this offset are in the record, or left out
-	__u32 used;    // of pieces
-	__s32 headers; // the size of the IP and UDP headers that segments share
+	__s32 decided; // bytes before this offset are in a span, or left out
+	__s32 headers; // the size of the IP and UDP headers that segments share, or 0
+	__s32 udp;     // where the IP headers end
+	__u32 position; // of a fragment's data in its datagram
 	bool last_fragment;
-	__u16 ethertype;
-	__u32 window[12];
+	bool busy;
+
+	__u64 time, tick; // the latest readings of the two clocks
+	__u32 burst;      // how often the time was asked for in this tick
+
+	__u32 window_start, window_end; // in the socket buffer
+	__u8 window[WINDOW];
+	struct span spans[MAX_PIECES];
+};
+
+#define MAX_PIECES_SIZE (MAX_FRAME + MAX_PIECES * sizeof(struct piece))
+
+// A draft is where a long record is put together.
+struct draft {
 	struct record record;
 	// The verifier adds the largest offset to the largest length.
 	__u8 pieces[MAX_PIECES_SIZE + sizeof(struct piece) + MAX_FRAME];
 };
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__uint(key_size, sizeof(__u32));
+	__uint(value_size, sizeof(struct scratch));
+} scratches SEC(".maps");
 
 // Indexed by CPU, as the value of a per-CPU map cannot hold a whole packet.
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
 	__uint(max_entries, 1); // set by the loader
 	__uint(key_size, sizeof(__u32));
-	__uint(value_size, sizeof(struct scratch));
-} scratches SEC(".maps");
+	__uint(value_size, sizeof(struct draft));
+} drafts SEC(".maps");
 
 // One ring for all CPUs keeps the records in causal order.
 struct {
@@ -137,23 +184,24 @@ struct {
 	__uint(max_entries, 4096); // set by the loader
 } ring SEC(".maps");
 
-// The loader adds an interface before it attaches to it.
+// Before it attaches to an interface, the loader puts it in the first free slot
+// from its index on.
 struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
-	__uint(map_flags, BPF_F_NO_PREALLOC);
-	__uint(max_entries, 1); // set by the loader
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, MAX_INTERFACES);
 	__type(key, __u32);
 	__type(value, struct interface);
 } interfaces SEC(".maps");
 
+// Each CPU fills its own slots, so one writer may be in several.
 struct {
-	__uint(type, BPF_MAP_TYPE_PERCPU_HASH);
-	__uint(max_entries, 1); // set by the loader
-	__type(key, struct guid);
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, MAX_WRITERS);
+	__type(key, __u32);
 	__type(value, struct writer);
 } writers SEC(".maps");
 
-// The writers of ros_discovery_info that have sent a sample in fragments.
+// The writers of ros_discovery_info so far.
 struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 	__uint(max_entries, 4096);
@@ -170,18 +218,7 @@ struct {
 
 volatile const struct endpoint own[MAX_OWN];
 volatile const __u32 own_count;
+volatile const bool direct; // whether the type of program may point into a packet
 
-__u64 lost;     // records that found the ring full
-__u64 unlisted; // submessages of writers that found their table full
-
-// look loads the packet from offset on into the window, as far as either goes.
-static __always_inline bool look(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 end)
-{
-	__u64 n = (__u32)(end - offset);
-
-	if (n > sizeof(s->window))
-		n = sizeof(s->window);
-	if (!bounded(n, sizeof(s->window)) || n == 0)
-		return false;
-	return bpf_skb_load_bytes(skb, s->base + offset, s->window, n) == 0;
-}
+__u64 lost;    // records that found the ring full
+__u64 evicted; // writers that gave their slot to another

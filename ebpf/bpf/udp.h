@@ -7,13 +7,20 @@
 #define MAX_SEGMENTS 128 // the kernel's UDP_MAX_SEGMENTS
 #define TRAIN_LIFETIME 30000000000ull // ns, as long as a host waits for fragments
 
-// A UDP header, and the RTPS header that may follow it.
-struct head {
+struct udp {
 	__u16 source, destination, length, checksum;
-	__u32 magic;
-	__u8 major, minor, vendor[2];
-	__u32 prefix[3];
 };
+
+struct preamble {
+	__u32 magic;
+	__u8 major;
+} __attribute__((packed));
+
+// A UDP header, and what tells whether RTPS follows.
+struct head {
+	struct udp udp;
+	struct preamble rtps;
+} __attribute__((packed));
 
 static __always_inline bool same_address(const volatile struct address *a, const struct address *b)
 {
@@ -35,32 +42,35 @@ __noinline int is_own(const struct flow *flow, __u32 source, __u32 destination)
 	return false;
 }
 
-static __always_inline bool is_rtps(const struct head *head, __s32 size)
+static __always_inline bool is_rtps(const struct preamble *preamble, __s32 size)
 {
-	return size >= RTPS_PREAMBLE && is_magic(head->magic) && head->major == RTPS_MAJOR;
+	return size >= (__s32)sizeof(*preamble) && is_magic(preamble->magic) && preamble->major == RTPS_MAJOR;
 }
 
 // begin counts the RTPS message of the given size at offset, and walks as much
 // of it as the packet holds.
-static __always_inline void begin(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, const struct head *head, __s32 offset, __s32 size, __u8 flags)
+static __always_inline void begin(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset, __s32 size)
 {
 	struct walk *w = &s->walk;
 
 	traffic->packets++;
 	traffic->bytes += size;
-	set_prefix(w, head->prefix);
 	w->payload = w->next = offset + RTPS_HEADER;
 	w->end = offset + size;
-	w->flags = RECORD_COUNTED | flags;
+	w->flags |= RECORD_COUNTED;
+
+	// A message that is too short for this has no submessages either.
+	const __u32 *prefix = look(skb, s, offset + RTPS_PREFIX_AT, sizeof(w->writer.prefix));
+	if (prefix)
+		set_prefix(w, prefix);
 	walk(skb, s, traffic);
 	if (w->flags & RECORD_FINISHED)
 		w->flags |= RECORD_SETTLED;
 }
 
-static __always_inline void submit_unless_own(struct __sk_buff *skb, struct scratch *s)
+static __always_inline bool is_wanted(const struct walk *w)
 {
-	if (s->walk.stuck || !(s->walk.flags & RECORD_OWN))
-		submit(skb, s);
+	return w->stuck || !(w->flags & RECORD_OWN);
 }
 
 // segment takes one datagram of an offloaded train as a packet of its own. Its
@@ -70,63 +80,65 @@ __noinline int segment(struct __sk_buff *skb, struct scratch *s, struct traffic 
 	if (!s || !traffic)
 		return 0;
 
-	__s32 headers = s->headers;
-	__u8 flags = s->walk.flags & RECORD_OWN;
-	const struct head *head = (void *)s->window;
-
-	if (!look(skb, s, headers + shift - UDP_HEADER, headers + shift + size) || !is_rtps(head, size))
+	const struct preamble *preamble = peek(skb, s, s->headers + shift, sizeof(*preamble));
+	if (!preamble || !is_rtps(preamble, size))
 		return 0;
-	s->walk = (struct walk){};
+	s->walk = (struct walk){.flags = s->walk.flags & RECORD_OWN};
 	s->record.flags = (s->record.flags & RECORD_EGRESS) | RECORD_SEGMENT;
-	s->record.length = headers + size;
+	s->record.length = s->headers + size;
+	s->spans[0] = (struct span){{0, s->headers}, s->base};
 	rewind_record(s);
-	keep(skb, s, headers);
 	s->base += shift;
-	begin(skb, s, traffic, head, headers, size, flags);
-	if (s->walk.stuck) { // the walk has rewound the record, headers and all
-		s->base -= shift;
-		keep(skb, s, headers);
-		s->base += shift;
-	}
-	submit_unless_own(skb, s);
+	begin(skb, s, traffic, s->headers, size);
+	if (is_wanted(&s->walk))
+		submit(skb, s);
 	s->base -= shift;
 	return 0;
 }
 
-// is_segmented tells whether a payload is a train of messages. The other kind
+// segments takes a payload as a train of messages, if it is one. The other kind
 // of offload with a segment size, UFO, is one message yet to be fragmented.
-static __always_inline bool is_segmented(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 size)
+__noinline int segments(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset, __s32 size)
 {
 	__s32 each = skb->gso_size;
-	__u32 magic;
 
-	return each > 0 && each < size &&
-	       bpf_skb_load_bytes(skb, s->base + offset + each, &magic, sizeof(magic)) == 0 && is_magic(magic);
-}
+	if (!s || each >= size)
+		return false;
 
-// datagram takes an unfragmented packet. Its UDP header, at offset, is in head.
-static __always_inline void datagram(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, const struct head *head, __s32 offset)
-{
-	__s32 payload = offset + UDP_HEADER, size = bpf_ntohs(head->length) - UDP_HEADER;
+	const __u32 *magic = look(skb, s, offset + each, sizeof(*magic));
+	if (!magic || !is_magic(*magic))
+		return false;
+	s->headers = offset;
+	for (__s32 i = 0; i < MAX_SEGMENTS && i * each < size; i++) {
+		__s32 left = size - i * each;
 
-	if (!is_rtps(head, size) || payload + size > (__s32)s->record.length)
-		return;
-
-	__u8 flags = own_count && is_own(&s->flow, head->source, head->destination) ? RECORD_OWN : 0;
-	if (!is_segmented(skb, s, payload, size)) {
-		begin(skb, s, traffic, head, payload, size, flags);
-		submit_unless_own(skb, s);
-		return;
-	}
-	s->walk.flags = flags;
-	s->headers = payload;
-	for (__s32 i = 0; i < MAX_SEGMENTS; i++) {
-		__s32 each = skb->gso_size, left = size - i * each;
-
-		if (left <= 0)
-			break;
 		segment(skb, s, traffic, i * each, left < each ? left : each);
 	}
+	return true;
+}
+
+// datagram takes an unfragmented packet whose UDP header is at offset.
+static __always_inline void datagram(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset)
+{
+	const struct head *head = look(skb, s, offset, sizeof(*head));
+	if (!head)
+		return;
+
+	__s32 payload = offset + UDP_HEADER, size = bpf_ntohs(head->udp.length) - UDP_HEADER;
+	if (!head->udp.length && is_magic(head->rtps.magic)) {
+		submit_odd(skb, s);
+		return;
+	}
+	if (!is_rtps(&head->rtps, size) || payload + size > (__s32)s->record.length)
+		return;
+	if (own_count && is_own(&s->flow, head->udp.source, head->udp.destination))
+		s->walk.flags = RECORD_OWN;
+	if (skb->gso_size && segments(skb, s, traffic, payload, size))
+		return;
+	begin(skb, s, traffic, payload, size);
+	forget();
+	if (is_wanted(&s->walk))
+		submit_inline(skb, s);
 }
 
 static __always_inline void shift_walk(struct walk *w, __s32 by)
@@ -146,17 +158,17 @@ __noinline int first_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 
 	struct flow flow = s->flow;
 	struct train train = {};
-	const struct head *head = (void *)s->window;
+	const struct head *head = look(skb, s, offset, UDP_HEADER + RTPS_HEADER);
 	__s32 length = s->record.length;
 
-	if (length - offset < (__s32)sizeof(*head) || !look(skb, s, offset, length))
+	if (!head)
 		s->walk.stuck = true;
-	else if (is_rtps(head, bpf_ntohs(head->length) - UDP_HEADER))
-		begin(skb, s, traffic, head, offset + UDP_HEADER, bpf_ntohs(head->length) - UDP_HEADER, 0);
+	else if (is_rtps(&head->rtps, bpf_ntohs(head->udp.length) - UDP_HEADER))
+		begin(skb, s, traffic, offset + UDP_HEADER, bpf_ntohs(head->udp.length) - UDP_HEADER);
 	else
 		train.foreign = true;
 
-	train.started = bpf_ktime_get_ns();
+	train.started = now(s);
 	train.expected = length - offset;
 	train.walk = s->walk;
 	shift_walk(&train.walk, -length);
@@ -178,7 +190,8 @@ __noinline int later_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 	struct walk *w = &s->walk;
 	__s32 length = s->record.length;
 
-	if (!train || bpf_ktime_get_coarse_ns() - train->started + TRAIN_LIFETIME > 2 * TRAIN_LIFETIME) {
+	// Another CPU's time may be ahead of this one's.
+	if (!train || now(s) - train->started + TRAIN_LIFETIME > 2 * TRAIN_LIFETIME) {
 		submit(skb, s); // ahead of its first fragment
 		return 0;
 	}
@@ -191,7 +204,7 @@ __noinline int later_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 	*w = train->walk;
 	if (!foreign && !w->stuck) {
 		shift_walk(w, offset);
-		leave(skb, s, w->payload > offset ? w->payload : offset, w->next);
+		leave(s, w->payload > offset ? w->payload : offset, w->next);
 		walk(skb, s, traffic);
 		train->walk = *w;
 		shift_walk(&train->walk, -length);

@@ -52,6 +52,15 @@ func Report(tap *ebpf.Tap) *report.Tap {
 		}
 		r.Interfaces = append(r.Interfaces, counts)
 	}
+	for _, w := range counters.Writers {
+		r.Writers = append(r.Writers, report.KernelTraffic{
+			GUID: rtps.GUIDFromBytes(w.GUID), Packets: int64(w.Packets), Bytes: int64(w.Bytes),
+			Submessages: byName([]uint64{
+				rtps.KindData: w.Data, rtps.KindDataFrag: w.DataFrags, rtps.KindGap: w.Gaps,
+				rtps.KindHeartbeat: w.Heartbeats, rtps.KindHeartbeatFrag: w.HeartbeatFrags,
+			}),
+		})
+	}
 	return r
 }
 
