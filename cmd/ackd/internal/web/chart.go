@@ -15,8 +15,9 @@ const (
 	// maxLines is how many readers a chart draws: one for each colour.
 	maxLines   = 6
 	maxRepairs = 300 // of one reader
-	// minBand keeps a single sample among millions in sight.
-	minBand = 4
+	maxMarks   = 8
+	// markWidth is the room for a mark's label on a telephone.
+	markWidth = 45
 )
 
 // timelines are the pasts of a report's writers, on one time axis.
@@ -47,17 +48,16 @@ type line struct {
 	Reader         *report.Reader
 	Colour         int
 	Acked, Repairs string
-	Absences       []stretch
+	// Lane is from the writer's first sample on. Before it, no one is absent.
+	Lane     stretches
+	Absences stretches
 }
 
 // A mark points at the time of a finding.
 type mark struct {
-	At      position
-	Finding finding
+	At, Label position
+	Finding   finding
 }
-
-// A stretch is a part of a horizontal bar.
-type stretch struct{ From, Width position }
 
 // A vertex is on the grid, with y rising upwards.
 type vertex struct{ x, y int }
@@ -69,8 +69,12 @@ func newChart(w *report.Writer, readers []*report.Reader, past timelines, findin
 		return nil
 	}
 	c := &chart{x: axis{past.span.From, past.span.To}, y: numberAxis(timeline)}
-	if !past.backward {
-		c.y.from = min(c.y.from, float64(max(w.First, 1)-1))
+	held, uncertain := heldBy(w), uncertainOf(w)
+	if shaded := held.Union(uncertain); !shaded.Empty() && !past.backward {
+		c.y.from = min(c.y.from, float64(shaded.Min()-1))
+	}
+	if c.y.to-c.y.from <= 1 {
+		return nil // one sample makes no line
 	}
 	c.Times, c.Numbers = c.x.timeTicks(past.backward), c.y.numberTicks()
 	for _, t := range c.Numbers {
@@ -78,7 +82,7 @@ func newChart(w *report.Writer, readers []*report.Reader, past timelines, findin
 	}
 	c.written = c.place(timeline.Written)
 	c.Written = steps(c.written, grid)
-	c.Held, c.Uncertain = c.bands(heldBy(w)), c.bands(uncertainOf(w))
+	c.Held, c.Uncertain = c.bands(held), c.bands(uncertain)
 
 	for _, reader := range readers {
 		i := slices.IndexFunc(timeline.Readers, func(l report.ReaderLine) bool { return l.GUID == reader.GUID })
@@ -88,12 +92,22 @@ func newChart(w *report.Writer, readers []*report.Reader, past timelines, findin
 	}
 	for _, f := range findings {
 		at := f.Time.Sub(past.origin).Seconds()
-		if !f.Time.IsZero() && at >= c.x.from && (f.Writer == w.GUID || f.Writer == rtps.GUID{}) {
-			c.Marks = append(c.Marks, mark{position(c.x.at(at)), f})
+		if len(c.Marks) < maxMarks && !f.Time.IsZero() && at >= c.x.from && (f.Writer == w.GUID || f.Writer == rtps.GUID{}) {
+			c.Marks = append(c.Marks, mark{At: position(c.x.at(at)), Finding: f})
 		}
 	}
-	slices.Reverse(c.Marks) // the gravest is drawn last, on top
+	spread(c.Marks)
 	return c
+}
+
+// spread moves the labels of marks apart, as little as it can.
+func spread(marks []mark) {
+	slices.SortStableFunc(marks, func(a, b mark) int { return int(a.At - b.At) })
+	least := position(0)
+	for i := range marks {
+		marks[i].Label = min(max(marks[i].At, least), grid-position(len(marks)-1-i)*markWidth)
+		least = marks[i].Label + markWidth
+	}
 }
 
 // numberAxis spans every line of a timeline.
@@ -109,15 +123,11 @@ func numberAxis(timeline *report.Timeline) axis {
 
 func (c *chart) addLine(reader *report.Reader, from *report.ReaderLine) {
 	l := line{Reader: reader, Colour: len(c.Lines) + 1, Repairs: dots(c.place(from.Repairs))}
-	end := grid
+	start, end := c.written[0].x, grid
+	l.Lane.add(start, end)
 	for _, away := range from.Absences {
-		left, right := c.x.at(away.From), c.x.at(away.To)
-		if n := len(l.Absences) - 1; n >= 0 && position(left) <= l.Absences[n].From+l.Absences[n].Width {
-			left, l.Absences = int(l.Absences[n].From), l.Absences[:n]
-		}
-		if right > left {
-			l.Absences = append(l.Absences, stretch{position(left), position(right - left)})
-		}
+		left, right := max(c.x.at(away.From), start), c.x.at(away.To)
+		l.Absences.add(left, right)
 		if right == grid && reader.State == report.Gone {
 			end = left
 		}
@@ -168,7 +178,7 @@ func dots(vertices []vertex) string {
 func (c *chart) bands(set ack.Set) string {
 	var path strings.Builder
 	for _, band := range c.y.cover(set) {
-		low, high := int(band.From), int(band.From+band.Width)
+		low, high := band.from, band.to
 		fmt.Fprintf(&path, "M%d %d", grid, grid-low)
 		level := low
 		for _, v := range c.written {
@@ -180,24 +190,6 @@ func (c *chart) bands(set ack.Set) string {
 		fmt.Fprintf(&path, "H%dZ", grid)
 	}
 	return path.String()
-}
-
-// cover returns the parts of the axis that hold numbers of set, where number n
-// reaches from n-1 to n. Parts that would touch are joined.
-func (a axis) cover(set ack.Set) []stretch {
-	var parts []stretch
-	for _, r := range set.Ranges() {
-		if float64(r.Last) <= a.from {
-			continue
-		}
-		from := position(min(a.at(float64(r.First-1)), grid-minBand))
-		to := max(position(a.at(float64(r.Last))), from+minBand)
-		if n := len(parts) - 1; n >= 0 && from <= parts[n].From+parts[n].Width {
-			from, parts = parts[n].From, parts[:n]
-		}
-		parts = append(parts, stretch{from, to - from})
-	}
-	return parts
 }
 
 // HasRepairs reports whether the legend must explain the dots.

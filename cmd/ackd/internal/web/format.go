@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"strconv"
 	"strings"
@@ -15,7 +14,6 @@ import (
 const (
 	maxNameLen     = 120
 	maxSentenceLen = 1000
-	maxRangesShown = 4
 )
 
 // name makes text from the network fit to be seen. The templates escape it.
@@ -35,8 +33,7 @@ func shorten(s string, limit int) string {
 
 // who names an endpoint in a word or two.
 func who(e report.Endpoint) string {
-	guid := e.GUID.String()
-	return name(cmp.Or(e.Node, e.Process, e.Name, guid[:8]+".."+guid[len(guid)-4:]))
+	return name(cmp.Or(e.Node, e.Process, e.Name, report.Endpoint{GUID: e.GUID}.Label()))
 }
 
 // where tells an endpoint from others that have its name.
@@ -108,19 +105,7 @@ func rounded(value float64) string {
 	return strconv.FormatFloat(value, 'f', 0, 64)
 }
 
-// ranges lists the first few ranges of a set.
-func ranges(set ack.Set) string {
-	all := set.Ranges()
-	var parts []string
-	for _, r := range all[:min(len(all), maxRangesShown)] {
-		parts = append(parts, strings.ReplaceAll(r.String(), "-", "–"))
-	}
-	list := strings.Join(parts, ", ")
-	if more := len(all) - len(parts); more > 0 {
-		return fmt.Sprintf("%s and %s", list, plural(int64(more), "more range"))
-	}
-	return list
-}
+func ranges(set ack.Set) string { return report.Abridge(set, set.Len()) }
 
 func clock(t time.Time) string { return t.UTC().Format("15:04:05.000") }
 

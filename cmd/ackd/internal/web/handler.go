@@ -2,7 +2,6 @@ package web
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -42,9 +41,7 @@ func newHandler(reports *reports, names hostNames) http.Handler {
 	route("/{$}", "text/html; charset=utf-8", func(w io.Writer, r *report.Report) error {
 		return livePage(r, reports.history.timelines(r)).write(w)
 	})
-	route("/report.json", "application/json", func(w io.Writer, r *report.Report) error {
-		return json.NewEncoder(w).Encode(r)
-	})
+	route("/report.json", "application/json", report.WriteJSON)
 	route("/metrics", metrics.ContentType, metrics.Write)
 	route("/healthz", plainText, writeHealth)
 	route("/readyz", plainText, writeReadiness)

@@ -116,6 +116,9 @@ func liveVerdict(r *report.Report) status {
 			}
 		}
 	}
+	unseen := slices.IndexFunc(r.Findings, func(f report.Finding) bool {
+		return f.Kind == report.TopicNeverSeen || f.Kind == report.RoleNeverSeen && f.Topic == ""
+	})
 	others := ""
 	if n := int64(len(short) + len(behind) - 1); n > 0 {
 		others = ", and " + plural(n, "more role") + " short or behind"
@@ -125,8 +128,8 @@ func liveVerdict(r *report.Report) status {
 		return status{bad, short[0] + others}
 	case len(behind) > 0:
 		return status{warn, behind[0] + others}
-	case !r.Satisfied(false) && len(r.Topics) == 0:
-		return status{warn, "No required topic has been seen yet"}
+	case unseen >= 0:
+		return status{warn, r.Findings[unseen].Message}
 	case len(r.Topics) == 0:
 		return status{plain, "No topic is held yet"}
 	default:

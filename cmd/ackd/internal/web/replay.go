@@ -60,6 +60,8 @@ func replayVerdict(r *report.Report) status {
 		return status{bad, "A required role or topic was never seen"}
 	case t.uncertain > 0:
 		return status{warn, fmt.Sprintf("Nothing is known to be missing, but there is no proof for %s", plural(t.uncertain, "sample"))}
+	case !r.Satisfied(true):
+		return status{warn, "Nothing is known to be missing, but not every required role could be seen"}
 	case t.required:
 		return status{good, "Every required role got every sample"}
 	case len(r.Writers) == 0:
@@ -71,8 +73,10 @@ func replayVerdict(r *report.Report) status {
 
 func (s *section) replayStatus() status {
 	var t tally
+	var alone report.Report
 	for _, w := range s.writers {
 		t.add(w)
+		alone.Writers = append(alone.Writers, *w)
 	}
 	gravest := s.gravest()
 	switch {
@@ -84,6 +88,8 @@ func (s *section) replayStatus() status {
 		return status{warn, count(t.uncertain) + " uncertain"}
 	case gravest.Level == warn:
 		return gravest
+	case !alone.Satisfied(true):
+		return status{warn, "unproven"}
 	case t.required:
 		return status{good, "satisfied"}
 	default:

@@ -6,6 +6,7 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/rtps"
 )
 
 // How much of one topic a page shows.
@@ -85,15 +86,16 @@ type readerRow struct {
 }
 
 // A bar lays a writer's samples out from first to last, by what became of them.
-type bar struct{ Proven, Uncertain, Lacking []stretch }
+type bar struct{ Proven, Uncertain, Lacking stretches }
 
 // sections groups a report by topic. The findings of no topic come separately.
 func sections(r *report.Report) (all []*section, general []finding) {
 	byTopic := map[string]*section{}
-	get := func(topic, rosTopic string) *section {
+	get := func(topic string) *section {
 		s := byTopic[topic]
 		if s == nil {
-			s = &section{Topic: topic, Name: cmp.Or(rosTopic, topic, "(unknown topic)")}
+			known, _ := rtps.ROSTopicName(topic)
+			s = &section{Topic: topic, Name: cmp.Or(known, "(unknown topic)")}
 			byTopic[topic] = s
 			all = append(all, s)
 		}
@@ -101,17 +103,17 @@ func sections(r *report.Report) (all []*section, general []finding) {
 	}
 	for i := range r.Topics {
 		t := &r.Topics[i]
-		get(t.Name, t.ROSTopic).Holding = newHolding(t)
+		get(t.Name).Holding = newHolding(t)
 	}
 	for i := range r.Writers {
-		s := get(r.Writers[i].Topic, r.Writers[i].ROSTopic)
+		s := get(r.Writers[i].Topic)
 		s.writers = append(s.writers, &r.Writers[i])
 	}
 	for i := range r.Findings {
 		f := &r.Findings[i]
 		to := &general
 		if f.Topic != "" {
-			to = &get(f.Topic, "").findings
+			to = &get(f.Topic).findings
 		}
 		*to = append(*to, finding{f, len(*to) + 1})
 	}
