@@ -1,0 +1,87 @@
+package required
+
+import (
+	"container/list"
+	"time"
+
+	"ackd/rtps"
+)
+
+// maxLateInstances bounds the instances that the report names.
+const maxLateInstances = 64
+
+// deadlines watches that each instance is updated once in a period. All have the
+// same period, so a queue keeps them in the order in which they fall due.
+type deadlines struct {
+	queue  list.List // of *instance
+	whole  instance  // stands for the samples whose instance is unknown
+	missed int64
+	late   map[rtps.KeyHash]int64
+}
+
+type deadline struct {
+	due    time.Time
+	queued *list.Element
+}
+
+// deadlinePeriod is the configured period, or else the shortest that a writer
+// offers. Zero is none.
+func (t *Topic) deadlinePeriod() time.Duration {
+	period := t.policy.Deadline
+	if period == 0 {
+		for _, w := range t.writers {
+			if offered := w.info.Deadline; offered > 0 && (period == 0 || offered < period) {
+				period = offered
+			}
+		}
+	}
+	if period == rtps.Infinite {
+		return 0
+	}
+	return period
+}
+
+func (d *deadlines) restart(now time.Time, t *Topic, in *instance) {
+	period := t.deadlinePeriod()
+	if period == 0 {
+		return
+	}
+	if in.deadline.queued == nil {
+		in.deadline.queued = d.queue.PushBack(in)
+	} else {
+		d.count(now, in, period)
+		d.queue.MoveToBack(in.deadline.queued)
+	}
+	in.deadline.due = now.Add(period)
+}
+
+func (d *deadlines) stop(in *instance) {
+	if in.deadline.queued != nil {
+		d.queue.Remove(in.deadline.queued)
+		in.deadline.queued = nil
+	}
+}
+
+// count adds the periods that have ended with no update.
+func (d *deadlines) count(now time.Time, in *instance, period time.Duration) {
+	if !now.After(in.deadline.due) {
+		return
+	}
+	missed := 1 + (now.Sub(in.deadline.due)-1)/period
+	in.deadline.due = in.deadline.due.Add(missed * period)
+	d.missed += int64(missed)
+	if d.late == nil {
+		d.late = map[rtps.KeyHash]int64{}
+	}
+	if _, listed := d.late[in.hash]; in != &d.whole && (listed || len(d.late) < maxLateInstances) {
+		d.late[in.hash] += int64(missed)
+	}
+}
+
+func (d *deadlines) check(now time.Time, t *Topic) {
+	period := t.deadlinePeriod()
+	for period > 0 && d.queue.Len() > 0 && now.After(instanceIn(d.queue.Front()).deadline.due) {
+		d.count(now, instanceIn(d.queue.Front()), period)
+		d.queue.MoveToBack(d.queue.Front())
+	}
+}

@@ -1,0 +1,198 @@
+package required
+
+import (
+	"encoding/binary"
+	"iter"
+	"slices"
+	"sort"
+
+	"ackd/ack"
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// pageEntries trades the cost of unpacking a page against the overhead of pages.
+const pageEntries = 128
+
+// entry is one stored sample.
+type entry struct {
+	number   rtps.SequenceNumber
+	size     int64
+	received store.Stamp
+	instance instanceID // zero if it is not tracked
+}
+
+// index holds a stream's entries in order of number. They are packed as varint
+// differences, at 5 to 8 bytes each, so that a backlog of millions fits in memory
+// and no decision has to wait for the disk.
+type index struct {
+	pages []*page
+}
+
+type page struct {
+	head, tail entry
+	count      int
+	bytes      int64
+	packed     []byte
+}
+
+func (p *page) push(e entry) {
+	if p.count == 0 {
+		p.head, p.tail = e, e
+	}
+	p.packed = binary.AppendVarint(p.packed, int64(e.number-p.tail.number))
+	p.packed = binary.AppendVarint(p.packed, e.size-p.tail.size)
+	p.packed = binary.AppendVarint(p.packed, int64(e.received-p.tail.received))
+	p.packed = binary.AppendVarint(p.packed, int64(e.instance-p.tail.instance))
+	p.tail = e
+	p.count++
+	p.bytes += e.size
+}
+
+func (p *page) all(yield func(entry) bool) {
+	e, rest := p.head, p.packed
+	next := func() int64 {
+		v, n := binary.Varint(rest)
+		rest = rest[n:]
+		return v
+	}
+	for len(rest) > 0 {
+		e.number += rtps.SequenceNumber(next())
+		e.size += next()
+		e.received += store.Stamp(next())
+		e.instance += instanceID(next())
+		if !yield(e) {
+			return
+		}
+	}
+}
+
+func (p *page) repack(entries []entry) {
+	*p = page{packed: p.packed[:0]}
+	for _, e := range entries {
+		p.push(e)
+	}
+}
+
+// find returns the first page that ends at number or later.
+func (x *index) find(number rtps.SequenceNumber) int {
+	return sort.Search(len(x.pages), func(i int) bool { return x.pages[i].tail.number >= number })
+}
+
+// add takes an entry whose number is not in the index.
+func (x *index) add(e entry) {
+	n := len(x.pages)
+	if n == 0 || e.number > x.pages[n-1].tail.number {
+		if n == 0 || x.pages[n-1].count >= pageEntries {
+			x.pages = append(x.pages, &page{})
+		}
+		last := x.pages[len(x.pages)-1]
+		if last.push(e); last.count == pageEntries {
+			last.packed = slices.Clone(last.packed) // drop the spare capacity
+		}
+		return
+	}
+	i := x.find(e.number)
+	entries := slices.Collect(x.pages[i].all)
+	at := sort.Search(len(entries), func(j int) bool { return entries[j].number > e.number })
+	entries = slices.Insert(entries, at, e)
+	if len(entries) > pageEntries {
+		upper := &page{}
+		upper.repack(entries[pageEntries/2:])
+		x.pages = slices.Insert(x.pages, i+1, upper)
+		entries = entries[:pageEntries/2]
+	}
+	x.pages[i].repack(entries)
+}
+
+// remove takes out the entries in r and returns their size.
+func (x *index) remove(r ack.Range) (bytes int64) {
+	from := x.find(r.First)
+	kept, end := from, from
+	var scratch [pageEntries]entry
+	for ; end < len(x.pages) && x.pages[end].head.number <= r.Last; end++ {
+		p := x.pages[end]
+		bytes += p.bytes
+		if p.head.number >= r.First && p.tail.number <= r.Last {
+			continue
+		}
+		left := scratch[:0]
+		for e := range p.all {
+			if e.number < r.First || e.number > r.Last {
+				left = append(left, e)
+			}
+		}
+		p.repack(left)
+		bytes -= p.bytes
+		x.pages[kept] = p
+		kept++
+	}
+	if kept == 0 { // the usual case, which must not move a long backlog
+		clear(x.pages[:end])
+		x.pages = x.pages[end:]
+	} else {
+		x.pages = slices.Delete(x.pages, kept, end)
+	}
+	return bytes
+}
+
+// within yields the entries in r.
+func (x *index) within(r ack.Range) iter.Seq[entry] {
+	return func(yield func(entry) bool) {
+		for _, p := range x.pages[x.find(r.First):] {
+			for e := range p.all {
+				if e.number > r.Last || e.number >= r.First && !yield(e) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// at returns the entry of a stored number.
+func (x *index) at(number rtps.SequenceNumber) entry {
+	for e := range x.within(ack.Range{First: number, Last: number}) {
+		return e
+	}
+	return entry{}
+}
+
+// size returns the bytes of the entries in a set.
+func (x *index) size(set ack.Set) (bytes int64) {
+	for _, r := range set.Ranges() {
+		for _, p := range x.pages[x.find(r.First):] {
+			if p.head.number > r.Last {
+				break
+			}
+			if p.head.number >= r.First && p.tail.number <= r.Last {
+				bytes += p.bytes
+				continue
+			}
+			for e := range p.all {
+				if e.number >= r.First && e.number <= r.Last {
+					bytes += e.size
+				}
+			}
+		}
+	}
+	return bytes
+}
+
+// receivedBy returns the numbers up to the first entry that came after stamp.
+func (x *index) receivedBy(stamp store.Stamp) ack.Range {
+	i := sort.Search(len(x.pages), func(i int) bool { return x.pages[i].tail.received > stamp })
+	if i < len(x.pages) {
+		for e := range x.pages[i].all {
+			if e.received > stamp {
+				return upTo(e.number - 1)
+			}
+		}
+	}
+	return everything
+}
+
+var everything = upTo(1<<63 - 1)
+
+func upTo(last rtps.SequenceNumber) ack.Range { return ack.Range{First: 1, Last: last} }
+
+func only(number rtps.SequenceNumber) ack.Range { return ack.Range{First: number, Last: number} }

@@ -1,0 +1,205 @@
+package required
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+// probation is how long a new unnamed reader waits to learn whether it follows an
+// earlier reader of its host or runs beside it. That one is being asked meanwhile.
+const probation = time.Second
+
+const maxFormerReaders = 8
+
+// member is one of those that a quorum counts. It outlives its readers.
+type member struct {
+	memberRecord
+	role    *role
+	has     map[*stream]*holding
+	vacated bool // its reader was seen to leave
+}
+
+type memberRecord struct {
+	// ID is the GUID of its first reader.
+	ID        rtps.GUID    `json:"id"`
+	Role      string       `json:"role"`
+	Name      string       `json:"name,omitempty"`
+	Addresses []netip.Addr `json:"addresses,omitempty"`
+	Reader    rtps.GUID    `json:"reader"`
+	// Former is the readers that Reader was taken to follow.
+	Former []rtps.GUID `json:"former,omitempty"`
+}
+
+func (m *member) holding(s *stream) *holding {
+	if m.has[s] == nil {
+		m.has[s] = &holding{}
+	}
+	return m.has[s]
+}
+
+func (m *member) gain(s *stream, gained holding) {
+	m.holding(s).add(gained)
+	m.role.stale[s], s.changed, s.acksDirty = true, true, true
+}
+
+// member returns the member with that id, which it creates if need be. At the
+// limit, the oldest one without a reader makes room, or else there is none.
+func (t *Topic) member(role *role, id rtps.GUID) *member {
+	if i := slices.IndexFunc(role.members, func(m *member) bool { return m.ID == id }); i >= 0 {
+		return role.members[i]
+	}
+	if len(role.members) >= maxMembers {
+		i := slices.IndexFunc(role.members, func(m *member) bool { return t.occupant(m) == nil })
+		if i < 0 {
+			return nil
+		}
+		role.members = slices.Delete(role.members, i, i+1)
+	}
+	m := &member{memberRecord: memberRecord{ID: id, Role: role.name}, role: role, has: map[*stream]*holding{}}
+	role.members = append(role.members, m)
+	return m
+}
+
+func (t *Topic) occupant(m *member) *Reader {
+	for _, r := range t.readers {
+		if r.who.GUID == m.Reader {
+			return r
+		}
+	}
+	return nil
+}
+
+// seat finds the reader's member in each of its roles, as far as can yet be told.
+func (r *Reader) seat(now time.Time) {
+	if r.firstHeard.IsZero() {
+		return
+	}
+	for _, role := range r.requiredRoles() {
+		if r.seatIn(role) != nil {
+			continue
+		}
+		if m := r.findMember(now, role); m != nil {
+			r.sit(m)
+			r.inherit()
+		}
+	}
+}
+
+func (r *Reader) findMember(now time.Time, role *role) *member {
+	t := r.topic
+	for _, m := range role.members {
+		if m.Reader == r.who.GUID {
+			return m
+		}
+	}
+	if t.standby {
+		return nil // the delivering daemon decides, or two could count one reader twice
+	}
+	for _, m := range role.members {
+		if slices.Contains(m.Former, r.who.GUID) {
+			t.evict(m)
+			return m
+		}
+	}
+	var succeeds *member
+	undecided := false
+	for _, m := range role.members {
+		occupant := t.occupant(m)
+		switch {
+		case !r.who.couldBe(m.Name, m.Addresses):
+		case m.Name != "" || m.vacated:
+			return m
+		case occupant != nil && !occupant.heard.Before(r.firstHeard):
+			// Both were alive at once, so this is a second member.
+		case now.Sub(r.firstHeard) < probation:
+			undecided = true
+		case succeeds == nil:
+			succeeds = m
+		}
+	}
+	if undecided || succeeds != nil {
+		return succeeds
+	}
+	return t.member(role, r.who.GUID)
+}
+
+func (r *Reader) sit(m *member) {
+	r.seats = append(r.seats, m)
+	r.occupy(m)
+}
+
+func (r *Reader) occupy(m *member) {
+	m.vacated = false
+	if m.Reader == r.who.GUID {
+		return
+	}
+	m.Former = slices.DeleteFunc(m.Former, func(guid rtps.GUID) bool { return guid == r.who.GUID })
+	if !m.Reader.IsZero() && r.who.Member == "" {
+		m.Former = append(m.Former[max(0, len(m.Former)+1-maxFormerReaders):], m.Reader)
+	}
+	m.Name, m.Addresses, m.Reader = r.who.Member, r.who.Addresses, r.who.GUID
+	r.topic.dirty = true
+}
+
+// reclaim gives a reader that was taken for dead its members back.
+func (r *Reader) reclaim() {
+	for _, m := range r.seats {
+		if m.Reader != r.who.GUID && m.Name == "" && !r.topic.standby {
+			r.topic.evict(m)
+			r.occupy(m)
+			r.recount()
+		}
+	}
+}
+
+// evict makes a member of its own of the reader that was taken for a successor,
+// now that its predecessor turns out to be alive. It takes along what it has
+// acknowledged, so that no sample counts twice for one reader.
+func (t *Topic) evict(m *member) {
+	successor := t.occupant(m)
+	if successor == nil {
+		return
+	}
+	m.Reader = rtps.GUID{}
+	successor.seats = slices.DeleteFunc(successor.seats, func(seat *member) bool { return seat == m })
+	own := t.member(m.role, successor.who.GUID)
+	for s, d := range successor.debts {
+		h := m.holding(s)
+		h.Done.RemoveSet(d.has.Done)
+		h.Received.RemoveSet(d.has.Received)
+		h.Unverified.RemoveSet(d.has.Unverified)
+		if own != nil {
+			own.gain(s, d.has)
+		}
+	}
+	if own != nil {
+		successor.sit(own)
+		successor.recount()
+	}
+}
+
+// membersHave returns what the reader's members, all of them, need not be sent.
+func (r *Reader) membersHave(s *stream) ack.Set {
+	if len(r.seats) == 0 || !r.seated() {
+		return ack.Set{}
+	}
+	common := r.seats[0].holding(s).Done
+	for _, m := range r.seats[1:] {
+		common = common.Intersect(m.holding(s).Done)
+	}
+	return common
+}
+
+// inherit spares a returning member what it had acknowledged.
+func (r *Reader) inherit() {
+	r.backlog = 0
+	for s, d := range r.debts {
+		d.cancel(r.membersHave(s))
+		r.backlog += d.owed.Len()
+		s.changed = true
+	}
+}

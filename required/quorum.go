@@ -1,0 +1,74 @@
+package required
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"ackd/ack"
+)
+
+// Quorum returns the numbers that are in at least n of the sets, one set for each member.
+func Quorum(members []ack.Set, n int) ack.Set {
+	if n < 1 || n > len(members) {
+		return ack.Set{}
+	}
+	atLeast := make([]ack.Set, n) // atLeast[k] is in more than k of the sets so far
+	for _, set := range members {
+		for k := n - 1; k > 0; k-- {
+			atLeast[k].AddSet(atLeast[k-1].Intersect(set))
+		}
+		atLeast[0].AddSet(set)
+	}
+	return atLeast[n-1]
+}
+
+// Presence is a reader, and the first and last time at which it was heard.
+type Presence struct {
+	Identity
+	First, Last time.Time
+}
+
+// Members groups the readers of one role into members, as indexes into readers.
+// Readers of one member name are one member. So are unnamed readers of one host,
+// unless they were heard alive at the same time.
+func Members(readers []Presence) [][]int {
+	order := make([]int, len(readers))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return readers[a].First.Compare(readers[b].First) })
+
+	var members [][]int
+	for _, i := range order {
+		reader := readers[i]
+		seat := slices.IndexFunc(members, func(member []int) bool {
+			latest := readers[member[len(member)-1]]
+			return reader.couldBe(latest.Member, latest.Addresses) && (reader.Member != "" || !latest.Last.After(reader.First))
+		})
+		if seat < 0 {
+			members = append(members, []int{i})
+		} else {
+			members[seat] = append(members[seat], i)
+		}
+	}
+	return members
+}
+
+// couldBe reports whether the reader could be the member of that name, or the
+// unnamed one on the host with those addresses.
+func (who Identity) couldBe(name string, addresses []netip.Addr) bool {
+	if who.Member != "" || name != "" {
+		return who.Member == name
+	}
+	mine, theirs := hostAddresses(who.Addresses), hostAddresses(addresses)
+	if len(mine) == 0 || len(theirs) == 0 {
+		return len(mine) == len(theirs)
+	}
+	return slices.ContainsFunc(mine, func(a netip.Addr) bool { return slices.Contains(theirs, a) })
+}
+
+// hostAddresses leaves out loopback, which every host has.
+func hostAddresses(addresses []netip.Addr) []netip.Addr {
+	return slices.DeleteFunc(slices.Clone(addresses), netip.Addr.IsLoopback)
+}

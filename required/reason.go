@@ -1,0 +1,79 @@
+package required
+
+// Reason says why samples were given up.
+type Reason string
+
+// The reasons for giving a sample up.
+const (
+	NeverSeen   Reason = "never_seen"   // its writer would not or could not send it
+	Unverified  Reason = "unverified"   // probably received directly, but without proof
+	Replaced    Reason = "replaced"     // by a newer one of its instance, or by a new instance
+	Expired     Reason = "expired"      // its lifespan ended
+	OverBudget  Reason = "over_budget"  // dropped at a limit
+	OutOfOrder  Reason = "out_of_order" // later samples of its source had been passed on
+	Superseded  Reason = "superseded"   // older than its instance's value, or from a weaker owner
+	WriterClock Reason = "writer_clock" // its timestamp went back beyond the writer tolerance
+	ReaderClock Reason = "reader_clock" // its timestamp was beyond the reader tolerance
+	SlowReader  Reason = "slow_reader"  // its roles had it, and a full topic could not wait for one more reader
+	RoleRemoved Reason = "role_removed" // no role requires it any more
+	Unstored    Reason = "unstored"     // the store was full or failing, and the topic does not block
+	Damaged     Reason = "damaged"      // the store could not give it back intact
+	Purged      Reason = "purged"       // an operator removed it
+)
+
+// Reasons lists every reason.
+func Reasons() []Reason {
+	return []Reason{
+		NeverSeen, Unverified, Replaced, Expired, OverBudget, OutOfOrder, Superseded,
+		WriterClock, ReaderClock, SlowReader, RoleRemoved, Unstored, Damaged, Purged,
+	}
+}
+
+// Limit names what keeps a sample out.
+type Limit string
+
+// The limits at which a sample is refused.
+const (
+	limitSamples     Limit = "max_samples"
+	limitBytes       Limit = "max_bytes"
+	limitInstances   Limit = "max_instances"
+	limitPerInstance Limit = "max_samples_per_instance"
+	limitStreams     Limit = "streams"
+	limitStore       Limit = "store"
+)
+
+// What peers can grow, and how far.
+const (
+	maxSamples     = 100_000_000 // of a topic
+	maxInstances   = 1_000_000   // of a topic
+	maxStreams     = 4096        // of a topic
+	maxIdleStreams = 64          // of a topic: empty, with no writer, kept for the report
+	maxCarriers    = 64          // writers remembered for a stream
+	maxMembers     = 1024        // of a role on a topic
+	maxGoneReaders = 64          // of a topic, kept for the report
+	maxRanges      = 1024        // of a set that tells of the past
+	maxBatchBytes  = 16 << 20    // waiting for the next commit
+)
+
+// tally counts samples.
+type tally struct {
+	Accepted int64            `json:"accepted,omitempty"`
+	Lost     map[Reason]int64 `json:"lost,omitempty"`
+}
+
+func (t *tally) lose(reason Reason, n int64) {
+	if n <= 0 {
+		return
+	}
+	if t.Lost == nil {
+		t.Lost = map[Reason]int64{}
+	}
+	t.Lost[reason] = min(t.Lost[reason], 1<<63-1-n) + n // a heartbeat can claim any number
+}
+
+func (t *tally) add(other tally) {
+	t.Accepted += other.Accepted
+	for reason, n := range other.Lost {
+		t.lose(reason, n)
+	}
+}

@@ -1,0 +1,316 @@
+package required
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// The kinds of record, each the first part of its keys. Progress and retired
+// records are under one daemon's own prefix. Values are JSON, and each names all
+// that it refers to, so that they can be read in any order.
+const (
+	overridesKey = "overrides"
+	topicKind    = "topic"
+	acksKind     = "acks"
+	versionKind  = "instance"
+	progressKind = "stream"
+	retiredKind  = "retired"
+)
+
+type topicRecord struct {
+	Name    string         `json:"name"`
+	Implied []string       `json:"implied,omitempty"`
+	Service Service        `json:"service,omitzero"`
+	Members []memberRecord `json:"members,omitempty"`
+}
+
+type acksRecord struct {
+	StreamHeader
+	Members []memberAcks `json:"members,omitempty"`
+}
+
+type memberAcks struct {
+	Role string    `json:"role"`
+	ID   rtps.GUID `json:"id"`
+	holding
+}
+
+type progressRecord struct {
+	StreamHeader
+	progress
+}
+
+type retiredRecord struct {
+	Topic string `json:"topic"`
+	tally
+}
+
+type versionRecord struct {
+	Topic    string       `json:"topic"`
+	Instance rtps.KeyHash `json:"instance"`
+	version
+}
+
+type recordValue interface {
+	[]Override | topicRecord | acksRecord | progressRecord | retiredRecord | versionRecord
+}
+
+func record[T recordValue](key store.Key, value *T) store.Record {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		panic(err) // these types always marshal
+	}
+	return store.Record{Key: key, Value: encoded}
+}
+
+func decode[T recordValue](r store.Record, apply func(T)) error {
+	var value T
+	if err := json.Unmarshal(r.Value, &value); err != nil {
+		return fmt.Errorf("record %s: %w", r.Key, err)
+	}
+	apply(value)
+	return nil
+}
+
+// keyPart makes a name from the network fit in a key.
+func keyPart(name string) store.Key {
+	sum := sha256.Sum256([]byte(name))
+	return store.Key(hex.EncodeToString(sum[:12]))
+}
+
+func acksKey(id store.StreamID) store.Key { return store.Key(acksKind + "/" + id.String()) }
+
+func (l *Ledger) progressKey(id store.StreamID) store.Key {
+	return l.own + store.Key(progressKind+"/"+id.String())
+}
+
+func (t *Topic) versionKey(in *instance) store.Key {
+	return versionKind + "/" + keyPart(t.name) + store.Key("/"+in.hash.String())
+}
+
+func (t *Topic) save() {
+	if !t.dirty {
+		return
+	}
+	t.dirty = false
+	saved := topicRecord{Name: t.name, Implied: t.implied, Service: t.offered}
+	for _, role := range slices.Concat(t.roles, t.absent) {
+		for _, m := range role.members {
+			saved.Members = append(saved.Members, m.memberRecord)
+		}
+	}
+	t.ledger.Put(record(topicKind+"/"+keyPart(t.name), &saved))
+}
+
+func (s *stream) saveAcks(now time.Time) {
+	if !s.acksDirty || !s.acksSaved.IsZero() && now.Sub(s.acksSaved) < acksEvery {
+		return
+	}
+	t := s.topic
+	t.save() // the members that it names
+	s.acksDirty, s.acksSaved = false, now
+	saved := acksRecord{StreamHeader: s.StreamHeader}
+	for _, role := range slices.Concat(t.roles, t.absent) {
+		for _, m := range role.members {
+			if h := m.has[s]; h != nil && !h.Done.Empty() {
+				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *h})
+			}
+		}
+	}
+	t.ledger.Put(record(acksKey(s.id), &saved))
+}
+
+// Apply takes in what a store holds, at the start, and what other daemons have
+// written to a shared one. It passes over records that are not the ledger's, and
+// applies all that it can before it returns an error.
+func (l *Ledger) Apply(change store.Change) error {
+	var errs []error
+	for _, r := range change.Records {
+		if r.Value != nil {
+			errs = append(errs, l.applyRecord(r))
+		}
+	}
+	var s *stream
+	for _, e := range change.Added {
+		if s == nil || s.id != e.Stream {
+			s = l.streams[e.Stream]
+		}
+		if s == nil {
+			l.orphans[e.Stream] = append(l.orphans[e.Stream], e)
+			continue
+		}
+		s.adopt(e)
+	}
+	for _, span := range change.Removed {
+		if s := l.streams[span.Stream]; s != nil {
+			s.Seen.AddSet(s.stored.Within(span.Range))
+			s.topic.drop(s, s.stored.Within(span.Range))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// Loaded tells that Apply has been given all that the store holds. It returns how
+// many samples belong to no known stream, and so cannot be delivered.
+func (l *Ledger) Loaded(now time.Time) (orphans int) {
+	l.loaded = true
+	l.base += max(0, l.lastStamp-l.Stamp(now)) // the clock may have been set back
+	for _, t := range l.topics {
+		for _, s := range t.streams {
+			s.publish()
+			for _, role := range t.roles {
+				role.stale[s] = true
+			}
+		}
+		t.refresh()
+	}
+	for _, entries := range l.orphans {
+		orphans += len(entries)
+	}
+	return orphans
+}
+
+// adopt indexes a sample that is already durable.
+func (s *stream) adopt(e store.Entry) {
+	t, l := s.topic, s.topic.ledger
+	if s.stored.Contains(e.Number) || l.loaded && s.Seen.Contains(e.Number) {
+		return
+	}
+	if !l.loaded {
+		l.lastStamp = max(l.lastStamp, e.Received)
+	}
+	s.see(e.Number)
+	t.insert(s, e)
+}
+
+func (l *Ledger) applyRecord(r store.Record) error {
+	key, own := strings.CutPrefix(string(r.Key), string(l.own))
+	if own && l.loaded {
+		return nil // an echo of an earlier state
+	}
+	switch kind, _, _ := strings.Cut(key, "/"); kind {
+	case overridesKey:
+		return decode(r, func(overrides []Override) {
+			l.rules.Overrides = overrides
+			l.refresh()
+		})
+	case topicKind:
+		return decode(r, func(saved topicRecord) { l.Topic(saved.Name).restore(saved) })
+	case acksKind:
+		return decode(r, func(saved acksRecord) { l.stream(saved.StreamHeader).restoreAcks(saved.Members) })
+	case progressKind:
+		return decode(r, func(saved progressRecord) { l.stream(saved.StreamHeader).restore(saved.progress) })
+	case retiredKind:
+		return decode(r, func(saved retiredRecord) { l.Topic(saved.Topic).retired = saved.tally })
+	case versionKind:
+		return decode(r, func(saved versionRecord) {
+			if in := l.Topic(saved.Topic).instance(saved.Instance); saved.Timestamp >= in.newest.Timestamp {
+				in.newest = saved.version
+			}
+		})
+	}
+	return nil
+}
+
+// stream returns the stream with that header, which it creates if need be.
+func (l *Ledger) stream(header StreamHeader) *stream {
+	id := header.id()
+	if s := l.streams[id]; s != nil {
+		return s
+	}
+	t := l.Topic(header.Topic)
+	s := &stream{StreamHeader: header, id: id, topic: t}
+	l.streams[id] = s
+	// The runs of a source stay in order, whichever record comes first.
+	at := slices.IndexFunc(t.streams, func(other *stream) bool { return other.Source == s.Source && other.Run > s.Run })
+	if at < 0 {
+		at = len(t.streams)
+	}
+	t.streams = slices.Insert(t.streams, at, s)
+	for _, e := range l.orphans[id] {
+		s.adopt(e)
+	}
+	delete(l.orphans, id)
+	return s
+}
+
+func (s *stream) restore(saved progress) {
+	s.progress = saved
+	s.highest = max(s.Ready, s.Seen.Max())
+	for _, k := range s.Carriers {
+		if !k.Renumbered {
+			s.highest = max(s.highest, k.Position)
+		}
+	}
+}
+
+func (t *Topic) restore(saved topicRecord) {
+	before := len(t.implied)
+	for _, role := range saved.Implied {
+		if !slices.Contains(t.implied, role) {
+			t.implied = append(t.implied, role)
+		}
+	}
+	if len(t.implied) > before || saved.Service.Kind > t.offered.Kind {
+		if saved.Service.Kind > t.offered.Kind {
+			t.offered = saved.Service
+		}
+		t.refresh()
+		t.ledger.revision++
+	}
+	for _, record := range saved.Members {
+		// The delivering daemon's own view of who sits where is the newest.
+		if m := t.member(t.roleNamed(record.Role), record.ID); m != nil && (t.standby || m.Reader.IsZero()) {
+			m.memberRecord = record
+		}
+	}
+	for _, r := range t.readers {
+		r.seats = slices.DeleteFunc(r.seats, func(m *member) bool { return t.standby && m.Name == "" && m.Reader != r.who.GUID })
+	}
+}
+
+// restoreAcks merges what members are known to have. Daemons overwrite each
+// other's record, so one that knows more writes it again.
+func (s *stream) restoreAcks(saved []memberAcks) {
+	t := s.topic
+	var known, told int64
+	for _, acks := range saved {
+		if m := t.member(t.roleNamed(acks.Role), acks.ID); m != nil {
+			news := acks.Done.Minus(m.holding(s).Done)
+			m.holding(s).add(acks.holding)
+			m.role.stale[s], s.changed = true, true
+			told += acks.Done.Len()
+			if r := t.occupant(m); r != nil && r.debts[s] != nil {
+				r.debts[s].cancel(news.Intersect(r.membersHave(s)))
+			}
+		}
+	}
+	for _, role := range slices.Concat(t.roles, t.absent) {
+		for _, m := range role.members {
+			if h := m.has[s]; h != nil {
+				known += h.Done.Len()
+			}
+		}
+	}
+	s.acksDirty = s.acksDirty || known > told
+}
+
+// Stored lists the topic's samples, stream by stream.
+func (t *Topic) Stored() []store.Span {
+	var spans []store.Span
+	for _, s := range t.streams {
+		for _, r := range s.stored.Minus(s.unsynced).Ranges() {
+			spans = append(spans, store.Span{Stream: s.id, Range: r})
+		}
+	}
+	return spans
+}

@@ -1,0 +1,165 @@
+package required
+
+import (
+	"bytes"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"ackd/rtps"
+)
+
+// How many payloads of a shared source are remembered by their checksum, to tell
+// a duplicate from a restart.
+const (
+	openingChecksums = 16
+	recentChecksums  = 1 << 14
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+type checksum struct {
+	Number rtps.SequenceNumber `json:"number"`
+	Sum    uint32              `json:"sum"`
+}
+
+// sumOf leaves out trailing zeros, since stacks pad a payload differently.
+func sumOf(number rtps.SequenceNumber, payload []byte) checksum {
+	body := payload[min(4, len(payload)):] // past the encapsulation, which counts the padding
+	return checksum{number, crc32.Checksum(bytes.TrimRight(body, "\x00"), castagnoli)}
+}
+
+func (s *stream) remember(c checksum) {
+	if len(s.Opening) < openingChecksums {
+		s.Opening = append(s.Opening, c)
+	}
+	if s.recent == nil {
+		s.recent = make([]checksum, recentChecksums)
+	}
+	s.recent[c.Number%recentChecksums] = c
+}
+
+func (s *stream) recall(number rtps.SequenceNumber) (checksum, bool) {
+	if s.recent != nil && s.recent[number%recentChecksums].Number == number {
+		return s.recent[number%recentChecksums], true
+	}
+	if i := slices.IndexFunc(s.Opening, func(c checksum) bool { return c.Number == number }); i >= 0 {
+		return s.Opening[i], true
+	}
+	return checksum{}, false
+}
+
+// carriage ties a writer to the run of a source that it is sending.
+type carriage struct {
+	writer     *Writer
+	stream     *stream
+	renumbered bool
+	confirmed  bool // it has sent a sample that belongs to this run
+
+	// For a renumbered one: how far it has moved in the source's numbering, and
+	// the highest number that it says it may have.
+	passed, mayHave rtps.SequenceNumber
+}
+
+func (c *carriage) extent() (passed, mayHave rtps.SequenceNumber) {
+	if c.renumbered {
+		return c.passed, c.mayHave
+	}
+	return c.writer.position, c.writer.announced
+}
+
+// fits reports whether a sample can belong to the carriage's run. A known number
+// with another payload cannot. Nor can an old number, of which nothing is
+// remembered, from a writer that came only after the run's last sample.
+func (c *carriage) fits(sample checksum, hasPayload bool) bool {
+	s := c.stream
+	if sample.Number > s.Ready && !s.Seen.Contains(sample.Number) {
+		return true
+	}
+	if known, ok := s.recall(sample.Number); ok && hasPayload {
+		return known == sample
+	}
+	return c.confirmed || c.writer.since <= s.Latest
+}
+
+func (w *Writer) carriageOf(s *stream) *carriage {
+	if c := w.carriageFor(s.Source); c != nil && c.stream == s {
+		return c
+	}
+	return nil
+}
+
+func (w *Writer) carriageFor(source rtps.GUID) *carriage {
+	for _, c := range w.carriages {
+		if c.stream.Source == source {
+			return c
+		}
+	}
+	return nil
+}
+
+// couldCarry reports whether a writer that has sent nothing of a source yet might.
+func (w *Writer) couldCarry(s *stream) bool {
+	return w.carriageFor(s.Source) == nil &&
+		(w.info.Relay || w.info.Source == s.Source || s.Grouped && w.info.Group == s.Source)
+}
+
+// carry returns the writer's carriage for a source, which begins in the latest
+// run. It is nil if the topic can have no more streams.
+func (w *Writer) carry(now time.Time, source rtps.GUID, renumbered bool) *carriage {
+	if c := w.carriageFor(source); c != nil {
+		return c
+	}
+	run := 0
+	for _, s := range w.topic.streams {
+		if s.Source == source {
+			run = max(run, s.Run)
+		}
+	}
+	c := &carriage{writer: w, renumbered: renumbered}
+	if !c.enter(now, source, run) {
+		return nil
+	}
+	w.carriages = append(w.carriages, c)
+	return c
+}
+
+// place moves the carriage on to the run in which a sample fits.
+func (c *carriage) place(now time.Time, sample checksum, hasPayload bool) bool {
+	for !c.fits(sample, hasPayload) {
+		if !c.enter(now, c.stream.Source, c.stream.Run+1) {
+			return false
+		}
+	}
+	c.confirmed = true
+	return true
+}
+
+// enter ties the carriage to a run, which it opens if need be.
+func (c *carriage) enter(now time.Time, source rtps.GUID, run int) bool {
+	w := c.writer
+	header := StreamHeader{
+		Topic: w.topic.name, Class: w.info.Class, Source: source, Run: run,
+		Lifespan: w.info.Lifespan, Grouped: source == w.info.Group,
+	}
+	l := w.topic.ledger
+	s := l.streams[header.id()]
+	if s == nil {
+		if len(w.topic.streams) >= maxStreams {
+			return false
+		}
+		s = l.stream(header)
+		s.opened, s.acksDirty = now, true
+		s.saveAcks(now) // other daemons learn the header from it
+	}
+	if old := c.stream; old != nil {
+		old.Carriers = slices.DeleteFunc(old.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID })
+		old.touch()
+	}
+	*c = carriage{writer: w, stream: s, renumbered: c.renumbered}
+	if !slices.ContainsFunc(s.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID }) {
+		s.Carriers = append(s.Carriers[max(0, len(s.Carriers)+1-maxCarriers):], carrier{GUID: w.info.GUID, Renumbered: c.renumbered})
+	}
+	s.touch()
+	return true
+}

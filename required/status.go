@@ -1,0 +1,208 @@
+package required
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+// TopicStatus is a topic's figures at one moment.
+type TopicStatus struct {
+	Accepted, Stored, StoredBytes int64
+	Held                          Backlog // what any role is still owed
+	Lost                          map[Reason]int64
+	Rejected                      map[Limit]int64
+	// Fill is the used share of the tightest limit.
+	Fill float64
+	// Blocked is the limit at which a writer is waiting, if one is.
+	Blocked   Limit
+	Instances int
+	// KeptWhole is set once a keyed sample has come whose instance is unknown.
+	KeptWhole bool
+	// ClockOffset is the difference for which a sample was last dropped.
+	ClockOffset     time.Duration
+	DeadlinesMissed int64
+	LateInstances   map[rtps.KeyHash]int64
+	Roles           []RoleStatus
+}
+
+// Backlog sums up some stored samples.
+type Backlog struct {
+	Samples, Bytes int64
+	Oldest         time.Duration
+}
+
+func (b *Backlog) add(now time.Time, s *stream, set ack.Set) {
+	if !set.Empty() {
+		b.Samples += set.Len()
+		b.Bytes += s.index.size(set)
+		b.Oldest = max(b.Oldest, s.age(now, set.Min()))
+	}
+}
+
+// RoleStatus is how a required role stands on a topic.
+type RoleStatus struct {
+	Name    string
+	Quorum  int
+	Held    Backlog
+	Members []MemberStatus
+}
+
+// MemberStatus is how one member of a role stands.
+type MemberStatus struct {
+	// Who is its current or last reader. After a restart, only the GUID, the
+	// member name and the addresses are known.
+	Who Identity
+	// Present is set while its reader is discovered, and Active while that answers.
+	Present, Active bool
+	Path            Path
+	Lacks           Backlog
+	// Backlog is how many samples it was owed when it came, and CaughtUp how many
+	// of those it no longer is.
+	Backlog, CaughtUp int64
+}
+
+// Totals returns the part of Status that costs nothing to work out. It leaves out
+// Held and Roles.
+func (t *Topic) Totals() TopicStatus {
+	var total tally
+	total.add(t.retired)
+	var unsynced, unsyncedStored int64
+	for _, s := range t.streams {
+		total.add(s.tally)
+		unsynced += s.unsynced.Len()
+		unsyncedStored += s.unsynced.Intersect(s.stored).Len()
+	}
+	limits := t.policy.Limits
+	status := TopicStatus{
+		Accepted: total.Accepted - unsynced, Stored: t.count - unsyncedStored, StoredBytes: t.bytes,
+		Lost: total.Lost, Rejected: maps.Clone(t.rejected),
+		Fill: max(
+			float64(t.bytes)/float64(limits.MaxBytes),
+			float64(t.count)/float64(cmp.Or(limits.MaxSamples, maxSamples)),
+			float64(len(t.instances.byHash))/float64(cmp.Or(limits.MaxInstances, maxInstances)),
+		),
+		Instances: len(t.instances.byHash), KeptWhole: t.keptWhole && t.listsSamples(), ClockOffset: t.clockOffset,
+		DeadlinesMissed: t.deadlines.missed, LateInstances: maps.Clone(t.deadlines.late),
+	}
+	for _, w := range t.writers {
+		status.Blocked = cmp.Or(status.Blocked, w.blockedBy)
+	}
+	return status
+}
+
+// Status works out the topic's figures.
+func (t *Topic) Status(now time.Time) TopicStatus {
+	for _, s := range t.streams {
+		t.settle(s)
+	}
+	status := t.Totals()
+	for _, s := range t.streams {
+		status.Held.add(now, s, t.owed(s, s.synced()))
+	}
+	for _, role := range t.roles {
+		rs := RoleStatus{Name: role.name, Quorum: role.quorum}
+		for _, s := range t.streams {
+			rs.Held.add(now, s, role.lacks(s, s.synced()))
+		}
+		for _, m := range role.members {
+			rs.Members = append(rs.Members, t.memberStatus(now, m))
+		}
+		status.Roles = append(status.Roles, rs)
+	}
+	return status
+}
+
+func (s *stream) synced() ack.Set { return s.stored.Minus(s.unsynced) }
+
+func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
+	status := MemberStatus{Who: Identity{GUID: m.Reader, Member: m.Name, Addresses: m.Addresses}}
+	r := t.occupant(m)
+	var stillOwed int64
+	for _, s := range t.streams {
+		lacks := m.role.lacks(s, s.synced())
+		if r != nil && r.debts[s] != nil {
+			lacks.AddSet(r.debts[s].owed)
+			stillOwed += r.debts[s].owed.Within(s.index.receivedBy(r.arrived)).Len()
+		}
+		if h := m.has[s]; h != nil {
+			lacks.RemoveSet(h.Done)
+		}
+		status.Lacks.add(now, s, lacks)
+	}
+	if r != nil {
+		status.Who, status.Present, status.Active = r.who, true, r.active(now)
+		status.Backlog, status.CaughtUp = r.backlog, max(0, r.backlog-stillOwed)
+		for _, path := range r.paths {
+			status.Path = max(status.Path, path)
+		}
+	} else if i := slices.IndexFunc(t.left, func(old *Reader) bool { return old.who.GUID == m.Reader }); i >= 0 {
+		status.Who = t.left[i].who
+	}
+	return status
+}
+
+// StreamStatus says who has which samples of one stream.
+type StreamStatus struct {
+	StreamHeader
+	// Writers have sent its samples under the stream's own numbers.
+	Writers []rtps.GUID
+	Last    rtps.SequenceNumber
+	Roles   []RoleProgress
+	Readers []ReaderProgress
+}
+
+// RoleProgress is how far a role has a stream.
+type RoleProgress struct {
+	Name            string
+	Quorum, Members int
+	// Satisfied is proven to have reached a quorum, and Unverified was let go without proof.
+	Satisfied, Unverified ack.Set
+	// Owed is stored for the role.
+	Owed ack.Set
+}
+
+// ReaderProgress is how far a reader, which may have left, has a stream.
+type ReaderProgress struct {
+	Who                  Identity
+	Roles                []string
+	Path                 Path
+	Gone, Active         bool
+	Received, Unverified ack.Set
+}
+
+// Streams tells who has what of each of the topic's streams.
+func (t *Topic) Streams(now time.Time) []StreamStatus {
+	var all []StreamStatus
+	for _, s := range t.streams {
+		t.settle(s)
+		status := StreamStatus{StreamHeader: s.StreamHeader, Last: s.highest}
+		for _, k := range s.Carriers {
+			if !k.Renumbered {
+				status.Writers = append(status.Writers, k.GUID)
+			}
+		}
+		for _, role := range t.roles {
+			satisfied := role.quorumOf(s, everything, received)
+			status.Roles = append(status.Roles, RoleProgress{
+				Name: role.name, Quorum: role.quorum, Members: len(role.members), Satisfied: satisfied,
+				Unverified: role.quorumOf(s, everything, reached).Minus(satisfied), Owed: role.lacks(s, s.stored).Clone(),
+			})
+		}
+		for _, r := range slices.Concat(t.left, t.readers) {
+			progress := ReaderProgress{Who: r.who, Roles: r.roles, Path: r.paths[s.Class], Gone: r.gone, Active: r.active(now)}
+			if d := r.debts[s]; d != nil {
+				progress.Received, progress.Unverified = d.has.Received.Clone(), d.has.Unverified.Clone()
+			}
+			status.Readers = append(status.Readers, progress)
+		}
+		all = append(all, status)
+	}
+	return all
+}
+
+func reached(h *holding) ack.Set { return h.Received.Union(h.Unverified) }

@@ -1,0 +1,151 @@
+package required
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"time"
+
+	"ackd/ack"
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// Class names a set of QoS values that writers share. The caller chooses the
+// names, and says how each reader is served for each class.
+type Class string
+
+// StreamHeader says whose samples a stream holds.
+type StreamHeader struct {
+	Topic string `json:"topic"`
+	Class Class  `json:"class"`
+	// Source is a virtual GUID, or that of the one writer.
+	Source rtps.GUID `json:"source"`
+	// Run counts how often the source has begun its numbers again.
+	Run      int           `json:"run,omitempty"`
+	Lifespan time.Duration `json:"lifespan,omitempty"`
+	// Grouped is set if the numbers are those of a publisher, which its other topics share.
+	Grouped bool `json:"grouped,omitempty"`
+}
+
+func (h StreamHeader) id() store.StreamID {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s/%d/%s", h.Source, h.Run, h.Topic))
+	return store.StreamID(binary.BigEndian.Uint64(sum[:]))
+}
+
+// stream is one run of one source on one topic.
+type stream struct {
+	StreamHeader
+	progress
+	id    store.StreamID
+	topic *Topic
+
+	index    index
+	stored   ack.Set
+	unsynced ack.Set // taken, and not yet durable
+	open     ack.Set // the part of unsynced that is not yet being committed
+	waiting  ack.Set // stored, and not yet offered to readers: unsynced, or behind a hole
+	latched  ack.Set // stored, and kept for late joiners
+
+	highest rtps.SequenceNumber // that any writer has sent or announced
+	opened  time.Time
+	recent  []checksum // of the latest samples of a shared source, by number
+
+	inBatch   bool // it is among the open batch's streams
+	changed   bool // something may have become releasable
+	acksDirty bool
+	acksSaved time.Time
+}
+
+// progress is how far this daemon has taken a stream in. It is written with every
+// batch of the stream's samples.
+type progress struct {
+	tally
+	// Seen is what was stored, or dropped on purpose. A copy of it is a duplicate.
+	Seen ack.Set `json:"seen"`
+	// Ready is the number up to which no hole is waited for.
+	Ready      rtps.SequenceNumber `json:"ready"`
+	Latest     store.Stamp         `json:"latest,omitempty"`
+	Unverified ack.Set             `json:"unverified,omitzero"`
+	Carriers   []carrier           `json:"carriers,omitempty"`
+	// Opening is the first samples of a shared source, by which a restart is known.
+	Opening []checksum `json:"opening,omitempty"`
+}
+
+// carrier is a writer that has sent samples of a stream.
+type carrier struct {
+	GUID rtps.GUID `json:"guid"`
+	// Position is how far its samples are dealt with, in its own numbering.
+	Position rtps.SequenceNumber `json:"position"`
+	// Renumbered is set if its own numbers are not the source's.
+	Renumbered bool `json:"renumbered,omitempty"`
+}
+
+// offered is what readers may be sent.
+func (s *stream) offered() ack.Set { return s.stored.Minus(s.waiting) }
+
+// touch has the stream's progress written with the next batch.
+func (s *stream) touch() {
+	if l := s.topic.ledger; !s.inBatch {
+		s.inBatch = true
+		l.open.streams = append(l.open.streams, s)
+	}
+}
+
+func (s *stream) giveUp(reason Reason, n int64) {
+	if n > 0 {
+		s.lose(reason, n)
+		s.touch()
+	}
+}
+
+// see marks a number as dealt with.
+func (s *stream) see(number rtps.SequenceNumber) {
+	s.Seen.Add(only(number))
+	s.highest = max(s.highest, number)
+	if number == s.Ready+1 {
+		s.Ready = number
+	}
+}
+
+func (s *stream) cut() {
+	s.inBatch, s.open = false, ack.Set{}
+	// What lies behind a hole must stay known, or it would be stored twice.
+	s.Seen.Trim(maxRanges + len(s.Seen.Within(ack.Range{First: s.Ready + 1, Last: everything.Last}).Ranges()))
+	l := s.topic.ledger
+	if l.streams[s.id] == s {
+		l.Put(record(l.progressKey(s.id), &progressRecord{s.StreamHeader, s.progress}))
+	}
+}
+
+func (s *stream) committed(now time.Time) {
+	s.unsynced = s.open.Clone()
+	s.pass(now)
+}
+
+// publish offers readers the samples that are durable and whose turn has come.
+func (s *stream) publish() {
+	limit := s.Ready
+	if !s.unsynced.Empty() {
+		limit = min(limit, s.unsynced.Min()-1)
+	}
+	fresh := s.waiting.Within(upTo(limit))
+	if fresh.Empty() {
+		return
+	}
+	s.waiting.Remove(upTo(limit))
+	s.changed = true
+	for _, r := range s.topic.readers {
+		r.owe(s, fresh)
+	}
+}
+
+// age returns how long ago a stored sample came.
+func (s *stream) age(now time.Time, number rtps.SequenceNumber) time.Duration {
+	return max(0, time.Duration(s.topic.ledger.Stamp(now)-s.index.at(number).received))
+}
+
+// olderThan returns the leading numbers whose samples came at least that long ago.
+func (s *stream) olderThan(now time.Time, age time.Duration) ack.Range {
+	return s.index.receivedBy(s.topic.ledger.Stamp(now) - store.Stamp(age))
+}

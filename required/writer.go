@@ -1,0 +1,294 @@
+package required
+
+import (
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// WriterInfo describes a writer whose samples are taken.
+type WriterInfo struct {
+	GUID  rtps.GUID
+	Class Class
+	// Source is a virtual GUID that it shares with other writers, if any.
+	Source rtps.GUID
+	// Group is its publisher, if that has GROUP presentation.
+	Group rtps.GUID
+	Roles []string
+	// Relay is set for another daemon, whose samples carry their own identity.
+	Relay      bool
+	BestEffort bool
+
+	Deadline, Lifespan time.Duration // zero is infinite
+	Exclusive          bool
+	Strength           int32
+}
+
+// Arrival is a sample as its writer sent it. The slices are not kept.
+type Arrival struct {
+	Number    rtps.SequenceNumber // the writer's own
+	Timestamp rtps.Time
+	QoS       rtps.InlineQoS
+	Payload   []byte
+	KeyOnly   bool
+	// History is set for what a durable writer wrote before it was matched.
+	History bool
+}
+
+// Writer takes one writer's samples into a topic. They must be offered or
+// skipped in the order of their numbers.
+type Writer struct {
+	topic *Topic
+	info  WriterInfo
+	since store.Stamp
+
+	position   rtps.SequenceNumber // all up to here is dealt with
+	committing rtps.SequenceNumber // position when the last batch was cut
+	durable    rtps.SequenceNumber
+	announced  rtps.SequenceNumber
+	inBatch    bool
+
+	carriages  []*carriage
+	renumbered bool      // its samples have shown an identity other than their own number
+	idle       time.Time // when it last said that it had nothing more
+	previous   rtps.Time // the highest source timestamp so far
+	refused    rtps.SequenceNumber
+	blockedBy  Limit
+	gone       bool
+}
+
+// AddWriter begins to take a writer's samples. One that is known from before goes
+// on from where it was.
+func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
+	w := &Writer{topic: t, info: info, since: t.ledger.Stamp(now), renumbered: info.Relay}
+	for _, s := range t.streams {
+		for _, k := range s.Carriers {
+			if k.GUID == info.GUID {
+				w.carriages = append(w.carriages, &carriage{writer: w, stream: s, renumbered: k.Renumbered, confirmed: true})
+				w.position = max(w.position, k.Position)
+				w.renumbered = w.renumbered || k.Renumbered
+			}
+		}
+	}
+	t.writers = append(t.writers, w)
+	w.moveTo(w.position) // it counts as durable only after the next commit
+	return w
+}
+
+// Position returns the number up to which the writer's samples are dealt with.
+func (w *Writer) Position() rtps.SequenceNumber { return w.position }
+
+// Durable returns the number up to which samples may be acknowledged to the writer.
+func (w *Writer) Durable() rtps.SequenceNumber {
+	if w.topic.ledger.failing && !w.topic.blocks() {
+		return w.position // SetStorage has counted what was not synced
+	}
+	return w.durable
+}
+
+func (w *Writer) source() rtps.GUID {
+	if w.info.Source.IsZero() {
+		return w.info.GUID
+	}
+	return w.info.Source
+}
+
+func (w *Writer) moveTo(number rtps.SequenceNumber) {
+	w.position, w.announced, w.blockedBy = number, max(w.announced, number), ""
+	if l := w.topic.ledger; !w.inBatch {
+		w.inBatch = true
+		l.open.writers = append(l.open.writers, w)
+	}
+}
+
+func (w *Writer) cut() {
+	w.inBatch, w.committing = false, w.position
+	for _, c := range w.carriages {
+		s := c.stream
+		i := slices.IndexFunc(s.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID })
+		// A relay's highest position is enough, and is written with its latest stream.
+		if i >= 0 && s.Carriers[i].Position != w.position && (!c.renumbered || s.inBatch) {
+			s.Carriers[i].Position = w.position
+			s.touch()
+		}
+	}
+}
+
+// Offer presents the writer's next sample. If it reports false, the sample was
+// refused at a limit: it must not be acknowledged, and is to be offered again.
+func (w *Writer) Offer(now time.Time, a *Arrival) bool {
+	source, number := w.source(), a.Number
+	switch origin := a.QoS.OriginalWriter; {
+	case !origin.IsZero() && origin.Sequence > 0:
+		source, number, w.renumbered = origin.Writer, origin.Sequence, true
+	case a.QoS.GroupSequence > 0 && !w.info.Group.IsZero():
+		source, number, w.renumbered = w.info.Group, a.QoS.GroupSequence, true
+	}
+	shared := source != w.info.GUID
+	var sum checksum
+	if shared {
+		sum = sumOf(number, a.Payload)
+	}
+	hasPayload := a.QoS.Status == 0 // stacks write the same disposal differently
+	c := w.carry(now, source, number != a.Number || w.renumbered)
+	if c == nil || shared && !c.place(now, sum, hasPayload) {
+		return w.refuse(a.Number, limitStreams)
+	}
+	s := c.stream
+	if !s.Seen.Contains(number) {
+		if !w.take(now, s, number, a) {
+			return false
+		}
+		if shared && hasPayload {
+			s.remember(sum)
+		}
+		s.see(number)
+		s.touch()
+	}
+	c.passed = max(c.passed, number)
+	w.moveTo(a.Number)
+	return true
+}
+
+// take stores a new sample or counts it as given up, unless it is refused.
+func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *Arrival) bool {
+	t, l := w.topic, w.topic.ledger
+	if !t.policy.Share.keeps(number) {
+		return true
+	}
+	if number <= s.Ready && number < s.Seen.Max() {
+		s.giveUp(OutOfOrder, 1)
+		return true
+	}
+	if l.open.bytes >= maxBatchBytes && !l.failing {
+		return false // only until the commit under way is done
+	}
+	sample := store.Sample{
+		Entry:     store.Entry{Stream: s.id, Number: number, Status: a.QoS.Status},
+		Timestamp: a.Timestamp, KeyOnly: a.KeyOnly,
+	}
+	sample.Instance, sample.HasInstance = t.instanceOf(w, a)
+	if reason := t.checkOrder(now, w, &sample, a.History); reason != "" {
+		s.giveUp(reason, 1)
+		return true
+	}
+	var buffer [128]byte
+	var inlineQoS []byte
+	if a.QoS != (rtps.InlineQoS{}) {
+		inlineQoS = a.QoS.Append(buffer[:0])
+	}
+	sample.Size = len(inlineQoS) + len(a.Payload)
+	if limit := t.makeRoom(now, s, sample.Entry); limit != "" {
+		if t.blocks() && !w.info.BestEffort && !w.gone {
+			return w.refuse(a.Number, limit)
+		}
+		reason := OverBudget
+		if limit == limitStore {
+			reason = Unstored
+		}
+		s.giveUp(reason, 1)
+		return true
+	}
+
+	sample.Received = l.nextStamp(now)
+	sample.InlineQoS, sample.Payload = l.open.keep(inlineQoS), l.open.keep(a.Payload)
+	l.open.Samples = append(l.open.Samples, sample)
+	l.open.bytes += int64(sample.Size) + sampleOverhead
+	s.Accepted++
+	s.unsynced.Add(only(number))
+	s.open.Add(only(number))
+	t.insert(s, sample.Entry)
+	t.updated(now, w, &sample)
+	return true
+}
+
+func (w *Writer) refuse(number rtps.SequenceNumber, limit Limit) bool {
+	if w.refused != number {
+		w.refused = number
+		if w.topic.rejected == nil {
+			w.topic.rejected = map[Limit]int64{}
+		}
+		w.topic.rejected[limit]++
+	}
+	w.blockedBy = limit
+	return false
+}
+
+// Skip tells that the writer will never send its next samples, up to last.
+func (w *Writer) Skip(now time.Time, last rtps.SequenceNumber) {
+	if last <= w.position {
+		return
+	}
+	if w.renumbered && !w.info.Relay && len(w.carriages) > 0 && w.carriages[0].stream.Grouped {
+		w.carriages[0].stream.giveUp(NeverSeen, int64(last-w.position))
+	}
+	w.moveTo(last)
+	w.Announce(now, last)
+}
+
+// Announce tells the highest number that the writer has written.
+func (w *Writer) Announce(now time.Time, last rtps.SequenceNumber) {
+	w.announced = max(w.announced, last)
+	if w.announced == w.position {
+		w.idle = now
+	}
+	if w.renumbered || w.announced == 0 {
+		return
+	}
+	c := w.carriageFor(w.source())
+	if c == nil && w.source() == w.info.GUID { // a shared source's run shows only in a sample
+		c = w.carry(now, w.source(), false)
+	}
+	if c != nil {
+		c.stream.highest = max(c.stream.highest, w.announced)
+	}
+}
+
+// AnnounceSource tells which samples of a source the writer may still send, as
+// its virtual heartbeat does.
+func (w *Writer) AnnounceSource(now time.Time, source rtps.GUID, mayHave ack.Range) {
+	if !w.renumbered {
+		return // its plain heartbeats say the same
+	}
+	// Which run it means shows only in a sample, unless there is just one.
+	c := w.carriageFor(source)
+	if first := (StreamHeader{Topic: w.topic.name, Source: source, Run: 1}); c == nil && w.topic.ledger.streams[first.id()] == nil && mayHave.Len() > 0 {
+		c = w.carry(now, source, true)
+	}
+	if c != nil {
+		c.passed, c.mayHave = max(c.passed, mayHave.First-1), mayHave.Last
+	}
+}
+
+// Restart tells that the writer has begun its numbers again under the same GUID.
+func (w *Writer) Restart(now time.Time) {
+	if c := w.carriageFor(w.info.GUID); c != nil {
+		c.enter(now, w.info.GUID, c.stream.Run+1)
+	}
+	w.announced, w.committing, w.durable, w.previous = 0, 0, 0, 0
+	w.moveTo(0)
+}
+
+// Abandon tells that the writer will not send again what is refused. What is
+// offered from now on and finds no room is counted as given up.
+func (w *Writer) Abandon() { w.gone = true }
+
+// Leave ends the writer. What it had announced and not sent counts as never seen,
+// unless another writer of its source brings it.
+func (w *Writer) Leave(now time.Time) {
+	if len(w.carriages) == 0 && w.announced > 0 && !w.renumbered {
+		if c := w.carry(now, w.source(), false); c != nil && c.place(now, checksum{Number: w.announced}, false) {
+			c.stream.highest = max(c.stream.highest, w.announced)
+		}
+	}
+	t := w.topic
+	w.gone = true
+	t.writers = slices.DeleteFunc(t.writers, func(other *Writer) bool { return other == w })
+	t.unregisterAll(w)
+	for _, c := range w.carriages {
+		c.stream.pass(now)
+	}
+}
