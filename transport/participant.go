@@ -1,0 +1,180 @@
+package transport
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"ackd/rtps"
+)
+
+// Config describes a participant.
+type Config struct {
+	// Self is what it announces. Its locators and builtin endpoints are filled in,
+	// and its prefix is used unless Notes bring an earlier one.
+	Self rtps.ParticipantData
+	// Port is where it listens on each of its links.
+	Port  uint16
+	Links []Link
+	// Peers are asked by unicast. With no port, the well-known ones are tried.
+	Peers []netip.AddrPort
+	// Allow lists the networks that it talks to. An empty list allows any.
+	Allow []netip.Prefix
+	// Notes are what it saved in an earlier life.
+	Notes []Note
+}
+
+// Handler hears of discovery. Its methods may call back into the participant.
+type Handler interface {
+	// Met is called for a new participant, and when its data or address has changed.
+	Met(now time.Time, peer *Peer)
+	// Found is called for a new endpoint, and when it or its participant has changed.
+	Found(now time.Time, remote *Remote)
+	// Lost is called when an endpoint has left, or its participant's lease has ended.
+	Lost(now time.Time, remote *Remote)
+	// Parted is called for a participant after Lost for each of its endpoints.
+	Parted(now time.Time, peer *Peer)
+}
+
+// Participant is one member of a DDS domain.
+type Participant struct {
+	config  Config
+	links   links
+	handler Handler
+
+	peers   map[rtps.GUIDPrefix]*Peer
+	roll    []*Peer // the same, oldest first
+	topics  map[string]*topic
+	writers map[rtps.EntityID]*Writer
+
+	publications, subscriptions, liveliness *announcer
+
+	memory  memory
+	beacon  beacon
+	pulse   timer // asserts the writers' liveliness
+	timers  timers
+	out     outbox
+	decoder rtps.Decoder
+	stalled []*inflow // waiting for their sinks
+	spare   bufferPool
+	stats   Stats
+
+	endpoints, discoveryBytes, waitingBytes int
+}
+
+// topic is the endpoints of one name.
+type topic struct {
+	readers []*Reader
+	writers []*Remote
+}
+
+// NewParticipant returns a participant, which stays silent until its first notes
+// are saved: see [Participant.Unsaved].
+func NewParticipant(now time.Time, config Config, handler Handler) *Participant {
+	p := &Participant{
+		config: config, links: config.Links, handler: handler,
+		peers:   map[rtps.GUIDPrefix]*Peer{},
+		topics:  map[string]*topic{},
+		writers: map[rtps.EntityID]*Writer{},
+		stats:   Stats{Refused: map[Limit]int64{}},
+	}
+	self := &p.config.Self
+	self.HasDomain = true
+	self.Builtin = rtps.HasSPDPWriter | rtps.HasSPDPReader | rtps.HasPublicationsWriter | rtps.HasPublicationsReader |
+		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter
+	p.recall(now)
+	p.out.source = self.Prefix
+	p.publications = p.newAnnouncer(rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, rtps.HasPublicationsReader)
+	p.subscriptions = p.newAnnouncer(rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader, rtps.HasSubscriptionsReader)
+	p.liveliness = p.newAnnouncer(rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, rtps.HasParticipantMessageReader)
+	p.beacon.sequence = rtps.SequenceNumber(p.nextCount())
+	p.beacon.run, p.pulse.run = p.announceSelf, p.assertLiveliness
+	return p
+}
+
+// Prefix returns the participant's GUID prefix.
+func (p *Participant) Prefix() rtps.GUIDPrefix { return p.config.Self.Prefix }
+
+// SetLinks tells that the host's addresses may have changed.
+func (p *Participant) SetLinks(now time.Time, current []Link) {
+	if slices.Equal(p.links, current) {
+		return
+	}
+	p.links = current
+	p.beacon.sequence, p.beacon.rounds = rtps.SequenceNumber(p.nextCount()), 0
+	p.timers.set(&p.beacon.timer, now)
+}
+
+// SetAllow replaces the list of allowed networks, and parts from peers outside it.
+func (p *Participant) SetAllow(now time.Time, networks []netip.Prefix) {
+	p.config.Allow = networks
+	for _, peer := range slices.Clone(p.roll) {
+		if !p.allows(peer.source) {
+			peer.forget(now)
+		}
+	}
+}
+
+func (p *Participant) allows(a netip.Addr) bool {
+	return len(p.config.Allow) == 0 ||
+		slices.ContainsFunc(p.config.Allow, func(n netip.Prefix) bool { return n.Contains(a.WithZone("")) })
+}
+
+// Flush does what is due, and returns what to send and when to call it again at
+// the latest. The datagrams are valid until the next call of any method.
+func (p *Participant) Flush(now time.Time) ([]Datagram, time.Time) {
+	next := p.timers.runDue(now)
+	return p.out.take(), next
+}
+
+// Retry tells that sinks may have made more samples durable, or found room.
+func (p *Participant) Retry(now time.Time) {
+	stalled := p.stalled
+	p.stalled = nil
+	for _, in := range stalled {
+		in.isStalled = false
+		p.timers.set(&in.timer, now)
+	}
+}
+
+// Leave says goodbye, after a last acknowledgment to each writer. The notes are
+// void from then on: [Participant.Unsaved] deletes them.
+func (p *Participant) Leave(now time.Time) []Datagram {
+	for _, peer := range p.roll {
+		for _, in := range peer.inflows {
+			if in.reliable && in.heard {
+				in.acknowledge(in.durable(), rtps.SequenceNumberSet{}, true)
+			}
+		}
+	}
+	goodbye := rtps.Goodbye(rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityParticipant})
+	goodbye.Reader, goodbye.Writer = rtps.EntitySPDPReader, rtps.EntitySPDPWriter
+	goodbye.Sequence = rtps.SequenceNumber(p.nextCount())
+	const tries = 3 // nothing acknowledges it, and a writer that misses it waits for the lease
+	for range tries {
+		for r := range p.audience(false) {
+			p.out.route = route{}
+			p.out.sendData(r, rtps.TimeOf(now), &goodbye)
+		}
+	}
+	p.eraseNotes()
+	p.timers = nil
+	return p.out.take()
+}
+
+func (p *Participant) topic(name string) *topic {
+	if p.topics[name] == nil {
+		p.topics[name] = &topic{}
+	}
+	return p.topics[name]
+}
+
+func (p *Participant) dropTopicIfEmpty(name string) {
+	if t := p.topics[name]; t != nil && len(t.readers)+len(t.writers) == 0 {
+		delete(p.topics, name)
+	}
+}
+
+func without[T comparable](list []T, item T) []T {
+	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+}

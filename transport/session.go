@@ -1,0 +1,254 @@
+package transport
+
+import (
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+const (
+	// An idle reader is asked so often whether it lives.
+	watchfulProbe, idleProbe = 250 * time.Millisecond, 2 * time.Second
+	// patience is how long heartbeats may go unanswered before that is reported.
+	patience = time.Second
+	// siblingPatience is how long a reader may hold up the others of its session.
+	siblingPatience = 3 * time.Second
+)
+
+// Session is a stream of samples with sequence numbers of its own, for readers
+// that keep one position: one reader of Fast DDS, or all of one process of Cyclone
+// DDS. It never sends a GAP, and its heartbeats never pass a sample that is not
+// acknowledged. So an ACKNACK proves every sample numbered after the handshake.
+type Session struct {
+	timer
+	writer  *Writer
+	key     sessionKey
+	readers []*servedReader
+
+	flight  []flying            // numbered, and not yet acknowledged by all
+	first   rtps.SequenceNumber // of flight[0]
+	unsent  int                 // the index in flight of the first that is not wholly sent
+	queued  int                 // the cost of flight
+	pending int                 // the cost of what is sent, and not known to have arrived
+	window  window
+
+	route, probed route // that has answered, and that was last asked
+	asking        bool  // a heartbeat is to be sent
+	askedAt       time.Time
+	retry         backoff
+}
+
+type servedReader struct {
+	session    *Session
+	remote     *Remote
+	subscriber Subscriber
+	joined     time.Time
+	ready      bool                // it has shaken hands
+	acked      rtps.SequenceNumber // all up to here is proven, or from before the handshake
+	unanswered time.Time           // since when a heartbeat has waited
+	counts     countFilter
+}
+
+func (r *servedReader) isReady() bool { return r.ready }
+
+func (w *Writer) newSession(key sessionKey) *Session {
+	s := &Session{writer: w, key: key}
+	s.run = s.advance
+	s.renumber()
+	return s
+}
+
+// renumber begins above any number that the reader can have seen. One is left out,
+// so that no ACKNACK from before can pass for the handshake.
+func (s *Session) renumber() {
+	if w := s.writer; w.highest > 0 {
+		w.highest++
+	}
+	s.first, s.flight, s.unsent, s.queued, s.pending = s.writer.highest+1, nil, 0, 0, 0
+	s.window = newWindow()
+}
+
+func (s *Session) restart(now time.Time) {
+	s.renumber()
+	for _, r := range s.readers {
+		r.interrupt(now)
+	}
+	s.ask(now)
+}
+
+func (r *servedReader) interrupt(now time.Time) {
+	r.ready, r.joined = false, now
+	r.subscriber.Interrupted()
+}
+
+func (s *Session) ask(now time.Time) {
+	s.asking = true
+	s.retry.reset()
+	s.writer.p.timers.set(&s.timer, now)
+}
+
+// next returns the number that the next sample gets.
+func (s *Session) next() rtps.SequenceNumber { return s.first + rtps.SequenceNumber(len(s.flight)) }
+
+// Ready reports whether a reader has shaken hands, so that what is sent from now on
+// can be proven for it.
+func (s *Session) Ready(reader *Remote) bool {
+	r := s.writer.served[reader.Data.GUID]
+	return r != nil && r.ready
+}
+
+// Room returns how many more bytes may be sent now. While it is positive, a sample
+// of any size may be. It is zero until a reader has shaken hands, and for a moment
+// when one joins, which would get the samples too and could not prove it.
+func (s *Session) Room(now time.Time) int {
+	joining := func(r *servedReader) bool { return !r.ready && now.Sub(r.joined) < patience }
+	if s.lead() == nil || slices.ContainsFunc(s.readers, joining) {
+		return 0
+	}
+	return max(0, s.window.size-s.queued)
+}
+
+// lead returns a reader that has shaken hands.
+func (s *Session) lead() *servedReader {
+	if i := slices.IndexFunc(s.readers, (*servedReader).isReady); i >= 0 {
+		return s.readers[i]
+	}
+	return nil
+}
+
+func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
+	base := m.Set.Base
+	if m.Preemptive() || !r.ready && base < s.first {
+		s.asking = true // it has not heard this session's heartbeat
+		s.writer.p.timers.set(&s.timer, s.askedAt.Add(minTimeout))
+		return
+	}
+	if base > s.first+rtps.SequenceNumber(s.unsent) || !r.counts.accepts(now, m.Count) {
+		return
+	}
+	if !r.ready {
+		r.ready, r.acked = true, s.next()-1
+	}
+	r.unanswered, s.route = time.Time{}, s.probed
+	if base-1 > r.acked {
+		s.credit(r, base-1)
+		s.window.acknowledged(now, base-1, s.retire())
+		s.retry.reset()
+	}
+	if m.Set.Len() > 0 && s.repairSamples(now, m.Set) {
+		r.subscriber.Missed(now)
+	}
+	r.subscriber.Answered(now)
+	s.writer.p.timers.set(&s.timer, now)
+}
+
+// credit tells the subscriber what is proven, in runs.
+func (s *Session) credit(r *servedReader, last rtps.SequenceNumber) {
+	proven := s.flight[r.acked+1-s.first : last+1-s.first]
+	r.acked = last
+	for len(proven) > 0 {
+		stream, run := proven[0].Stream, ack.Range{First: proven[0].Number, Last: proven[0].Number}
+		for proven = proven[1:]; len(proven) > 0 && proven[0].Stream == stream && proven[0].Number == run.Last+1; proven = proven[1:] {
+			run.Last++
+		}
+		r.subscriber.Received(stream, run)
+	}
+}
+
+// retire drops the samples that no reader can still ask for, and returns their cost.
+func (s *Session) retire() (cost int) {
+	done := len(s.flight)
+	for _, r := range s.readers {
+		if r.ready {
+			done = min(done, int(r.acked+1-s.first))
+		}
+	}
+	for i := range s.flight[:done] {
+		f := &s.flight[i]
+		cost += f.cost()
+		s.pending -= f.sent - f.arrived
+	}
+	clear(s.flight[:done])
+	s.flight, s.first = s.flight[done:], s.first+rtps.SequenceNumber(done)
+	s.unsent, s.queued = max(0, s.unsent-done), s.queued-cost
+	return cost
+}
+
+// advance sends what is due, and returns when more may be.
+func (s *Session) advance(now time.Time) time.Time {
+	s.noteSilence(now)
+	s.transmit(now)
+	if s.asking || !now.Before(s.nextHeartbeat()) {
+		if !s.asking {
+			s.retry.next(s.window.timeout(), watchfulProbe)
+			s.window.timedOut()
+		}
+		s.heartbeat(now)
+	}
+	return s.nextHeartbeat()
+}
+
+func (s *Session) noteSilence(now time.Time) {
+	answering := slices.ContainsFunc(s.readers, func(r *servedReader) bool { return r.ready && r.unanswered.IsZero() })
+	for _, r := range s.readers {
+		if r.unanswered.IsZero() || now.Sub(r.unanswered) < patience {
+			continue
+		}
+		r.subscriber.Missed(now)
+		if r.ready && answering && now.Sub(r.unanswered) > siblingPatience {
+			r.interrupt(now.Add(-patience))
+			s.retire()
+		}
+	}
+}
+
+func (s *Session) nextHeartbeat() time.Time {
+	interval, waiting := idleProbe, len(s.flight) > 0
+	for _, r := range s.readers {
+		waiting = waiting || !r.unanswered.IsZero()
+		if r.subscriber.Watchful() {
+			interval = watchfulProbe
+		}
+	}
+	if waiting {
+		interval = min(max(2*s.retry.delay, s.window.timeout()), watchfulProbe)
+	}
+	if l := s.writer.data.QoS.Liveliness; l.Kind == rtps.ManualByTopic {
+		interval = min(interval, assertionPeriod(l.Lease))
+	}
+	return s.askedAt.Add(interval)
+}
+
+// heartbeat asks each reader by name. Cyclone DDS holds back a repeated NACK for
+// 100 ms unless it is asked so.
+func (s *Session) heartbeat(now time.Time) {
+	w, out := s.writer, &s.writer.p.out
+	last := s.first + rtps.SequenceNumber(s.unsent) - 1
+	if s.unsent < len(s.flight) && s.flight[s.unsent].sent > 0 {
+		last++ // its NACK_FRAG will tell how much has arrived
+	}
+	s.asking, s.askedAt, s.probed = false, now, s.readers[0].remote.route
+	if lead := s.lead(); lead != nil {
+		s.probed = lead.remote.route
+	}
+	for _, r := range s.readers {
+		reader, to := r.remote.Data.GUID.Entity, r.remote.route
+		const virtualPerDatagram, virtualRangeSize = 16, 56
+		for ranges := range slices.Chunk(r.subscriber.Outstanding(), virtualPerDatagram) {
+			w.count++
+			out.reserve(to, controlSize+len(ranges)*virtualRangeSize)
+			out.buf = rtps.VirtualHeartbeat{Reader: reader, Writer: w.entity(), Ranges: ranges, Count: w.count}.Append(out.buf)
+		}
+		w.count++
+		sendControl(out, to, rtps.Heartbeat{
+			Reader: reader, Writer: w.entity(), First: s.first, Last: last, Count: w.count,
+			Liveliness: w.data.QoS.Liveliness.Kind == rtps.ManualByTopic,
+		})
+		if r.unanswered.IsZero() {
+			r.unanswered = now
+		}
+	}
+	s.window.asked(now, last)
+}

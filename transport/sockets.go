@@ -1,0 +1,220 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"sync"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+
+	"ackd/rtps"
+)
+
+const (
+	// maxIndex is the last participant index whose ports stay within its domain's.
+	maxIndex     = 119
+	socketBuffer = 8 << 20
+	maxDatagram  = 1 << 16
+)
+
+// SocketConfig says where to listen.
+type SocketConfig struct {
+	Domain uint32
+	// Port is the unicast port. If it is zero, Preferred is tried and then the
+	// domain's well-known ports, so that peers with no multicast can find it.
+	Port, Preferred uint16
+	// Loopback binds the loopback addresses only.
+	Loopback bool
+}
+
+// Received is one datagram that has come.
+type Received struct {
+	From    netip.AddrPort
+	Payload []byte
+}
+
+// Sockets are a participant's UDP sockets. Discovery and data share the unicast
+// port, so that a writer's goodbye cannot overtake its samples.
+type Sockets struct {
+	port     uint16
+	families []*family
+}
+
+// family is the sockets of IPv4 or of IPv6.
+type family struct {
+	is4                bool
+	unicast, multicast *socket
+	joined             []Link
+}
+
+// batchConn is what the packet connections of IPv4 and IPv6 have in common.
+type batchConn interface {
+	ReadBatch(messages []ipv4.Message, flags int) (int, error)
+	WriteBatch(messages []ipv4.Message, flags int) (int, error)
+	JoinGroup(ifi *net.Interface, group net.Addr) error
+	Close() error
+}
+
+type socket struct {
+	batchConn
+	sender
+}
+
+// Listen opens the sockets. IPv6 is left out on a host that has none.
+func Listen(config SocketConfig) (*Sockets, error) {
+	ports, ok := rtps.PortsOf(config.Domain, 0)
+	if !ok {
+		return nil, fmt.Errorf("domain %d is out of range: the highest is %d", config.Domain, rtps.MaxDomain)
+	}
+	s := &Sockets{}
+	err := s.listenUnicast(config)
+	for _, f := range s.families {
+		if err == nil && !config.Loopback {
+			f.multicast, err = listen(f.is4, "", ports.DiscoveryMulticast, true)
+		}
+		if isBusy(err) {
+			err = fmt.Errorf("UDP port %d, where domain %d is discovered, is in use by a program that does not share it", ports.DiscoveryMulticast, config.Domain)
+		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Sockets) listenUnicast(config SocketConfig) error {
+	candidates := []uint16{config.Port}
+	if config.Port == 0 {
+		candidates = candidates[:0]
+		for index := range uint32(maxIndex + 1) {
+			if ports, ok := rtps.PortsOf(config.Domain, index); ok {
+				candidates = append(candidates, ports.DiscoveryUnicast)
+			}
+		}
+		if slices.Contains(candidates, config.Preferred) {
+			candidates = slices.Insert(candidates, 0, config.Preferred)
+		}
+	}
+	host4, host6 := "", ""
+	if config.Loopback {
+		host4, host6 = "127.0.0.1", "::1"
+	}
+	for _, port := range candidates {
+		v4, err := listen(true, host4, port, false)
+		if isBusy(err) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		v6, err := listen(false, host6, port, false)
+		if isBusy(err) {
+			_ = v4.Close() // it was never used
+			continue
+		}
+		s.port, s.families = port, []*family{{is4: true, unicast: v4}}
+		if err == nil {
+			s.families = append(s.families, &family{unicast: v6})
+		}
+		return nil
+	}
+	if config.Port != 0 {
+		return fmt.Errorf("UDP port %d is in use", config.Port)
+	}
+	return fmt.Errorf("every UDP port of domain %d is in use, from %d to %d", config.Domain, slices.Min(candidates), slices.Max(candidates))
+}
+
+func listen(is4 bool, host string, port uint16, shared bool) (*socket, error) {
+	network := "udp6"
+	if is4 {
+		network = "udp4"
+	}
+	config := net.ListenConfig{Control: socketOptions(shared)}
+	conn, err := config.ListenPacket(context.Background(), network, net.JoinHostPort(host, strconv.Itoa(int(port))))
+	if err != nil {
+		return nil, err
+	}
+	if is4 {
+		return &socket{batchConn: ipv4.NewPacketConn(conn)}, nil
+	}
+	return &socket{batchConn: ipv6.NewPacketConn(conn)}, nil
+}
+
+// Port returns the unicast port.
+func (s *Sockets) Port() uint16 { return s.port }
+
+// Join listens for discovery on the links that can multicast. Call it again when
+// they change.
+func (s *Sockets) Join(current []Link) {
+	for _, f := range s.families {
+		for _, l := range current {
+			if f.multicast == nil || !l.Multicast || l.Address.Addr().Is4() != f.is4 || slices.Contains(f.joined, l) {
+				continue
+			}
+			for _, group := range discoveryGroups(l.Address.Addr()) {
+				// It fails if the group is joined already, or the interface is gone again.
+				_ = f.multicast.JoinGroup(&net.Interface{Index: l.Interface}, &net.UDPAddr{IP: group.AsSlice()})
+			}
+		}
+		f.joined = current
+	}
+}
+
+// Serve passes on batches of datagrams until the sockets are closed. handle is
+// called from several goroutines, and must not keep what it is given.
+func (s *Sockets) Serve(handle func([]Received)) {
+	const unicastBatch, multicastBatch = 32, 2
+	var group sync.WaitGroup
+	for _, f := range s.families {
+		group.Go(func() { f.unicast.serve(unicastBatch, handle) })
+		if f.multicast != nil {
+			group.Go(func() { f.multicast.serve(multicastBatch, handle) })
+		}
+	}
+	group.Wait()
+}
+
+func (s *socket) serve(batch int, handle func([]Received)) {
+	messages, received := make([]ipv4.Message, batch), make([]Received, batch)
+	for i := range messages {
+		messages[i].Buffers = [][]byte{make([]byte, maxDatagram)}
+	}
+	for {
+		n, err := s.ReadBatch(messages, 0)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			continue // an ICMP error for something that was sent
+		}
+		for i := range messages[:n] {
+			from, _ := messages[i].Addr.(*net.UDPAddr)
+			received[i] = Received{From: from.AddrPort(), Payload: messages[i].Buffers[0][:messages[i].N]}
+		}
+		handle(received[:n])
+	}
+}
+
+// Send sends datagrams without waiting. What the kernel refuses is lost, as on any
+// network. It is for one goroutine at a time.
+func (s *Sockets) Send(datagrams []Datagram) {
+	for _, f := range s.families {
+		f.unicast.send(f.unicast.batchConn, f.is4, datagrams)
+	}
+}
+
+// Close closes the sockets, which ends Serve.
+func (s *Sockets) Close() error {
+	var errs []error
+	for _, f := range s.families {
+		errs = append(errs, f.unicast.Close())
+		if f.multicast != nil {
+			errs = append(errs, f.multicast.Close())
+		}
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,26 @@
+//go:build !linux
+
+package transport
+
+import (
+	"errors"
+	"os"
+	"syscall"
+)
+
+const (
+	sendFlags          = 0
+	canOffload         = false
+	segmentControlSize = 0
+)
+
+func socketOptions(bool) func(string, string, syscall.RawConn) error { return nil }
+
+func appendSegmentSize(b []byte, _ int) []byte { return b }
+
+func refusesOffload(error) bool { return false }
+
+func isBusy(err error) bool {
+	var call *os.SyscallError
+	return errors.As(err, &call) && call.Syscall == "bind"
+}

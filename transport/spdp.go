@@ -1,0 +1,151 @@
+package transport
+
+import (
+	"bytes"
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"ackd/rtps"
+)
+
+const (
+	// probedIndexes is how many participants of a peer's host are asked by their
+	// well-known ports. ROS 2 uses the same number.
+	probedIndexes = 32
+	// announcementsPerLease is enough for a link that loses 40% of its packets.
+	announcementsPerLease = 8
+	// The first rounds come quickly. Later, only some of them probe.
+	quickRounds = 4
+	quickPeriod = 100 * time.Millisecond
+	probeEvery  = 3
+)
+
+// beacon is the participant's periodic SPDP announcement.
+type beacon struct {
+	timer
+	sequence rtps.SequenceNumber
+	rounds   int
+}
+
+func (p *Participant) announceSelf(now time.Time) time.Time {
+	b := &p.beacon
+	for r := range p.audience(b.rounds < quickRounds || b.rounds%probeEvery == 0) {
+		p.introduce(now, r)
+	}
+	if b.rounds++; b.rounds < quickRounds {
+		return now.Add(quickPeriod)
+	}
+	return now.Add(min(p.config.Self.Lease/announcementsPerLease, 2*time.Second))
+}
+
+// audience yields the routes of an SPDP message. Known peers get one of their
+// own, as multicast may not reach them.
+func (p *Participant) audience(probe bool) iter.Seq[route] {
+	var routes []route
+	ports, _ := rtps.PortsOf(p.config.Self.Domain, 0)
+	for _, l := range p.links {
+		for _, group := range discoveryGroups(l.Address.Addr()) {
+			r := route{to: netip.AddrPortFrom(group, ports.DiscoveryMulticast), index: l.Interface, limit: l.MTU}
+			if l.Multicast && !slices.Contains(routes, r) {
+				routes = append(routes, r)
+			}
+		}
+	}
+	for _, peer := range p.roll {
+		if peer.alive || probe {
+			routes = append(routes, route{to: peer.meta.to, limit: peer.meta.limit})
+		}
+	}
+	if probe {
+		routes = append(routes, p.probes()...)
+	}
+	return slices.Values(routes)
+}
+
+func (p *Participant) probes() []route {
+	var routes []route
+	for _, at := range p.config.Peers {
+		if at.Port() != 0 {
+			routes = append(routes, route{to: at})
+			continue
+		}
+		for index := range uint32(probedIndexes) {
+			if ports, ok := rtps.PortsOf(p.config.Self.Domain, index); ok {
+				routes = append(routes, route{to: netip.AddrPortFrom(at.Addr(), ports.DiscoveryUnicast)})
+			}
+		}
+	}
+	return routes
+}
+
+// introduce sends SPDP data with the addresses that are of use at the other end.
+// It names no destination, or Cyclone DDS would not answer with its own.
+func (p *Participant) introduce(now time.Time, r route) {
+	near := r.to.Addr()
+	if i := slices.IndexFunc(p.links, func(l Link) bool {
+		return l.Interface == r.index && l.Address.Addr().Is4() == near.Is4()
+	}); i >= 0 {
+		near = p.links[i].Address.Addr()
+	}
+	self := p.config.Self
+	self.DefaultUnicast = p.links.toward(near).locators(p.config.Port)
+	self.MetatrafficUnicast = self.DefaultUnicast
+	if len(self.DefaultUnicast) == 0 {
+		return
+	}
+	r.dest = rtps.GUIDPrefix{}
+	p.out.sendData(r, rtps.TimeOf(now), &rtps.Data{
+		Reader: rtps.EntitySPDPReader, Writer: rtps.EntitySPDPWriter, Sequence: p.beacon.sequence,
+		InlineQoS: keyOf(rtps.GUID{Prefix: self.Prefix, Entity: rtps.EntityParticipant}), Payload: self.Append(nil),
+	})
+}
+
+func keyOf(entity rtps.GUID) rtps.InlineQoS {
+	return rtps.InlineQoS{KeyHash: entity.Bytes(), HasKeyHash: true}
+}
+
+func (p *Participant) onParticipant(now time.Time, source netip.Addr, m *rtps.Data) error {
+	sender := p.decoder.Source()
+	peer := p.peers[sender]
+	if peer != nil && !peer.speaksFrom(source) {
+		return nil
+	}
+	if gone, ok := rtps.ParseGoodbye(*m); ok {
+		if peer != nil && gone.Prefix == sender {
+			peer.leave(now)
+		}
+		return nil
+	}
+	if peer != nil && (peer.leaving || bytes.Equal(peer.announcement, m.Payload)) {
+		return nil
+	}
+	data, err := rtps.ParseParticipantData(m.Payload, p.decoder.Vendor())
+	if err != nil || data.Prefix != sender || !p.admits(data) {
+		return err
+	}
+	if peer == nil {
+		if peer = p.addPeer(now, sender, source); peer == nil {
+			return nil
+		}
+	}
+	peer.update(now, data, m.Payload)
+	return nil
+}
+
+// admits reports whether a participant is of this domain, and can be answered.
+func (p *Participant) admits(data rtps.ParticipantData) bool {
+	if data.HasDomain && data.Domain != p.config.Self.Domain || data.DomainTag != p.config.Self.DomainTag {
+		return false
+	}
+	udp, allowed := false, false
+	for _, l := range data.MetatrafficUnicast {
+		at, ok := l.AddrPort()
+		udp, allowed = udp || ok, allowed || ok && p.allows(at.Addr())
+	}
+	if udp && !allowed {
+		p.refuse(LimitAllow)
+	}
+	return allowed
+}

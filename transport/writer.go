@@ -1,0 +1,131 @@
+package transport
+
+import (
+	"slices"
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+// Subscriber hears how a served reader is doing.
+type Subscriber interface {
+	// Answered is called for each real ACKNACK. The session may have room after it.
+	Answered(now time.Time)
+	// Missed tells that the reader has lost a sample, or leaves heartbeats unanswered.
+	Missed(now time.Time)
+	// Received is proof that the reader has samples, named as in [Outgoing].
+	Received(stream uint64, numbers ack.Range)
+	// Interrupted tells that nothing sent so far will be proven any more.
+	Interrupted()
+	// Watchful reports whether an idle reader is to be asked often if it lives.
+	Watchful() bool
+	// Outstanding returns the ranges of a virtual heartbeat, or nil for none.
+	Outstanding() []rtps.VirtualRange
+}
+
+// Writer is a writer of this participant. It sends only to readers that it is
+// told to serve.
+type Writer struct {
+	local
+	highest  rtps.SequenceNumber // of any session
+	count    rtps.Count
+	sessions []*Session
+	byKey    map[sessionKey]*Session
+	served   map[rtps.GUID]*servedReader
+}
+
+// sessionKey names the readers that have one position.
+type sessionKey struct {
+	process
+	reader rtps.EntityID
+}
+
+func sessionKeyOf(peer *Peer, reader rtps.EntityID) sessionKey {
+	if peer.Data.Vendor == rtps.VendorFastDDS { // known to keep its readers apart
+		return sessionKey{peer.process(), reader}
+	}
+	return sessionKey{process: peer.process()}
+}
+
+// NewWriter adds a writer, whose GUID is new in every life. The GUID in data is ignored.
+func (p *Participant) NewWriter(now time.Time, data rtps.EndpointData, keyed bool) *Writer {
+	data.GUID = rtps.GUID{Prefix: p.Prefix(), Entity: rtps.WriterID(p.memory.nextKey(), keyed)}
+	w := &Writer{local: local{p: p, data: data}, byKey: map[sessionKey]*Session{}, served: map[rtps.GUID]*servedReader{}}
+	p.memory.add("", &w.local)
+	p.writers[w.entity()] = w
+	if p.memory.awake {
+		p.timers.set(&p.pulse, now)
+	}
+	return w
+}
+
+// Close removes the writer. Its readers must have been dismissed.
+func (w *Writer) Close(now time.Time) {
+	delete(w.p.writers, w.entity())
+	w.close(now)
+}
+
+// Serve begins the handshake with a reliable reader that matches the writer, and
+// returns its session, which it may share with others. The reader must be dismissed
+// when it is lost.
+func (w *Writer) Serve(now time.Time, reader *Remote, subscriber Subscriber) *Session {
+	key := sessionKeyOf(reader.Peer, reader.Data.GUID.Entity)
+	s := w.byKey[key]
+	if s == nil {
+		s = w.newSession(key)
+		w.byKey[key], w.sessions = s, append(w.sessions, s)
+	}
+	r := &servedReader{session: s, remote: reader, subscriber: subscriber, joined: now}
+	w.served[reader.Data.GUID], s.readers = r, append(s.readers, r)
+	s.ask(now)
+	return s
+}
+
+// Dismiss ends Serve.
+func (w *Writer) Dismiss(now time.Time, reader *Remote) {
+	r := w.served[reader.Data.GUID]
+	s := r.session
+	delete(w.served, reader.Data.GUID)
+	if s.readers = without(s.readers, r); len(s.readers) > 0 {
+		s.retire()
+		s.ask(now)
+		return
+	}
+	w.p.timers.stop(&s.timer)
+	delete(w.byKey, s.key)
+	w.sessions = without(w.sessions, s)
+}
+
+// forgottenBy is told that a peer has asked for this writer's announcement. If it
+// had shaken hands, it has since forgotten the writer and is matching it anew. A
+// volatile Cyclone DDS reader would then acknowledge, unseen, all that the next
+// heartbeat lists. So its session must begin again.
+func (w *Writer) forgottenBy(now time.Time, peer *Peer) {
+	for _, s := range w.sessions {
+		if s.key.process == peer.process() && slices.ContainsFunc(s.readers, (*servedReader).isReady) {
+			s.restart(now)
+		}
+	}
+}
+
+func (w *Writer) onAckNack(now time.Time, peer *Peer, m *rtps.AckNack) {
+	if r := w.served[rtps.GUID{Prefix: peer.Data.Prefix, Entity: m.Reader}]; r != nil {
+		r.session.onAckNack(now, r, m)
+		return
+	}
+	// Any other reader keeps asking until it has had a heartbeat. That must not
+	// move the position of a served reader in its process.
+	remote := peer.remotes[m.Reader]
+	if remote == nil || m.Final || m.Set.Len() > 0 {
+		return
+	}
+	first := w.highest + 1
+	if s := w.byKey[sessionKeyOf(peer, m.Reader)]; s != nil {
+		first = s.first
+	}
+	w.count++
+	sendControl(&w.p.out, remote.route, rtps.Heartbeat{
+		Reader: m.Reader, Writer: w.entity(), First: first, Last: first - 1, Count: w.count, Final: true,
+	})
+}
