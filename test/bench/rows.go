@@ -52,7 +52,7 @@ func rows() []row {
 		catchUpRow("catchup-60k", lab.Cyclone, load{1500, 60_000}, 0, 3),
 		catchUpRow("catchup-fastdds", lab.FastDDS, load{10_000, 1000}, 0, 1),
 		catchUpRow("catchup-loss-cyclone", lab.Cyclone, load{5000, 1000}, 5, 1),
-		catchUpRow("catchup-loss-fastdds", lab.FastDDS, load{1000, 1000}, 5, 1),
+		catchUpRow("catchup-loss-fastdds", lab.FastDDS, load{5000, 1000}, 5, 1),
 		{
 			name: "direct", what: "publishing 1000 B to a direct reader with ackd running", beside: "a second Cyclone reader in ackd's place",
 			figures: rate(0.85), measure: publishDirect,

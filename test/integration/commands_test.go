@@ -35,6 +35,7 @@ func TestRolesChangeWhileTheDaemonRunsAndStayChanged(t *testing.T) {
 
 	ackd.Must("require", "add", "archive@"+topic)
 	publishAndLeave(robot, lab.Cyclone, 5, "--first=21")
+	ackd.AwaitTopic(topic, "archive alone to lack samples", func(s lab.Topic) bool { return s.Role("audit").Held == 0 && s.Held == 5 })
 	ackd.Must("require", "remove", "archive@"+topic)
 	ackd.AwaitLost(topic, "role_removed", 5)
 	ackd.AwaitEmpty(topic)

@@ -95,3 +95,22 @@ func TestWithoutAckdCycloneJudgesEveryPairing(t *testing.T) {
 		t.Errorf("Cyclone matched %d pairs, want %d", got, want)
 	}
 }
+
+func TestWithoutAckdPeersMeetUnderEachSettingThatTheTestsUse(t *testing.T) {
+	settings := []string{"--ipv6", "--localhost", "--durability=transient", "--liveliness=2000", "--deadline=2000", "--lifespan=3000", "--unkeyed"}
+	each(t, settings, func(t *testing.T, setting string) {
+		each(t, vendors, func(t *testing.T, vendor lab.Vendor) {
+			l := newLab(t)
+			robot := l.Host("robot")
+			desk := robot
+			if setting == "--ipv6" {
+				desk = l.Host("desk")
+				dropIPv4(robot, desk)
+			}
+			writer, reader := robot.Publisher(vendor, setting, "--partition=plant/*"), desk.Subscriber(vendor, setting, "--partition=plant/north")
+			writer.Meet(reader)
+			writer.Write(5)
+			reader.AwaitSamples(lab.Span(1, 5))
+		})
+	})
+}

@@ -111,13 +111,17 @@ func TestDaemonOutlastsABouncingInterface(t *testing.T) {
 	})
 }
 
+func dropIPv4(hosts ...*lab.Host) {
+	for _, host := range hosts {
+		host.Shell("ip -4 address flush dev eth0")
+	}
+}
+
 func TestIPv6(t *testing.T) {
 	each(t, vendors, func(t *testing.T, vendor lab.Vendor) {
 		l := newLab(t)
 		robot, desk := l.Host("robot"), l.Host("desk")
-		for _, host := range []*lab.Host{robot, desk} {
-			host.Shell("ip -4 address flush dev eth0")
-		}
+		dropIPv4(robot, desk)
 		ackd := robot.Daemon(requireLogger, "--ipv6")
 		writer := publisher(robot, vendor, "--ipv6", "--size=32,5000", eager)
 		writer.Write(20)
