@@ -109,8 +109,8 @@ func Forms() []Form {
 		{Name: "ipv6-fragments-shuffled", rewrite: overIPv6, packets: fragments(shuffled)},
 		{Name: "ipv6-tiny-last-fragment", rewrite: overIPv6, packets: tinyTail},
 
-		{Name: "other-ports", rewrite: onPorts(53, 443)},
-		{Name: "the-port-of-vxlan", rewrite: onPorts(portVXLAN, portVXLAN)},
+		{Name: "the-port-of-dns", rewrite: onPort(53)},
+		{Name: "the-port-of-vxlan", rewrite: onPort(portVXLAN)},
 		{Name: "icmp-quotes", packets: quoted},
 		{Name: "icmpv6-quotes", rewrite: overIPv6, packets: quoted},
 		{Name: "mirror-port", link: each(Ethernet, Ethernet)},
@@ -124,42 +124,3 @@ var (
 	le = binary.LittleEndian
 	be = binary.BigEndian
 )
-
-func overIPv6(d Datagram) []Datagram {
-	widen := func(a netip.AddrPort) netip.AddrPort {
-		wide := a.Addr().As16()
-		wide[0], wide[10], wide[11] = 0xfd, 0, 0
-		if a.Addr().IsMulticast() {
-			wide[0], wide[1] = 0xff, 0x02
-		}
-		return netip.AddrPortFrom(netip.AddrFrom16(wide), a.Port())
-	}
-	d.Source, d.Destination = widen(d.Source), widen(d.Destination)
-	return []Datagram{d}
-}
-
-func onPorts(source, destination uint16) func(Datagram) []Datagram {
-	return func(d Datagram) []Datagram {
-		d.Source = netip.AddrPortFrom(d.Source.Addr(), source)
-		d.Destination = netip.AddrPortFrom(d.Destination.Addr(), destination)
-		return []Datagram{d}
-	}
-}
-
-// oddLength ends an RTPS message with a PAD submessage of one byte, so that not
-// every last fragment has 4 or 8.
-func oddLength(d Datagram) []Datagram {
-	d.Payload = slices.Concat(d.Payload, []byte{0x01, 0x01, 1, 0, 0})
-	return []Datagram{d}
-}
-
-// toFourAddresses is what a sender does for a peer that announces four interfaces.
-func toFourAddresses(d Datagram) []Datagram {
-	copies := []Datagram{d, d, d, d}
-	for i := 1; i < len(copies); i++ {
-		address := d.Destination.Addr().As4()
-		address[1] += byte(i)
-		copies[i].Destination = netip.AddrPortFrom(netip.AddrFrom4(address), d.Destination.Port())
-	}
-	return copies
-}
