@@ -61,7 +61,7 @@ func TestStandardInputJoinsFiles(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer stdin.Close()
-	defer func(real *os.File) { os.Stdin = real }(os.Stdin)
+	defer func(before *os.File) { os.Stdin = before }(os.Stdin)
 	os.Stdin = stdin
 	readFiles(t, "-", paths[0]).wantTraffic(t, sent)
 }

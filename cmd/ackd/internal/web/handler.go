@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -14,11 +15,6 @@ const plainText = "text/plain; charset=utf-8"
 
 // A view writes a report in one form.
 type view func(io.Writer, *report.Report) error
-
-// notReady is a view's error when the daemon works but cannot take samples.
-type notReady string
-
-func (problem notReady) Error() string { return "not ready: " + report.Safe(string(problem)) }
 
 func newHandler(reports *reports, names hostNames) http.Handler {
 	mux := http.NewServeMux()
@@ -69,9 +65,9 @@ func writeHealth(w io.Writer, _ *report.Report) error {
 func writeReadiness(w io.Writer, r *report.Report) error {
 	switch {
 	case r.Daemon == nil:
-		return notReady("starting")
+		return errors.New("not ready: starting")
 	case !r.Daemon.Ready:
-		return notReady(r.Daemon.Problem)
+		return errors.New("not ready: " + report.Safe(r.Daemon.Problem))
 	default:
 		return writeHealth(w, r)
 	}
