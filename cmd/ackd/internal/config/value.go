@@ -158,15 +158,15 @@ func parseDuration(text string) (time.Duration, error) {
 	if isUnlimited(text) || constant(text) == "durationinfinite" {
 		return rtps.Infinite, nil
 	}
-	short, scale := timeUnits.Replace(strings.ToLower(text)), time.Duration(1)
+	short, scale := timeUnits.Replace(strings.ToLower(text)), 1
 	if days, ok := strings.CutSuffix(short, "d"); ok && strings.Trim(days, "0123456789.") == "" {
 		short, scale = days+"h", 24
 	}
 	d, err := time.ParseDuration(short)
-	if err != nil || d < 0 || d > longestDuration/scale {
+	if err != nil || d < 0 || d > longestDuration/time.Duration(scale) {
 		return 0, errors.New("give a time with its unit, such as 500ms, 0.5s or 1m, or infinite")
 	}
-	return d * scale, nil
+	return d * time.Duration(scale), nil
 }
 
 // longestDuration is the most that RTPS can carry.

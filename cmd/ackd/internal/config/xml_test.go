@@ -123,7 +123,7 @@ func TestXMLFaultsGiveLineRuleAndFix(t *testing.T) {
 	for text, parts := range map[string][]string{
 		one(writer("", nest("durability/kind", "2"))):                                                                {"f:2:", "use volatile, transient_local"},
 		one(writer("", nest("durability", "PERSISTENT"))):                                                            {"f:2:", "put the value in <kind>"},
-		one(writer("", nest("availabilty", ""))):                                                                     {"f:2:", "did you mean availability?"},
+		one(writer("", nest("availabbility", ""))):                                                                   {"f:2:", "did you mean availability?"},
 		one(writer("", nest("resource_limits/max_sample", "1"))):                                                     {"f:2:", "did you mean max_samples?"},
 		one(writer("", nest("deadline/period/secs", "1"))):                                                           {"f:2:", "did you mean sec?"},
 		one(writer("", nest("deadline/period/sec", "0.5"))):                                                          {"f:2:", "whole number"},

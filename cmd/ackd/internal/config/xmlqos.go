@@ -115,7 +115,7 @@ func (x *profiles) durationText(e *element) string {
 		case word == "zerosec" || word == "zeronsec":
 		case word == "autosec" || word == "autonsec":
 			special = "auto"
-		case strings.HasPrefix(word, "infinit"):
+		case strings.HasPrefix(word, "infinite") || word == "infinity":
 			special = "infinite"
 		case !x.set(part.line, part.name, into(&n, between[int64](0, math.MaxUint32)), text):
 		case n >= math.MaxInt32:

@@ -48,7 +48,7 @@ func TestFaultsGiveLineRuleAndFix(t *testing.T) {
 		topic("history:", "  dpeth: 3"):                    {"f:4:", "in history", "did you mean depth?"},
 		topic("max_samples: 3"):                            {"f:3:", "belongs under resource_limits"},
 		topic("colour: red"):                               {"f:3:", "use availability, catch_up_rate,"},
-		topic("durability: persistant"):                    {"f:3:", "did you mean persistent?"},
+		topic("durability: persistnt"):                     {"f:3:", "did you mean persistent?"},
 		topic("deadline: 500"):                             {"f:3:", "with its unit", "rule D1"},
 		topic("deadline: 0s"):                              {"f:3:", "above zero", "rule D1"},
 		topic("deadline: 400d"):                            {"f:3:", "rule D1", "one year"},
