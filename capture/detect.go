@@ -75,8 +75,8 @@ func (s *source) detect() error {
 	}
 
 	var parsed format
-	if order, ok := pcapOrder(magic); ok {
-		parsed, err = newPcap(in, order)
+	if flavour, ok := pcapFlavours[magic]; ok {
+		parsed, err = newPcap(in, flavour)
 	} else if magic == magicPcapng {
 		parsed, err = newPcapng(in)
 	} else {

@@ -21,13 +21,9 @@ func (d *Decoder) decodeIPv4(data []byte) bool {
 	if ip.Protocol != layers.IPProtocolUDP {
 		return false
 	}
-	p := packet{
-		src:      netip.AddrFrom4([4]byte(ip.SrcIP)),
-		dst:      netip.AddrFrom4([4]byte(ip.DstIP)),
-		protocol: ip.Protocol,
-		payload:  ip.Payload,
-		length:   int(ip.Length) - len(ip.Contents),
-	}
+	var p packet // a literal would be built aside and copied, which stalls the processor
+	p.src, p.dst = netip.AddrFrom4([4]byte(ip.SrcIP)), netip.AddrFrom4([4]byte(ip.DstIP))
+	p.protocol, p.payload, p.length = ip.Protocol, ip.Payload, int(ip.Length)-len(ip.Contents)
 	if more := ip.Flags&layers.IPv4MoreFragments != 0; more || ip.FragOffset != 0 {
 		if !d.reassemble(&p, fragment{id: uint32(ip.Id), offset: int(ip.FragOffset) * fragmentUnit, more: more}) {
 			return false
@@ -43,13 +39,9 @@ func (d *Decoder) decodeIPv6(data []byte) bool {
 		return d.malformed()
 	}
 	length := int(binary.BigEndian.Uint16(data[4:]))
-	p := packet{
-		src:      netip.AddrFrom16([16]byte(data[8:])),
-		dst:      netip.AddrFrom16([16]byte(data[24:])),
-		protocol: layers.IPProtocol(data[6]),
-		payload:  data[ipv6HeaderLen:min(len(data), ipv6HeaderLen+length)],
-		length:   length,
-	}
+	var p packet
+	p.src, p.dst = netip.AddrFrom16([16]byte(data[8:])), netip.AddrFrom16([16]byte(data[24:]))
+	p.protocol, p.payload, p.length = layers.IPProtocol(data[6]), data[ipv6HeaderLen:min(len(data), ipv6HeaderLen+length)], length
 	reassembled := false
 	for isIPv6Extension(p.protocol) {
 		kind, header := p.protocol, p.payload

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"math/bits"
 	"time"
@@ -94,11 +93,8 @@ func (p *pcapngFile) dropped() uint64 { return p.drops }
 // nextBlock returns a body that lasts until the next call. That of a block of
 // no interest is skipped, whatever its size.
 func (p *pcapngFile) nextBlock() (kind uint32, body []byte, err error) {
-	head, err := p.in.Peek(blockFraming)
+	head, err := peekRecord(p.in, blockFraming)
 	if err != nil {
-		if len(head) > 0 {
-			err = unexpected(err)
-		}
 		return 0, nil, err
 	}
 	if kind = p.uint32(head); kind == blockSection {
@@ -110,9 +106,9 @@ func (p *pcapngFile) nextBlock() (kind uint32, body []byte, err error) {
 		return 0, nil, fmt.Errorf("a block claims %d bytes", size)
 	}
 	if wanted {
-		block, err := p.in.Peek(int(size))
+		block, err := peekRecord(p.in, int(size))
 		if err != nil {
-			return 0, nil, unexpected(err)
+			return 0, nil, err
 		}
 		if p.uint32(block[size-4:]) != size {
 			return 0, nil, errors.New("the two lengths of a block differ")
@@ -277,11 +273,3 @@ func (p *pcapngFile) options(list []byte, visit func(code uint16, value []byte))
 }
 
 func pad4(n int) int { return (n + 3) &^ 3 }
-
-// unexpected is for an end of input in the middle of a record.
-func unexpected(err error) error {
-	if errors.Is(err, io.EOF) {
-		return io.ErrUnexpectedEOF
-	}
-	return err
-}
