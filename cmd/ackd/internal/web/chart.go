@@ -14,7 +14,7 @@ import (
 const (
 	// maxLines is how many readers a chart draws: one for each colour.
 	maxLines   = 6
-	maxRepairs = 300 // of one reader
+	maxRepairs = 100 // of one reader
 	maxMarks   = 8
 	// markWidth is the room for a mark's label on a telephone.
 	markWidth = 45

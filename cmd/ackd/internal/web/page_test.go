@@ -101,7 +101,7 @@ func TestExtremeNumbersStillDraw(t *testing.T) {
 		w.Timeline = &report.Timeline{Written: []report.Point{{SN: first}, {T: 1, SN: w.Last}}}
 		r.Writers = append(r.Writers, *w)
 		html := draw(t, r)
-		wantText(t, html, "did not reach a required role")
+		wantText(t, html, "Required roles lack")
 		for _, wrong := range []string{"NaN", "Inf", ">-", "ZgotmplZ"} {
 			if strings.Contains(html, wrong) {
 				t.Errorf("from %d on, the page has %q", first, wrong)

@@ -54,8 +54,10 @@ func replayVerdict(r *report.Report) status {
 		t.add(&r.Writers[i])
 	}
 	switch {
+	case t.held > 0 && t.uncertain > 0:
+		return status{bad, fmt.Sprintf("Required roles lack %s, and may lack %s more", plural(t.held, "sample"), count(t.uncertain))}
 	case t.held > 0:
-		return status{bad, plural(t.held, "sample") + " did not reach a required role"}
+		return status{bad, "Required roles lack " + plural(t.held, "sample")}
 	case !r.Satisfied(false):
 		return status{bad, "A required role or topic was never seen"}
 	case t.uncertain > 0:
