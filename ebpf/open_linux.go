@@ -75,13 +75,37 @@ func openPath(path Path, options Options) (*Tap, error) {
 
 // explain says why a path failed, in the terms of what would mend it.
 func explain(path Path, err error) error {
-	switch {
+	switch lacking := lacks(path); {
+	case len(lacking) > 0:
+		return fmt.Errorf("%s needs %s: %w", path, strings.Join(lacking, ", "), os.ErrPermission)
 	case errors.Is(err, unix.EPERM):
-		return fmt.Errorf("%s needs %s: %w", path, strings.Join(path.Capabilities(), ", "), os.ErrPermission)
+		return fmt.Errorf("%s is refused despite the capabilities, as in a user namespace or under seccomp: %w", path, os.ErrPermission)
 	case errors.Is(err, ebpf.ErrNotSupported):
 		return fmt.Errorf("%s: %w: %w", path, errors.ErrUnsupported, err)
 	}
 	return fmt.Errorf("%s: %w", path, err)
+}
+
+func lacks(path Path) (names []string) {
+	var sets [2]unix.CapUserData
+	_ = unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]) // if it is refused, none is known
+	has := func(capability int) bool { return sets[capability/32].Effective>>(capability%32)&1 != 0 }
+	program := path != PacketSocket && !has(unix.CAP_SYS_ADMIN) // which includes the two below
+	for _, c := range []struct {
+		name   string
+		number int
+		needed bool
+	}{
+		{"CAP_BPF", unix.CAP_BPF, program},
+		{"CAP_PERFMON", unix.CAP_PERFMON, program},
+		{"CAP_NET_ADMIN", unix.CAP_NET_ADMIN, path == Auto || path == TCX},
+		{"CAP_NET_RAW", unix.CAP_NET_RAW, path != TCX},
+	} {
+		if c.needed && !has(c.number) {
+			names = append(names, c.name)
+		}
+	}
+	return names
 }
 
 // refusals is the errors of several paths, on one line.

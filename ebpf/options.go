@@ -101,17 +101,6 @@ func (p *Path) Set(name string) error {
 // Type names the value in a flag's help.
 func (*Path) Type() string { return "path" }
 
-// Capabilities returns what a process needs for the path, as in "CAP_NET_RAW".
-// For Auto that is what lets it take any.
-func (p Path) Capabilities() []string {
-	switch p {
-	case TCX:
-		return []string{"CAP_BPF", "CAP_PERFMON", "CAP_NET_ADMIN"}
-	case SocketFilter:
-		return []string{"CAP_BPF", "CAP_PERFMON", "CAP_NET_RAW"}
-	case PacketSocket:
-		return []string{"CAP_NET_RAW"}
-	default:
-		return []string{"CAP_BPF", "CAP_PERFMON", "CAP_NET_ADMIN", "CAP_NET_RAW"}
-	}
-}
+// Lacks returns the capabilities that the path needs and the process does not
+// have, as in "CAP_NET_RAW". For Auto they are those that any path needs.
+func (p Path) Lacks() []string { return lacks(p) }

@@ -48,6 +48,8 @@ func newRootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		newReplayCommand(),
+		newWatchCommand(),
+		newDoctorCommand(),
 		newCheckCommand(),
 		newManCommand(),
 	)

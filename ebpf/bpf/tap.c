@@ -16,6 +16,7 @@
 #define IPV6_POSITION 0xfff8
 
 #define PACKET_OUTGOING 4
+#define PACKET_LOOPBACK 5
 #define NEXT_PROGRAM -1 // TCX_NEXT
 
 enum protocol { HOP_BY_HOP = 0, TCP = 6, UDP = 17, ROUTING = 43, FRAGMENT = 44, DESTINATION = 60 };
@@ -204,7 +205,9 @@ static __always_inline void observe(struct __sk_buff *skb, enum direction direct
 SEC("tc")
 int ackd_ingress(struct __sk_buff *skb)
 {
-	observe(skb, INGRESS);
+	// The host's own copy of a multicast packet has been seen on its way out.
+	if (skb->pkt_type != PACKET_LOOPBACK)
+		observe(skb, INGRESS);
 	return NEXT_PROGRAM;
 }
 

@@ -64,11 +64,13 @@ func TestPublicCaptures(t *testing.T) {
 			packets = append(packets, e.wrap(payload)...)
 		}
 	}
-	compareTaps(t, ethernetWire(t, capture.Inbound), packets)
+	if nodes := compareTaps(t, ethernetWire(t, capture.Inbound), packets).nodes; len(nodes) == 0 {
+		t.Error("no capture names a ROS 2 node")
+	}
 }
 
 // compareTaps has a tap on each path watch the same packets at once.
-func compareTaps(t *testing.T, w wire, packets [][]byte) {
+func compareTaps(t *testing.T, w wire, packets [][]byte) decoding {
 	var frames []capture.Frame
 	size := 0
 	for _, packet := range packets {
@@ -88,6 +90,9 @@ func compareTaps(t *testing.T, w wire, packets [][]byte) {
 		}
 		got := decodeAll(datagramsOf(h.frames))
 		sameLists(t, "message", got.meanings, want.meanings)
+		if !slices.Equal(got.nodes, want.nodes) {
+			t.Errorf("the ROS 2 nodes are %q, want %q", got.nodes, want.nodes)
+		}
 		if counted := trafficOn(h.Counters, near, w.direction); counted != want.traffic {
 			t.Errorf("counted\n%v, want\n%v", counted, want.traffic)
 		}
@@ -96,6 +101,7 @@ func compareTaps(t *testing.T, w wire, packets [][]byte) {
 		t.Logf("%d packets, %d messages, %d writers, %d of %d payload bytes came up",
 			len(packets), len(want.meanings), len(want.writers), got.payloadBytes, want.payloadBytes)
 	})
+	return want
 }
 
 func sameLists[T comparable](t *testing.T, what string, got, want []T) {
@@ -115,6 +121,7 @@ func sameLists[T comparable](t *testing.T, what string, got, want []T) {
 type decoding struct {
 	meanings     []string // of each message, but for the payloads that a tap may leave
 	payloadBytes int      // those of them that are not zero
+	nodes        []string // named by any payload that reads as ros_discovery_info
 	traffic      ebpf.Traffic
 	writers      map[rtps.GUID]ebpf.WriterCounts
 	graphs       map[rtps.GUID]bool // whether the writer's latest fragmented sample is ros_discovery_info
@@ -184,6 +191,11 @@ func (all *decoding) meaningOf(d *rtps.Decoder) string {
 	switch d.Kind() {
 	case rtps.KindData:
 		m, err := d.Data()
+		if graph, err := rtps.ParseROSParticipant(m.Payload); err == nil {
+			for _, node := range graph.Nodes {
+				all.nodes = append(all.nodes, node.Name)
+			}
+		}
 		if isUserWriter(m.Writer) && !m.Key && !isGraph(m.Payload) {
 			m.Payload = hide(m.Payload, 4)
 		}

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"encoding/json"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"ackd/cmd/ackd/internal/doctor"
+)
+
+func newDoctorCommand() *cobra.Command {
+	var (
+		options doctor.Options
+		asJSON  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Say what this host allows, and how to mend what it lacks",
+		Long: `Doctor looks at the kernel, the capabilities, multicast, the socket buffers and
+the disk, and gives the command that mends each lack. Run it as the user who will
+run ackd. It sends nothing and changes nothing, but for a moment it taps loopback
+and writes a small file.
+
+The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error.`,
+		Example: `  ackd doctor
+  ackd doctor --interface eth0 --data /var/lib/ackd`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			checks, err := doctor.Examine(options)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				encoder := json.NewEncoder(cmd.OutOrStdout())
+				encoder.SetIndent("", "  ")
+				err = encoder.Encode(checks)
+			} else {
+				err = doctor.WriteText(cmd.OutOrStdout(), checks)
+			}
+			if err == nil && slices.ContainsFunc(checks, func(c doctor.Check) bool { return !c.OK }) {
+				return errVerdict
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&options.Data, "data", ".", "look at the disk under the daemon's `DIR`")
+	flags.StringArrayVarP(&options.Interfaces, "interface", "i", nil, "look only at the interface with this `NAME`; may repeat")
+	flags.BoolVar(&asJSON, "json", false, "print the checks as JSON")
+	return cmd
+}
