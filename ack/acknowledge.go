@@ -60,6 +60,7 @@ func (t *Tracker) onAckNack() error {
 		t.preempt(p)
 	} else if t.fresh(p, &m) {
 		t.acknowledge(p, m.Set.Base)
+		p.continueCatchUp(requests)
 		if requests {
 			t.request(p, &m.Set)
 		}

@@ -131,6 +131,7 @@ func (t *Tracker) findPair(writer, reader rtps.GUID) *Pair {
 		return nil
 	}
 	p := &Pair{Writer: w, Reader: r, First: t.now, offeredFrom: w.offeredFrom, joining: true}
+	p.catchUp.shared = p.siblingAt()
 	t.pairs[p.key()], w.Pairs, r.pairs = p, append(w.Pairs, p), append(r.pairs, p)
 	t.pairCount++
 	p.match()

@@ -37,6 +37,7 @@ func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
 	if !p.witnessed && !p.acking() {
 		p.unwatched = max(p.unwatched, last)
 	}
+	p.beginCatchUp()
 	p.rejoining = false
 	p.joining, p.joinedAt, p.joinTime = false, last, t.now.Time
 	t.suspect(p, Range{p.passed + 1, last})

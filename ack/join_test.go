@@ -85,6 +85,36 @@ func TestAReaderThatMatchesAgainMayHaveSkipped(t *testing.T) {
 	}
 }
 
+func TestACycloneReaderThatJoinsItsSiblingAtAHoleMayLoseWhatItAcknowledges(t *testing.T) {
+	s := emptyScene(t).cast(cyclone, cyclone, transientLocal)
+	older := s.r
+	s.w.Deliver(older, 1, 2)
+	s.w.Data(nil, 3, 4)
+	s.r = older.Participant.Reader("t", transientLocal)
+	s.w.Heartbeat(s.r, 1, 4)
+	s.r.Ack(s.w, 1, 1, 2, 3, 4)
+	s.w.Data(s.r, 1, 6)
+	s.r.Ack(s.w, 6, 6)
+	s.w.Data(s.r, 6, 6)
+	s.r.Ack(s.w, 7)
+	s.w.Deliver(s.r, 7, 8)
+	s.want("1-2,7-8", "3-6")
+	s.wantSuspect("3-6")
+}
+
+func TestACycloneReaderThatCatchesUpMayLoseWhatWaitsBehindAGap(t *testing.T) {
+	s := emptyScene(t).cast(fastDDS, cyclone, transientLocal)
+	s.w.Heartbeat(s.r, 1, 3)
+	s.r.Ack(s.w, 1, 1, 2, 3)
+	s.w.Data(s.r, 1, 1)
+	s.w.Gap(s.r, 2, 2)
+	s.w.Data(s.r, 3, 7)
+	s.w.Gap(s.r, 5, 5)
+	s.r.Ack(s.w, 8)
+	s.w.Deliver(s.r, 8, 8)
+	s.want("1,3-4,8", "5-7")
+}
+
 func TestAThirdPartysJoinCostsNoProof(t *testing.T) {
 	s := joined(t, cyclone)
 	s.Wait(time.Minute)

@@ -38,6 +38,7 @@ type Pair struct {
 	next        rtps.SequenceNumber // the base of the latest ACKNACK
 	passed      rtps.SequenceNumber // the highest that any ACKNACK passed
 	offeredFrom rtps.SequenceNumber // the reader may skip all below
+	offeredTo   rtps.SequenceNumber // the last number of the latest HEARTBEAT to it
 	joinedFrom  rtps.SequenceNumber // it may have begun here, by itself
 	firstSent   rtps.SequenceNumber
 	doubted     rtps.SequenceNumber // up to here, it may have skipped unseen
@@ -52,6 +53,7 @@ type Pair struct {
 
 	joining   bool // the next ACKNACK may be the first of a match
 	witnessed bool // the two were seen to meet, so nothing passed between them before
+	catchUp   catchUp
 	joinedAt  rtps.SequenceNumber
 	lossAt    Moment // the latest loss, while it still casts doubt
 	rejoining bool   // Rejoined has been told
@@ -155,7 +157,7 @@ func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
 		p.heartbeatCount = m.Count
 		p.Traffic.Heartbeats++
 	}
-	if m.Final || m.Last < max(p.next, 1) {
+	if p.offeredTo = m.Last; m.Final || m.Last < max(p.next, 1) {
 		return
 	}
 	if p.Waiting.IsZero() {

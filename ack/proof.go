@@ -11,6 +11,7 @@ import (
 // provable adds to a set the numbers in r that an acknowledgment would prove.
 func (p *Pair) provable(to *Set, r Range) {
 	r.First = max(r.First, p.offeredFrom, p.joinedFrom, p.doubted+1)
+	r.Last = min(r.Last, p.safeThrough())
 	for _, sent := range p.sent.overlapping(r) {
 		to.addWithout(sent.clip(r), p.gaps)
 	}
@@ -41,6 +42,7 @@ func (t *Tracker) settle(p *Pair, r Range) {
 		for _, r := range proven.ranges {
 			possible.Add(r)
 		}
+		t.suspect(p, Range{p.safeThrough() + 1, r.Last})
 		t.tellSkipped(p, fresh, *possible)
 	}
 	w.addSamples(&p.received, *proven)
