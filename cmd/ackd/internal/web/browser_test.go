@@ -47,7 +47,7 @@ func TestPagesInChromium(t *testing.T) {
 	}
 
 	for _, s := range []sight{seen["replay wide"], seen["replay narrow"]} {
-		wantText(t, s.Text, "Required roles lack 60 samples", "60 held: 41-100", "40 received", "frame 77", "Capture cut")
+		wantText(t, s.Text, "readings lacks 60 samples of readings", "60 held: 41-100", "40 received", "frame 77", "Capture cut")
 		// Samples 41 to 100 of 100, written from 4.1 s of 10 on.
 		if width, height := s.Held.Width/s.Frame.Width, s.Held.Height/s.Frame.Height; math.Abs(width-0.59)+math.Abs(height-0.6) > 0.01 {
 			t.Errorf("the held band takes %.2f by %.2f of the plot", width, height)

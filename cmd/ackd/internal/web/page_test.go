@@ -39,6 +39,15 @@ func TestReplayIsGreenOnlyWithProof(t *testing.T) {
 	}
 }
 
+func TestReplayVerdictCountsEachSampleOnce(t *testing.T) {
+	r := replayed("t")
+	w := &r.Writers[0]
+	w.Required = append(w.Required, report.Required{Role: "audit", Held: numbers(91, 100), Uncertain: numbers(31, 50)})
+	if got := replayVerdict(r).Text; got != "Required roles lack 60 samples, and there is no proof for 10 more" {
+		t.Error(got)
+	}
+}
+
 func TestLiveVerdictNamesTheWorst(t *testing.T) {
 	for want, change := range map[status]func(*report.Report, *report.Role){
 		{good, "Every required role is present and up to date"}: func(*report.Report, *report.Role) {},
@@ -97,11 +106,11 @@ func TestExtremeNumbersStillDraw(t *testing.T) {
 	for _, first := range []rtps.SequenceNumber{1, 1 << 32, math.MaxInt64 - 1} {
 		r := replayed("t")
 		w := &r.Writers[0]
-		w.First, w.Last, w.Required[0].Held = first, math.MaxInt64, numbers(first, math.MaxInt64)
+		w.First, w.Last, w.Required[0].Held = first, math.MaxInt64, numbers(1, math.MaxInt64)
 		w.Timeline = &report.Timeline{Written: []report.Point{{SN: first}, {T: 1, SN: w.Last}}}
 		r.Writers = append(r.Writers, *w)
 		html := draw(t, r)
-		wantText(t, html, "Required roles lack")
+		wantText(t, html, "t lacks 9,223,372,036,854,775,807 samples of t")
 		for _, wrong := range []string{"NaN", "Inf", ">-", "ZgotmplZ"} {
 			if strings.Contains(html, wrong) {
 				t.Errorf("from %d on, the page has %q", first, wrong)

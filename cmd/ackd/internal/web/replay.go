@@ -39,6 +39,9 @@ func replayPage(title string, r *report.Report) *page {
 type tally struct {
 	held, uncertain int64
 	required        bool
+	// role and topic are of what is held, unless there are several.
+	role, topic string
+	several     bool
 }
 
 func (t *tally) add(w *report.Writer) {
@@ -46,6 +49,23 @@ func (t *tally) add(w *report.Writer) {
 	t.held += min(heldBy(w).Len(), math.MaxInt64-t.held)
 	t.uncertain += min(uncertainOf(w).Len(), math.MaxInt64-t.uncertain)
 	t.required = t.required || len(w.Required) > 0
+	for _, role := range w.Required {
+		if !role.Held.Empty() {
+			t.several = t.several || t.topic != "" && (t.role != role.Role || t.topic != w.TopicName())
+			t.role, t.topic = role.Role, w.TopicName()
+		}
+	}
+}
+
+func (t *tally) lack() string {
+	text := fmt.Sprintf("%s lacks %s of %s", name(t.role), plural(t.held, "sample"), name(t.topic))
+	if t.several {
+		text = "Required roles lack " + plural(t.held, "sample")
+	}
+	if t.uncertain > 0 {
+		text += ", and there is no proof for " + count(t.uncertain) + " more"
+	}
+	return text
 }
 
 func replayVerdict(r *report.Report) status {
@@ -54,10 +74,8 @@ func replayVerdict(r *report.Report) status {
 		t.add(&r.Writers[i])
 	}
 	switch {
-	case t.held > 0 && t.uncertain > 0:
-		return status{bad, fmt.Sprintf("Required roles lack %s, and may lack %s more", plural(t.held, "sample"), count(t.uncertain))}
 	case t.held > 0:
-		return status{bad, "Required roles lack " + plural(t.held, "sample")}
+		return status{bad, t.lack()}
 	case !r.Satisfied(false):
 		return status{bad, "A required role or topic was never seen"}
 	case t.uncertain > 0:
