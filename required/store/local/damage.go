@@ -1,10 +1,16 @@
 package local
 
 import (
+	"errors"
+	"fmt"
+	"io/fs"
 	"log/slog"
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2"
 )
 
 const (
@@ -34,6 +40,12 @@ type damageList struct {
 	list []Damage
 }
 
+func (l *damageList) any() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return len(l.list) > 0
+}
+
 func (l *damageList) note(place string, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -44,6 +56,20 @@ func (l *damageList) note(place string, cause error) {
 	if l.list = append(l.list, damage); len(l.list) <= damageLogged {
 		l.log.Error("the store is damaged: stop the daemon and run 'ackd verify'", "place", place, "cause", damage.Cause)
 	}
+}
+
+// isDamage reports whether one of Pebble's errors will not go away.
+func isDamage(err error) bool {
+	return pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) ||
+		errors.Is(err, errChecksum) || errors.Is(err, errMissing)
+}
+
+// asDamage marks an error of opening Pebble, unless it is the operating system's.
+func asDamage(err error) error {
+	if _, system := errors.AsType[syscall.Errno](err); err != nil && (isDamage(err) || !system) {
+		return fmt.Errorf("%w: %s", ErrDamaged, firstLine(err))
+	}
+	return err
 }
 
 // firstLine leaves out the details that Pebble adds for its own developers.

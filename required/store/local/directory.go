@@ -6,6 +6,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -22,11 +24,15 @@ const (
 )
 
 // claim locks the store's directory, and reports whether the store is yet to be made.
-func claim(files vfs.FS, dir string, create bool) (lock *pebble.Lock, fresh bool, err error) {
-	if _, err = inspect(files, dir, create); err != nil {
+func claim(dir string, options Options) (lock *pebble.Lock, fresh bool, err error) {
+	files := options.fs
+	if err = finishSalvage(files, dir); err != nil {
 		return nil, false, err
 	}
-	if create {
+	if _, err = inspect(dir, options); err != nil {
+		return nil, false, err
+	}
+	if !options.ReadOnly {
 		if err = makeDirectory(files, dir); err != nil {
 			return nil, false, err
 		}
@@ -39,22 +45,40 @@ func claim(files vfs.FS, dir string, create bool) (lock *pebble.Lock, fresh bool
 		return nil, false, err
 	}
 	// Another process may have made the store before the lock was ours.
-	if fresh, err = inspect(files, dir, create); err != nil {
+	if fresh, err = inspect(dir, options); err != nil {
 		return nil, false, errors.Join(err, lock.Close())
 	}
 	return lock, fresh, nil
 }
 
 // inspect checks that dir holds a store of a known format, or else may get one.
-func inspect(files vfs.FS, dir string, create bool) (fresh bool, err error) {
-	err = checkFormat(files, dir)
-	if !errors.Is(err, fs.ErrNotExist) {
-		return false, err
-	}
-	if !create {
+func inspect(dir string, options Options) (fresh bool, err error) {
+	switch err = checkFormat(options.fs, dir); {
+	case errors.Is(err, fs.ErrNotExist) && holdsTables(options.fs, dir):
+		err = fmt.Errorf("%w: the file %s is missing", ErrDamaged, formatFile)
+	case errors.Is(err, fs.ErrNotExist) && options.ReadOnly:
 		return false, ErrNoStore
+	case errors.Is(err, fs.ErrNotExist):
+		return true, nil
 	}
-	return true, nil
+	if options.lenient && errors.Is(err, ErrDamaged) {
+		return false, nil
+	}
+	return false, err
+}
+
+func holdsTables(files vfs.FS, dir string) bool {
+	names, _ := files.List(dir) // one that cannot be listed cannot be opened either
+	return slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".sst") })
+}
+
+// finishSalvage puts a salvaged store in its place, if a crash has left that empty.
+func finishSalvage(files vfs.FS, dir string) error {
+	_, errOld := files.Stat(dir)
+	if _, errNew := files.Stat(dir + salvagedSuffix); errNew == nil && errors.Is(errOld, fs.ErrNotExist) {
+		return errors.Join(files.Rename(dir+salvagedSuffix, dir), syncDirectory(files, files.PathDir(dir)))
+	}
+	return nil
 }
 
 func checkFormat(files vfs.FS, dir string) error {

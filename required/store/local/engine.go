@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/sstable"
+	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
 // retryInterval is the least time between two tries at writing again. Reads
@@ -33,26 +35,31 @@ const (
 
 func (e *engine) writable() bool { return e != nil && e.mode != reading && e.fuse.err() == nil }
 
-func (s *Store) openEngine(mode mode) (*engine, error) {
-	e := &engine{mode: mode, fuse: &fuse{FS: s.options.fs, blown: s.nudge}}
+func (s *Store) openEngine(mode mode) (*engine, error) { return s.openEngineOn(s.options.fs, mode) }
+
+func (s *Store) openEngineOn(files vfs.FS, mode mode) (*engine, error) {
+	e := &engine{mode: mode, fuse: &fuse{FS: withoutOldOptions{checkedBlobs{files}}, blown: s.nudge}}
 	if mode != reading {
-		e.fuse.FS = trimmedLogs{s.options.fs, 2 * s.space.memTable}
+		e.fuse.FS = trimmedLogs{copiedManifests{e.fuse.FS}, 2 * s.space.memTable}
 	}
 	db, err := pebble.Open(s.dir, s.pebbleOptions(e))
-	if cause := e.fuse.err(); cause != nil {
-		if err == nil {
-			_ = db.Close() // it can only repeat the cause
+	if e.db = db; err == nil && e.fuse.err() != nil {
+		_ = e.close() // returns nil, now that the fuse has blown
+	} else if err == nil {
+		return e, nil
+	}
+	return nil, cmp.Or(e.fuse.err(), asDamage(err))
+}
+
+// close closes Pebble. Once the fuse has blown, nothing that it says is news.
+func (e *engine) close() (err error) {
+	defer func() {
+		if e.fuse.err() != nil {
+			// A rewrite that fails leaks a file, and Pebble then panics as its last step.
+			_, err = recover(), nil
 		}
-		return nil, cause
-	}
-	if pebble.IsCorruptionError(err) || errors.Is(err, pebble.ErrDBDoesNotExist) {
-		return nil, fmt.Errorf("%w: %s", ErrDamaged, firstLine(err))
-	}
-	if err != nil {
-		return nil, err
-	}
-	e.db = db
-	return e, nil
+	}()
+	return e.db.Close()
 }
 
 func (s *Store) closeEngine() error {
@@ -60,10 +67,7 @@ func (s *Store) closeEngine() error {
 	if s.engine = nil; e == nil {
 		return nil
 	}
-	if err := e.db.Close(); e.fuse.err() == nil {
-		return err
-	}
-	return nil
+	return e.close()
 }
 
 // replaceEngine opens Pebble anew, and for reading if the mode asked for fails.
@@ -120,7 +124,6 @@ func (s *Store) pebbleOptions(e *engine) *pebble.Options {
 	frozen := s.frozen.Load()
 	o := &pebble.Options{
 		FS:                      e.fuse,
-		Lock:                    s.lock,
 		Logger:                  pebbleLog{s.options.Logger},
 		FormatMajorVersion:      pebble.FormatValueSeparation,
 		ReadOnly:                e.mode == reading,
@@ -143,7 +146,8 @@ func (s *Store) pebbleOptions(e *engine) *pebble.Options {
 		LBaseMaxBytes:         1 << 30,
 
 		EventListener: &pebble.EventListener{
-			BackgroundError: func(err error) { s.backgroundError(e, err, frozen) },
+			BackgroundError:    func(err error) { s.backgroundError(e, err, frozen) },
+			BlobFileRewriteEnd: func(info pebble.BlobFileRewriteInfo) { s.backgroundError(e, info.Err, frozen) },
 			// Whoever made the read gets the error too. The default ends the process.
 			DataCorruption: func(pebble.DataCorruptionInfo) {},
 			FlushEnd:       func(pebble.FlushInfo) { s.nudge() },
@@ -163,7 +167,6 @@ func (s *Store) pebbleOptions(e *engine) *pebble.Options {
 			Enabled:               true,
 			MinimumSize:           256,
 			MaxBlobReferenceDepth: math.MaxInt32,
-			RewriteMinimumAge:     time.Second,
 			TargetGarbageRatio:    0.25,
 		}
 	}
@@ -174,8 +177,8 @@ func (s *Store) pebbleOptions(e *engine) *pebble.Options {
 // would retry without a pause.
 func (s *Store) backgroundError(e *engine, err error, frozen bool) {
 	switch {
-	case e.fuse.err() != nil || errors.Is(err, context.Canceled):
-	case !pebble.IsCorruptionError(err):
+	case err == nil, e.fuse.err() != nil, errors.Is(err, context.Canceled), errors.Is(err, pebble.ErrCancelledCompaction):
+	case !isDamage(err):
 		e.fuse.blow(err)
 	case !frozen:
 		s.damage.note("a file that was to be compacted", err)

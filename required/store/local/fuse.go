@@ -2,6 +2,7 @@ package local
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"sync/atomic"
 
@@ -69,6 +70,9 @@ func (f *fuse) OpenDir(name string) (vfs.File, error) {
 func (f *fuse) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	return f.open(func() (vfs.File, error) { return f.FS.ReuseForWrite(oldName, newName, category) })
 }
+
+// Lock does nothing, since the store holds the lock through all of Pebble's lives.
+func (f *fuse) Lock(string) (io.Closer, error) { return io.NopCloser(nil), nil }
 
 func (f *fuse) Rename(oldName, newName string) error {
 	return f.change(func() error { return f.FS.Rename(oldName, newName) })

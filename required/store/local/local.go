@@ -55,6 +55,7 @@ type Store struct {
 	lock    *pebble.Lock
 	space   *space
 	damage  damageList
+	mended  *mendedFiles
 
 	// writing is held by Commit, and by whoever replaces the engine.
 	writing   sync.Mutex
@@ -98,7 +99,7 @@ func open(dir string, options Options) (*Store, error) {
 			return nil, err
 		}
 	}
-	lock, fresh, err := claim(options.fs, dir, !options.ReadOnly)
+	lock, fresh, err := claim(dir, options)
 	if err != nil {
 		return nil, err
 	}
@@ -109,6 +110,11 @@ func open(dir string, options Options) (*Store, error) {
 		space:   newSpace(options.fs, dir),
 		damage:  damageList{log: options.Logger},
 		wake:    make(chan struct{}, 1),
+	}
+	if options.lenient {
+		if err := checkFormat(options.fs, dir); err != nil {
+			s.damage.note("file "+formatFile, err)
+		}
 	}
 	if err := s.start(fresh); err != nil {
 		return nil, errors.Join(err, s.closeEngine(), lock.Close())
@@ -125,6 +131,11 @@ func open(dir string, options Options) (*Store, error) {
 }
 
 func (s *Store) start(fresh bool) (err error) {
+	if !fresh {
+		if err := s.examine(); err != nil {
+			return err
+		}
+	}
 	switch {
 	case s.options.ReadOnly:
 		s.engine, err = s.openEngine(reading)
@@ -153,12 +164,16 @@ func (s *Store) Close() error {
 	var err error
 	if !s.options.ReadOnly {
 		s.space.dropBallast()
-		if s.engine.writable() {
-			// Damage to a table costs one block, and damage to the log all that follows it.
-			err = s.engine.db.Flush()
-		}
+	}
+	e := s.engine
+	if e.writable() {
+		// Damage to the last batch of a log cannot be told from a write that was cut off.
+		err = e.db.Flush()
 	}
 	s.inUse.Lock()
 	defer s.inUse.Unlock()
-	return errors.Join(err, s.closeEngine(), s.lock.Close())
+	if err = errors.Join(err, s.closeEngine()); err == nil && e.writable() {
+		err = s.dropSpareLogs()
+	}
+	return errors.Join(err, s.lock.Close())
 }

@@ -36,3 +36,10 @@ func onDisk(t testing.TB) func() store.Store {
 }
 
 func TestContract(t *testing.T) { storetest.Run(t, onDisk) }
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

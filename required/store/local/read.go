@@ -1,6 +1,9 @@
 package local
 
 import (
+	"cmp"
+	"fmt"
+
 	"ackd/required/store"
 	"ackd/required/store/internal/layout"
 )
@@ -12,12 +15,33 @@ func (s *Store) read(use func(*view) error) error {
 	return s.withEngine(func(e *engine) error { return s.withView(e, use) })
 }
 
-// Load implements [store.Store]. What is damaged is left out, and listed by Damage.
+// Load implements [store.Store]. It fails with [ErrDamaged] if a record or an
+// entry cannot be read, since what that stood for could not be counted as lost.
 func (s *Store) Load(apply func(store.Change)) error {
 	s.writing.Lock() // keeps the engine from being replaced
 	defer s.writing.Unlock()
-	s.fallBack()
-	return s.read(func(v *view) error {
+	l := loader{apply: apply, next: key{kindIndex}}
+	for {
+		s.fallBack()
+		err := s.read(l.load)
+		if err == nil {
+			return nil
+		}
+		if s.engine == nil || s.engine.fuse.err() == nil {
+			return fmt.Errorf("store %s: %w", s.dir, err)
+		}
+	}
+}
+
+// loader is a Load, which can go on with another engine if Pebble fails meanwhile.
+type loader struct {
+	apply      func(store.Change)
+	hasRecords bool
+	next       key
+}
+
+func (l *loader) load(v *view) error {
+	if !l.hasRecords {
 		var records []store.Record
 		if err := v.records(func(record store.Record) error {
 			records = append(records, record)
@@ -25,29 +49,34 @@ func (s *Store) Load(apply func(store.Change)) error {
 		}); err != nil {
 			return err
 		}
-		apply(store.Change{Records: records})
-
-		entries := make([]store.Entry, 0, loadStep+chunkSamples)
-		err := v.allChunks(func(c *chunk) error {
-			if entries = append(entries, c.entries...); len(entries) >= loadStep {
-				apply(store.Change{Added: entries})
-				entries = entries[:0]
-			}
-			return nil
-		})
-		apply(store.Change{Added: entries})
-		return err
+		l.apply(store.Change{Records: records})
+		l.hasRecords = true
+	}
+	entries := make([]store.Entry, 0, loadStep+chunkSamples)
+	v.from, v.to = l.next, key{kindIndex + 1}
+	err := v.chunksBetween(func(c *chunk) error {
+		l.next = chunkKey(kindIndex, c.stream, c.last+1)
+		if entries = append(entries, c.entries...); len(entries) >= loadStep {
+			l.apply(store.Change{Added: entries})
+			entries = entries[:0]
+		}
+		return nil
 	})
+	l.apply(store.Change{Added: entries})
+	return cmp.Or(err, v.firstDamage)
 }
 
-// Read implements [store.Store]. The samples of one call share one buffer.
+// Read implements [store.Store]. The samples of one call share one buffer. It
+// fails with [ErrDamaged] rather than leave out a sample that Salvage may save.
 func (s *Store) Read(spans []store.Span) (samples []store.Sample, err error) {
 	err = s.read(func(v *view) error {
 		plan, err := v.plan(spans)
-		if err != nil {
+		if err = cmp.Or(err, v.firstDamage); err != nil {
 			return err
 		}
-		samples, err = v.fetch(plan)
+		if samples, err = v.fetch(plan); err == nil && v.blind {
+			samples, err = nil, v.firstDamage
+		}
 		return err
 	})
 	return samples, err

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -24,15 +25,18 @@ func (s *Store) withEngine(use func(*engine) error) error {
 	return use(s.engine)
 }
 
-// view is the store at one moment. It notes damage and goes on past it, so its
-// errors are those that may go away.
+// view is the store at one moment. It notes damage and goes on past it.
 type view struct {
-	engine   *engine
-	damage   *damageList
-	index    *pebble.Iterator
-	payloads *pebble.Iterator // made when first needed
-	from, to key
-	chunk    chunk
+	engine      *engine
+	damage      *damageList
+	lenient     bool  // it goes on past a bad block of a table, and takes a bad sector for damage
+	sound       *view // stands in where a damaged table hides the others, if set
+	blind       bool  // such a table has been met
+	firstDamage error
+	index       *pebble.Iterator
+	payloads    *pebble.Iterator // made when first needed
+	from, to    key
+	chunk       chunk
 }
 
 func (s *Store) withView(e *engine, use func(*view) error) error {
@@ -40,14 +44,21 @@ func (s *Store) withView(e *engine, use func(*view) error) error {
 	if err != nil {
 		return err
 	}
-	v := &view{engine: e, damage: &s.damage, index: index}
+	v := &view{engine: e, damage: &s.damage, lenient: s.options.lenient, index: index}
 	defer func() {
 		// An iterator's Close only repeats its last error, which has been dealt with.
-		if _ = index.Close(); v.payloads != nil {
+		if _ = v.index.Close(); v.payloads != nil {
 			_ = v.payloads.Close()
 		}
 	}()
 	return use(v)
+}
+
+func (v *view) note(place string, cause error) {
+	v.damage.note(place, cause)
+	if v.firstDamage == nil {
+		v.firstDamage = fmt.Errorf("%w: %s: %s", ErrDamaged, place, firstLine(cause))
+	}
 }
 
 // passing returns nil if err is damage, and otherwise the error to try again after.
@@ -55,7 +66,7 @@ func (v *view) passing(err error) error {
 	if cause := v.engine.fuse.err(); cause != nil {
 		return cause // Pebble is missing the files that it believes it wrote
 	}
-	if pebble.IsCorruptionError(err) {
+	if isDamage(err) || v.lenient && errors.Is(err, syscall.EIO) {
 		return nil
 	}
 	return err
@@ -93,11 +104,27 @@ func (v *view) scan(from, to []byte, visit func(key, value []byte) error) error 
 		if after != nil {
 			from = append(bytes.Clone(after), 0)
 		}
+		if !valid && !v.lenient {
+			v.blind = true
+			v.note("what follows "+describe(from), cause)
+			return nil
+		}
+		fresh, err := it.Clone(pebble.CloneOptions{})
+		if err != nil {
+			return err
+		}
+		_ = it.Close() // it can only repeat the cause
+		it, v.index = fresh, fresh
 		next := v.firstReadable(from, to)
 		if valid { // the key could be read, and its value could not
-			v.damage.note(describe(after), cause)
+			v.note(describe(after), cause)
 		} else {
-			v.damage.note(fmt.Sprintf("what lies between %s and %s", describe(from), describe(next)), cause)
+			v.note(fmt.Sprintf("what lies between %s and %s", describe(from), describe(next)), cause)
+			if v.blind = true; v.sound != nil {
+				if err := v.sound.scan(from, next, visit); err != nil {
+					return err
+				}
+			}
 		}
 		if bytes.Compare(next, to) >= 0 {
 			return nil
@@ -108,7 +135,7 @@ func (v *view) scan(from, to []byte, visit func(key, value []byte) error) error 
 }
 
 // firstReadable finds the end of a damaged block, which Pebble cannot step over.
-// It reads keys as numbers as wide as to, doubles its stride from from until a
+// It reads keys as numbers as wide as to, widens its stride from from until a
 // seek works, and then bisects.
 func (v *view) firstReadable(from, to []byte) []byte {
 	readable := func(key []byte) bool { return v.index.SeekGE(key) || v.index.Error() == nil }
@@ -120,7 +147,7 @@ func (v *view) firstReadable(from, to []byte) []byte {
 	padded := make([]byte, width)
 	copy(padded, from)
 	bad, good := new(big.Int).SetBytes(padded), new(big.Int).SetBytes(to)
-	for stride := big.NewInt(1); ; stride.Lsh(stride, 1) {
+	for stride := big.NewInt(1); ; stride.Lsh(stride, 4) {
 		half := new(big.Int).Sub(good, bad)
 		if half.Rsh(half, 1).Sign() == 0 {
 			return asKey(good)
@@ -144,14 +171,17 @@ func describe(rawKey []byte) string {
 	case rawKey[0] == kindIndex && len(rawKey) >= len(key{}):
 		k := key(rawKey)
 		return fmt.Sprintf("the index of stream %s at number %d", k.stream(), uint64(k.last()))
+	case rawKey[0] == kindPayload && len(rawKey) >= len(key{}):
+		k := key(rawKey)
+		return fmt.Sprintf("the samples of stream %s at number %d", k.stream(), uint64(k.last()))
 	}
 	return "the end"
 }
 
 // records visits all records. visit may keep them.
 func (v *view) records(visit func(store.Record) error) error {
-	const longestKey = 256
-	end := [longestKey]byte{kindRecord + 1}
+	const toldApart = 64 // bytes of a key, in the search for the end of a bad block
+	end := [toldApart]byte{kindRecord + 1}
 	return v.scan([]byte{kindRecord}, end[:], func(key, value []byte) error {
 		return visit(store.Record{Key: store.Key(key[1:]), Value: append([]byte{}, value...)})
 	})
@@ -181,7 +211,7 @@ func (v *view) chunks(stream store.StreamID, first, last rtps.SequenceNumber, vi
 func (v *view) chunksBetween(visit func(*chunk) error) error {
 	return v.scan(v.from[:], v.to[:], func(key, value []byte) error {
 		if err := v.chunk.parse(key, value); err != nil {
-			v.damage.note(describe(key), err)
+			v.note(describe(key), err)
 			return nil
 		}
 		return visit(&v.chunk)
@@ -201,16 +231,21 @@ func (v *view) samples(out []store.Sample, c *chunk) (_ []store.Sample, err erro
 	k := c.key(kindPayload)
 	if v.payloads.SeekGE(k[:]) && bytes.Equal(v.payloads.Key(), k[:]) {
 		value, err = v.payloads.ValueAndErr()
-	} else {
-		err = v.payloads.Error()
+	} else if err = v.payloads.Error(); err != nil {
+		if v.blind = true; v.sound != nil {
+			return v.sound.samples(out, c)
+		}
 	}
 	if err == nil {
 		out, err = pick(out, value, c.entries)
 	} else if passing := v.passing(err); passing != nil {
 		return out, passing
+	} else {
+		_ = v.payloads.Close() // after an error in a value, its seeks are not to be trusted
+		v.payloads = nil
 	}
 	if err != nil {
-		v.damage.note(c.String(), err)
+		v.note(c.String(), err)
 	}
 	return out, nil
 }
