@@ -30,8 +30,12 @@ func FuzzMessage(f *testing.F) {
 			if wantSentinel(t, err); err != nil {
 				continue
 			}
-			for _, n := range sequenceNumbers(m) {
-				if _, relayed := m.(rtps.Data); (n < 0 || n > rtps.MaxSequenceNumber) && !relayed {
+			numbers := sequenceNumbers(m)
+			if data, ok := m.(rtps.Data); ok { // the number of a related sample may be "unknown"
+				numbers = []sn{data.Sequence, data.InlineQoS.OriginalWriter.Sequence, data.InlineQoS.GroupSequence}
+			}
+			for _, n := range numbers {
+				if n < 0 || n > rtps.MaxSequenceNumber {
 					t.Errorf("%+v has the number %d", m, n)
 				}
 			}

@@ -80,12 +80,15 @@ type Gap struct {
 	Set            SequenceNumberSet
 }
 
-// Gap decodes a GAP.
+// Gap decodes a GAP. Connext may start one at 0, which is read as 1.
 func (d *Decoder) Gap() (Gap, error) {
 	c := d.cursor()
 	m := Gap{c.entity(), c.entity(), c.sequence(), SequenceNumberSet{Base: c.sequence()}}
 	if err := m.Set.readBitmap(&c); err != nil {
 		return m, err
+	}
+	if m.Start == 0 {
+		m.Start = 1
 	}
 	return m, d.check(KindGap, &c, m.Start.valid() && (m.Set.Base.valid() || m.Set.Base == 0 && m.Set.NumBits == 0)) // old Connext sends 0 in an empty one
 }

@@ -61,7 +61,9 @@ func (q *InlineQoS) read(c *cursor, vendor VendorID) error {
 		case pidStatusInfo:
 			q.Status = StatusInfo(v.u32be())
 		case pidOriginalWriter:
-			q.OriginalWriter = v.identity()
+			if identity := v.identity(); identity.Sequence.valid() {
+				q.OriginalWriter = identity
+			}
 		case pidRelatedSample:
 			q.RelatedSample = v.identity()
 		case pidVendorRelatedSample:
@@ -75,7 +77,7 @@ func (q *InlineQoS) read(c *cursor, vendor VendorID) error {
 		case pidCoherentSet:
 			q.CoherentSet = v.sequence()
 		case pidGroupSequence:
-			q.GroupSequence = v.sequence()
+			q.GroupSequence = v.sequence().orZero()
 		case pidGroupCoherentSet:
 			q.GroupCoherentSet = v.sequence()
 		default:

@@ -104,7 +104,7 @@ func (d *Decoder) Next() bool {
 	}
 	size -= d.missing
 	d.kind, d.flags, d.body, d.rest = kind, flags, rest[:size], rest[size:]
-	return d.interpret()
+	return kind < KindInfoTimestamp || kind > KindInfoDestination || d.interpret()
 }
 
 // interpret applies an INFO submessage. After a bad one, nothing more can be

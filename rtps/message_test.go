@@ -243,6 +243,23 @@ func TestWhatIsUnknownIsSkipped(t *testing.T) {
 	})
 }
 
+func TestNumbersThatStacksLeaveUnset(t *testing.T) {
+	const unknown sn = -1 << 32
+	got, err := decodeAll(message(rtps.VendorConnext,
+		little.submessage(0x08, 0, ids, sn(0), sn(1), 0),
+		little.submessage(0x07, 0, ids, sn(0), sn(0), 1),
+		little.submessage(0x15, 0x02, uint16(0), uint16(16), ids, sn(1), param(0x61, guidA, unknown), param(0x64, unknown), sentinel),
+		little.submessage(0x1e, 0, ids, guidA, 1, sn(1), sn(2), unknown, unknown, 1)))
+	equal(t, "submessages", fields{got, err}, fields{fields{
+		rtps.Gap{Reader: readerID, Writer: writerID, Start: 1, Set: setOf[sn](1, 0)},
+		rtps.Heartbeat{Reader: readerID, Writer: writerID, First: 1, Count: 1},
+		rtps.Data{Reader: readerID, Writer: writerID, Sequence: 1},
+		rtps.VirtualHeartbeat{Reader: readerID, Writer: writerID, Count: 1, Ranges: []rtps.VirtualRange{
+			{Writer: writerID, Source: guidA, FirstVirtual: 1, LastVirtual: 2},
+		}},
+	}, nil})
+}
+
 func TestOtherProtocolsAreToldApart(t *testing.T) {
 	var d rtps.Decoder
 	for _, datagram := range []string{"", "RTP", "GET / HTTP/1.1\r\nHost: example\r\n", "RTPS\x03\x00\x01\x01abcdefghijkl"} {

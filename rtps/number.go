@@ -16,6 +16,14 @@ const MaxSequenceNumber SequenceNumber = math.MaxInt64 - 1<<33
 func (n SequenceNumber) valid() bool       { return n >= 1 && n <= MaxSequenceNumber }
 func (n SequenceNumber) validOrZero() bool { return n >= 0 && n <= MaxSequenceNumber }
 
+// orZero gives 0 for the "unknown" of the wire, and whatever else is out of range.
+func (n SequenceNumber) orZero() SequenceNumber {
+	if !n.valid() {
+		return 0
+	}
+	return n
+}
+
 // A FragmentNumber is a fragment's place in its sample, from 1.
 type FragmentNumber uint32
 

@@ -25,7 +25,7 @@ type VirtualRange struct {
 	Source GUID
 	// FirstVirtual and LastVirtual are inclusive, in the source's numbering.
 	FirstVirtual, LastVirtual SequenceNumber
-	// First and Last are the same samples in the writer's numbering.
+	// First and Last are the same samples in the writer's numbering, or 0.
 	First, Last SequenceNumber
 }
 
@@ -66,7 +66,8 @@ func (d *Decoder) virtualRanges(c *cursor, r VirtualRange, ranges []VirtualRange
 		if d.flags&flagVirtualGUIDs != 0 {
 			r.Source = c.guid()
 		}
-		r.FirstVirtual, r.LastVirtual, r.First, r.Last = c.sequence(), c.sequence(), c.sequence(), c.sequence()
+		r.FirstVirtual, r.LastVirtual = c.sequence(), c.sequence()
+		r.First, r.Last = c.sequence().orZero(), c.sequence().orZero()
 		ranges = append(ranges, r)
 	}
 	return ranges
