@@ -126,8 +126,9 @@ func (l *Ledger) refresh() {
 // commits are failing or stalled. Topics that block then refuse samples. The
 // others drop and count them, and so never keep a writer waiting.
 func (l *Ledger) SetStorage(room int64, failing bool) {
+	begins := failing && !l.failing
 	l.room, l.failing = room, failing
-	if !failing {
+	if !begins {
 		return
 	}
 	for _, t := range l.topics {
@@ -135,7 +136,11 @@ func (l *Ledger) SetStorage(room int64, failing bool) {
 			continue
 		}
 		for _, s := range t.streams {
-			t.remove(s, s.unsynced.Intersect(s.stored), Unstored)
+			if atRisk := s.unsynced.Intersect(s.stored); t.shared {
+				s.giveUp(Unstored, atRisk.Len()) // removing them would remove another daemon's copy
+			} else {
+				t.remove(s, atRisk, Unstored)
+			}
 		}
 	}
 }

@@ -2,16 +2,17 @@ package required
 
 import (
 	"math"
+	"slices"
 
 	"ackd/ack"
 	"ackd/required/store"
 	"ackd/rtps"
 )
 
-// Plan picks the next samples of a class for readers that share one position, and
+// Plan picks the next samples of some classes for readers that share one position, and
 // marks them as on their way. It goes by the order of reception across streams,
 // and stops once it has that many samples or bytes.
-func Plan(readers []*Reader, class Class, samples, bytes int) []store.Span {
+func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 	if len(readers) == 0 || readers[0].topic.standby {
 		return nil
 	}
@@ -24,7 +25,7 @@ func Plan(readers []*Reader, class Class, samples, bytes int) []store.Span {
 	for _, s := range readers[0].topic.streams {
 		var due ack.Set
 		for _, r := range readers {
-			if d := r.debts[s]; d != nil && s.Class == class {
+			if d := r.debts[s]; d != nil && slices.Contains(classes, s.Class) {
 				ranges := d.due.Ranges()
 				due.AddSet(ack.SetOf(ranges[:min(len(ranges), samples)]...))
 			}
@@ -72,10 +73,10 @@ func Plan(readers []*Reader, class Class, samples, bytes int) []store.Span {
 	return spans
 }
 
-// Due reports whether Plan would find anything of a class for the reader.
-func (r *Reader) Due(class Class) bool {
+// Due reports whether Plan would find anything of those classes for the reader.
+func (r *Reader) Due(classes []Class) bool {
 	for s, d := range r.debts {
-		if s.Class == class && !d.due.Empty() {
+		if slices.Contains(classes, s.Class) && !d.due.Empty() {
 			return !r.topic.standby
 		}
 	}
@@ -83,9 +84,9 @@ func (r *Reader) Due(class Class) bool {
 }
 
 // Requeue tells that what was on its way to the reader must be planned again.
-func (r *Reader) Requeue(class Class) {
+func (r *Reader) Requeue(classes []Class) {
 	for s, d := range r.debts {
-		if s.Class == class {
+		if slices.Contains(classes, s.Class) {
 			d.due = d.owed.Minus(d.undecided)
 		}
 	}
@@ -101,9 +102,9 @@ func (r *Reader) Owes(e store.Entry) bool {
 // IsBacklog reports whether a sample came while the reader was away.
 func (r *Reader) IsBacklog(e store.Entry) bool { return e.Received < r.arrived }
 
-// Outstanding returns, for each source of a class, the numbers that the reader may
+// Outstanding returns, for each source of those classes, the numbers that the reader may
 // still be sent. It is what a virtual heartbeat says.
-func (r *Reader) Outstanding(class Class) []rtps.VirtualRange {
+func (r *Reader) Outstanding(classes []Class) []rtps.VirtualRange {
 	var ranges []rtps.VirtualRange
 	told := map[rtps.GUID]bool{}
 	for _, s := range r.topic.streams {
@@ -112,7 +113,7 @@ func (r *Reader) Outstanding(class Class) []rtps.VirtualRange {
 			left = left.Union(d.owed)
 		}
 		superseded := r.topic.ledger.streams[StreamHeader{Topic: s.Topic, Source: s.Source, Run: s.Run + 1}.id()] != nil
-		if s.Class != class || told[s.Source] || left.Empty() && superseded {
+		if !slices.Contains(classes, s.Class) || told[s.Source] || left.Empty() && superseded {
 			continue // one run at a time, as the numbers cannot say which is meant
 		}
 		told[s.Source] = true

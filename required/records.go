@@ -30,6 +30,7 @@ type topicRecord struct {
 	Name    string         `json:"name"`
 	Implied []string       `json:"implied,omitempty"`
 	Service Service        `json:"service,omitzero"`
+	Roles   []Spec         `json:"roles,omitempty"`
 	Members []memberRecord `json:"members,omitempty"`
 }
 
@@ -98,11 +99,17 @@ func (t *Topic) versionKey(in *instance) store.Key {
 }
 
 func (t *Topic) save() {
-	if !t.dirty {
+	if !t.dirty || !t.wasHeld {
 		return
 	}
 	t.dirty = false
 	saved := topicRecord{Name: t.name, Implied: t.implied, Service: t.offered}
+	for _, role := range t.roles {
+		saved.Roles = append(saved.Roles, Spec{Role: role.name, Quorum: role.quorum})
+	}
+	for _, role := range t.former {
+		saved.Roles = append(saved.Roles, Spec{Role: role.Role, Quorum: role.Quorum})
+	}
 	for _, role := range slices.Concat(t.roles, t.absent) {
 		for _, m := range role.members {
 			saved.Members = append(saved.Members, m.memberRecord)
@@ -254,6 +261,11 @@ func (s *stream) restore(saved progress) {
 }
 
 func (t *Topic) restore(saved topicRecord) {
+	for _, role := range saved.Roles {
+		if !t.ledger.loaded {
+			t.former = append(t.former, Requirement{Role: role.Role, Quorum: role.Quorum})
+		}
+	}
 	before := len(t.implied)
 	for _, role := range saved.Implied {
 		if !slices.Contains(t.implied, role) {

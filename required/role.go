@@ -145,6 +145,7 @@ func (t *Topic) setRoles(required []Requirement) {
 		r := t.roleNamed(requirement.Role)
 		if r.quorum != requirement.Quorum {
 			r.quorum = requirement.Quorum
+			t.dirty = t.dirty || t.ledger.loaded
 			clear(r.settled)
 			for _, s := range t.streams {
 				r.stale[s] = true
@@ -158,6 +159,7 @@ func (t *Topic) setRoles(required []Requirement) {
 	for _, r := range t.absent {
 		r.quorum = 0
 	}
+	t.dirty = t.dirty || t.ledger.loaded && !slices.Equal(t.roles, roles)
 	t.roles = roles
 	for i, s := range t.streams {
 		t.settle(s)

@@ -149,6 +149,7 @@ func (c *carriage) enter(now time.Time, source rtps.GUID, run int) bool {
 			return false
 		}
 		s = l.stream(header)
+		w.topic.dirty = true // its roles are written with its first samples
 		s.opened, s.acksDirty = now, true
 		s.saveAcks(now) // other daemons learn the header from it
 	}

@@ -187,10 +187,9 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 			}
 		}
 		for _, role := range t.roles {
-			satisfied := role.quorumOf(s, everything, received)
 			status.Roles = append(status.Roles, RoleProgress{
-				Name: role.name, Quorum: role.quorum, Members: len(role.members), Satisfied: satisfied,
-				Unverified: role.quorumOf(s, everything, reached).Minus(satisfied), Owed: role.lacks(s, s.stored).Clone(),
+				Name: role.name, Quorum: role.quorum, Members: len(role.members), Satisfied: role.quorumOf(s, everything, received),
+				Unverified: role.unverified(s, everything), Owed: role.lacks(s, s.stored).Clone(),
 			})
 		}
 		for _, r := range slices.Concat(t.left, t.readers) {
@@ -205,4 +204,7 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 	return all
 }
 
-func reached(h *holding) ack.Set { return h.Received.Union(h.Unverified) }
+// Stores reports whether any sample of a class is stored.
+func (t *Topic) Stores(class Class) bool {
+	return slices.ContainsFunc(t.streams, func(s *stream) bool { return s.Class == class && !s.stored.Empty() })
+}

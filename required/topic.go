@@ -20,9 +20,11 @@ type Topic struct {
 	offered Service  // the strongest that a writer has asked for
 	wasHeld bool     // at some time since the daemon started
 	standby bool
+	shared  bool // other daemons use the store too
 
 	roles     []*role
-	absent    []*role // read from the store, and not required now
+	absent    []*role       // read from the store, and not required now
+	former    []Requirement // in force when the daemon last ran, until the topic is held again
 	streams   []*stream
 	writers   []*Writer
 	readers   []*Reader
@@ -86,7 +88,7 @@ func (t *Topic) Serve(service Service) {
 func (t *Topic) changePolicy() {
 	t.refresh()
 	t.ledger.revision++
-	t.dirty = t.Held()
+	t.dirty = t.dirty || t.Held()
 	t.save()
 }
 
@@ -98,7 +100,7 @@ func (t *Topic) SetStandby(standby bool) {
 			s.changed = true
 		}
 	}
-	t.standby = standby
+	t.standby, t.shared = standby, true
 }
 
 // Standby reports what was last given to SetStandby.
@@ -130,6 +132,10 @@ func (t *Topic) refresh() {
 	p.Order.ReaderTolerance = cmp.Or(p.Order.ReaderTolerance, DefaultReaderTolerance)
 	t.policy = p
 
+	if t.ledger.loaded && t.former != nil && (len(p.Required) > 0 || t.durable()) {
+		t.setRoles(t.former) // so that what only they were owed is counted
+		t.former = nil
+	}
 	t.setRoles(p.Required)
 	t.relatch()
 	t.wasHeld = t.wasHeld || t.Held()

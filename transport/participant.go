@@ -123,6 +123,9 @@ func (p *Participant) allows(a netip.Addr) bool {
 // Flush does what is due, and returns what to send and when to call it again at
 // the latest. The datagrams are valid until the next call of any method.
 func (p *Participant) Flush(now time.Time) ([]Datagram, time.Time) {
+	if p.memory.left {
+		return nil, time.Time{}
+	}
 	next := p.timers.runDue(now)
 	return p.out.take(), next
 }
@@ -158,7 +161,6 @@ func (p *Participant) Leave(now time.Time) []Datagram {
 		}
 	}
 	p.eraseNotes()
-	p.timers = nil
 	return p.out.take()
 }
 

@@ -183,6 +183,6 @@ func (s *Session) onNackFrag(now time.Time, r *servedReader, m *rtps.NackFrag) {
 func (s *Session) repaired(now time.Time, from rtps.SequenceNumber, cost int) {
 	if cost > 0 {
 		s.window.lost(from, s.next(), cost, s.pending)
-		s.ask(now)
+		s.Ask(now)
 	}
 }

@@ -75,7 +75,7 @@ func (s *Session) restart(now time.Time) {
 	for _, r := range s.readers {
 		r.interrupt(now)
 	}
-	s.ask(now)
+	s.Ask(now)
 }
 
 func (r *servedReader) interrupt(now time.Time) {
@@ -83,7 +83,8 @@ func (r *servedReader) interrupt(now time.Time) {
 	r.subscriber.Interrupted()
 }
 
-func (s *Session) ask(now time.Time) {
+// Ask sends a heartbeat now, and not only when the next is due.
+func (s *Session) Ask(now time.Time) {
 	s.asking = true
 	s.retry.reset()
 	s.writer.p.timers.set(&s.timer, now)

@@ -21,6 +21,10 @@ func socketOptions(shared bool) func(string, string, syscall.RawConn) error {
 			set := func(option, value int) error { return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, option, value) }
 			if shared {
 				err = set(unix.SO_REUSEADDR, 1)
+				// Or it would hear the groups that other programs join, on any interface. One
+				// of the two is for the other family, and fails.
+				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)
+				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
 				return
 			}
 			// Without CAP_NET_ADMIN, the system's limit on buffers applies.

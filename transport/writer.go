@@ -78,7 +78,7 @@ func (w *Writer) Serve(now time.Time, reader *Remote, subscriber Subscriber) *Se
 	}
 	r := &servedReader{session: s, remote: reader, subscriber: subscriber, joined: now}
 	w.served[reader.Data.GUID], s.readers = r, append(s.readers, r)
-	s.ask(now)
+	s.Ask(now)
 	return s
 }
 
@@ -89,7 +89,7 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 	delete(w.served, reader.Data.GUID)
 	if s.readers = without(s.readers, r); len(s.readers) > 0 {
 		s.retire()
-		s.ask(now)
+		s.Ask(now)
 		return
 	}
 	w.p.timers.stop(&s.timer)

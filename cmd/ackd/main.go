@@ -47,6 +47,10 @@ func newRootCommand() *cobra.Command {
 		return fmt.Errorf("%w (see '%s --help')", err, cmd.CommandPath())
 	})
 	root.AddCommand(
+		newRunCommand(),
+		newStatusCommand(),
+		newWaitCommand(),
+		newRequireCommand(),
 		newReplayCommand(),
 		newWatchCommand(),
 		newDoctorCommand(),

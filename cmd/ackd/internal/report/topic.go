@@ -27,12 +27,35 @@ type Daemon struct {
 	Sync         Histogram `json:"sync_seconds"`
 }
 
+// Findings that only the daemon raises.
+const (
+	StoreFailing      Kind = "store-failing"
+	StoreDamaged      Kind = "store-damaged"
+	TopicBlocked      Kind = "topic-blocked"
+	TopicNearlyFull   Kind = "topic-nearly-full"
+	KeptWhole         Kind = "kept-whole"
+	NotRequired       Kind = "not-required"
+	ReaderMayDiscard  Kind = "reader-may-discard"
+	ReaderWithoutRole Kind = "reader-without-role"
+)
+
 // Histogram is a distribution of durations, in seconds.
 type Histogram struct {
 	Count uint64  `json:"count"`
 	Sum   float64 `json:"sum"`
 	// Buckets count the values up to each bound, and so include one another.
 	Buckets []Bucket `json:"buckets"`
+}
+
+// Observe counts a duration.
+func (h *Histogram) Observe(d time.Duration) {
+	h.Count++
+	h.Sum += d.Seconds()
+	for i := range h.Buckets {
+		if d.Seconds() <= h.Buckets[i].UpTo {
+			h.Buckets[i].Count++
+		}
+	}
 }
 
 // Bucket is one step of a Histogram.

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"ackd/cmd/ackd/internal/daemon"
+	"ackd/rtps"
+)
+
+func registerData(cmd *cobra.Command, dir *string) {
+	cmd.Flags().StringVar(dir, "data", "", "the daemon's data directory, `DIR`")
+	cobra.CheckErr(cmd.MarkFlagRequired("data"))
+	cobra.CheckErr(cmd.MarkFlagDirname("data"))
+}
+
+// storageFlags say where samples are kept.
+type storageFlags struct{ storage daemon.Storage }
+
+func (f *storageFlags) register(cmd *cobra.Command) {
+	flags, cluster := cmd.Flags(), &f.storage.Cluster
+	registerData(cmd, &f.storage.Dir)
+	flags.Uint32Var(&f.storage.Domain, "domain", 0, "the DDS domain `N` (default $ROS_DOMAIN_ID, or 0)")
+	flags.StringVar(&cluster.URL, "nats", "", "keep samples in NATS JetStream at these `URLS`, with commas between them")
+	flags.StringVar(&cluster.CredsFile, "nats-creds", "", "a NATS credentials `FILE`")
+	flags.StringVar(&cluster.CAFile, "nats-ca", "", "check the NATS servers against the authorities in `FILE`")
+	flags.StringVar(&cluster.CertFile, "nats-cert", "", "the client certificate for NATS, a `FILE`")
+	flags.StringVar(&cluster.KeyFile, "nats-key", "", "the key of that certificate, a `FILE`")
+}
+
+func (f *storageFlags) load(cmd *cobra.Command) (daemon.Storage, error) {
+	storage, origin := f.storage, "--domain"
+	if text := strings.TrimSpace(os.Getenv("ROS_DOMAIN_ID")); text != "" && !cmd.Flags().Changed("domain") {
+		domain, err := strconv.ParseUint(text, 10, 32)
+		if err != nil {
+			return storage, fmt.Errorf("ROS_DOMAIN_ID is %q: it must be a number from 0 to %d", text, rtps.MaxDomain)
+		}
+		storage.Domain, origin = uint32(domain), "ROS_DOMAIN_ID"
+	}
+	if storage.Domain > rtps.MaxDomain {
+		return storage, fmt.Errorf("%s is %d: it must be from 0 to %d", origin, storage.Domain, rtps.MaxDomain)
+	}
+	return storage, nil
+}

@@ -1,0 +1,162 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"ackd/cmd/ackd/internal/engine"
+	"ackd/transport"
+)
+
+const (
+	// commitRetry is the pause before a failed commit is tried again.
+	commitRetry = 250 * time.Millisecond
+	// houseEvery is how often the disk's room and the host's addresses are looked at.
+	houseEvery = time.Second
+)
+
+var errStopped = errors.New("the daemon has stopped")
+
+// step gives the engine an input, and starts the work that follows from it. It
+// reports false if the daemon has stopped.
+func (d *Daemon) step(input func(now time.Time)) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.finished {
+		return false
+	}
+	now := time.Now()
+	input(now)
+	work := d.engine.Advance(now)
+	if work.Commit != nil {
+		d.commits <- work.Commit // there is one at a time
+	}
+	for _, read := range work.Reads {
+		d.workers.Go(func() { d.read(read) })
+	}
+	if len(work.Send) > 0 {
+		d.sockets.Send(work.Send)
+	}
+	d.wakeAt(now, work.Next)
+	return true
+}
+
+func (d *Daemon) wakeAt(now, at time.Time) {
+	switch {
+	case d.timer == nil:
+		d.timer = time.AfterFunc(at.Sub(now), func() { d.step(func(time.Time) { d.timerAt = time.Time{} }) })
+	case d.timerAt.IsZero() || at.Before(d.timerAt):
+		d.timer.Reset(at.Sub(now))
+	default:
+		return
+	}
+	d.timerAt = at
+}
+
+func (d *Daemon) receive(batch []transport.Received) {
+	d.step(func(now time.Time) {
+		for i := 0; i < len(batch) && !d.deaf; i++ {
+			d.engine.Receive(now, batch[i].From, batch[i].Payload)
+		}
+	})
+}
+
+func (d *Daemon) read(read *engine.Read) {
+	samples, err := d.disk.Read(read.Spans)
+	d.step(func(now time.Time) { d.engine.ReadDone(now, read, samples, err) })
+}
+
+// commit writes each batch until that succeeds.
+func (d *Daemon) commit(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case batch := <-d.commits:
+			for !batch.Empty() {
+				err := d.disk.Commit(batch)
+				if err == nil {
+					break
+				}
+				d.step(func(now time.Time) { d.engine.Failed(now, err) })
+				if !pause(ctx, commitRetry) {
+					return
+				}
+			}
+			room := d.disk.Room()
+			d.step(func(now time.Time) {
+				d.engine.SetRoom(room)
+				d.engine.Committed(now)
+			})
+		}
+	}
+}
+
+// durably makes a change, and waits until it is in the store.
+func (d *Daemon) durably(ctx context.Context, change func(now time.Time)) error {
+	var done func() bool
+	if !d.step(change) || !d.step(func(time.Time) { done = d.engine.Barrier() }) {
+		return errStopped
+	}
+	return d.await(ctx, time.Millisecond, func(time.Time) bool { return done() })
+}
+
+// await looks at the engine now and then, until a condition holds.
+func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(now time.Time) bool) error {
+	for {
+		holds := false
+		switch {
+		case !d.step(func(now time.Time) { holds = condition(now) }):
+			return errStopped
+		case holds:
+			return nil
+		case !pause(ctx, every):
+			return ctx.Err()
+		}
+	}
+}
+
+func (d *Daemon) keepHouse(ctx context.Context) {
+	for pause(ctx, houseEvery) {
+		room := d.disk.Room()
+		links, _ := d.options.Network.links() // an interface that has vanished may return
+		d.sockets.Join(links)
+		var wanted []string
+		d.step(func(now time.Time) {
+			d.engine.SetRoom(room)
+			d.engine.SetLinks(now, links)
+			d.witness.tick(now, d.engine.Rules())
+			if d.disk.shared != nil {
+				wanted = d.engine.Wanted()
+			}
+		})
+		if d.disk.shared != nil {
+			d.disk.shared.Want(wanted)
+		}
+	}
+}
+
+func (d *Daemon) followCluster(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case change, open := <-d.disk.shared.Changes():
+			if !open {
+				return
+			}
+			d.step(func(now time.Time) { d.engine.Apply(now, change) })
+		}
+	}
+}
+
+// pause reports false if ctx ends first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

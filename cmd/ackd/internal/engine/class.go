@@ -1,0 +1,153 @@
+package engine
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"ackd/required"
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// classKind is the first part of the key of a class's record.
+const classKind = "class/"
+
+// class is all that decides which readers a writer matches. It is stored, so that
+// its samples can be offered after the writer is gone, and so that a reader is
+// there before the next such writer starts.
+type class struct {
+	name required.Class
+	// writer stands for any writer of the class. Its GUID says only whether it is keyed.
+	writer rtps.EndpointData
+	relay  bool // its writers are daemons
+}
+
+type classRecord struct {
+	Vendor rtps.VendorID `json:"vendor"`
+	Relay  bool          `json:"relay,omitempty"`
+	// Announcement is the writer as SEDP would carry it.
+	Announcement []byte `json:"announcement"`
+}
+
+func classOf(writer rtps.EndpointData, relay bool) *class {
+	q, from := rtps.DefaultWriterQoS(), writer.QoS
+	q.Reliability, q.Durability, q.Deadline, q.LatencyBudget = from.Reliability, from.Durability, from.Deadline, from.LatencyBudget
+	q.Liveliness, q.Ownership, q.DestinationOrder, q.Presentation = from.Liveliness, from.Ownership, from.DestinationOrder, from.Presentation
+	q.Partitions = slices.Compact(slices.Sorted(slices.Values(from.Partitions)))
+	if q.Ownership == rtps.Exclusive {
+		q.OwnershipStrength = from.OwnershipStrength
+	}
+	if len(from.Representations) > 0 && from.Representations[0] != rtps.XCDR1 {
+		q.Representations = from.Representations[:1]
+	}
+	c := &class{relay: relay, writer: rtps.EndpointData{
+		GUID:   rtps.GUID{Entity: rtps.WriterID(1, writer.GUID.Entity.Keyed())},
+		Vendor: writer.Vendor, Topic: writer.Topic, Type: writer.Type, QoS: q, UserData: typeHashOf(writer),
+	}}
+	c.name = required.Class(digest(c.record().Value))
+	return c
+}
+
+// typeHashOf keeps the one part of an endpoint's USER_DATA that ROS 2 looks for.
+func typeHashOf(e rtps.EndpointData) rtps.UserData {
+	if hash := e.UserData.Get("typehash"); hash != "" && len(hash) < 256 {
+		return rtps.UserData("typehash=" + hash + ";")
+	}
+	return nil
+}
+
+func digest(b []byte) string {
+	sum := sha256.Sum256(b)
+	return hex.EncodeToString(sum[:12])
+}
+
+func (c *class) keyed() bool { return c.writer.GUID.Entity.Keyed() }
+
+func (c *class) record() store.Record {
+	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.writer.Append(nil)}) // it always marshals
+	return store.Record{Key: store.Key(classKind + c.name), Value: value}
+}
+
+func (e *Engine) applyClass(r store.Record) error {
+	name, ok := strings.CutPrefix(string(r.Key), classKind)
+	if !ok || r.Value == nil {
+		return nil
+	}
+	var saved classRecord
+	if err := json.Unmarshal(r.Value, &saved); err != nil {
+		return fmt.Errorf("record %s: %w", r.Key, err)
+	}
+	writer, err := rtps.ParseEndpointData(saved.Announcement, saved.Vendor)
+	if err != nil {
+		return fmt.Errorf("record %s: %w", r.Key, err)
+	}
+	if t := e.topic(writer.Topic); t.class(required.Class(name)) == nil {
+		t.classes = append(t.classes, &class{required.Class(name), writer, saved.Relay})
+		t.due = e.started
+	}
+	return nil
+}
+
+// mirrorOf returns the reader that matches an endpoint's writers, by asking for the
+// least of each policy but reliability and history.
+func mirrorOf(e rtps.EndpointData) rtps.EndpointData {
+	q := rtps.DefaultReaderQoS()
+	q.Reliability, q.Durability, q.Ownership = e.QoS.Reliability, min(e.QoS.Durability, rtps.TransientLocal), e.QoS.Ownership
+	q.History, q.LatencyBudget = rtps.History{Kind: rtps.KeepAll}, rtps.Infinite
+	q.Representations = []rtps.Representation{rtps.XCDR1, rtps.XCDR2}
+	for _, partition := range e.QoS.Partitions {
+		q.Partitions = append(q.Partitions, witnessOf(partition))
+	}
+	slices.Sort(q.Partitions)
+	if q.Partitions = slices.Compact(q.Partitions); slices.Equal(q.Partitions, []string{""}) {
+		q.Partitions = nil
+	}
+	return rtps.EndpointData{
+		GUID:  rtps.GUID{Entity: rtps.ReaderID(1, e.GUID.Entity.Keyed())},
+		Topic: e.Topic, Type: e.Type, QoS: q, UserData: typeHashOf(e),
+	}
+}
+
+var (
+	anyByte   = regexp.MustCompile(`[*?]|\[[!^][^\]]+\]`)
+	oneOfSome = regexp.MustCompile(`\[([^\]])[^\]]*\]`)
+)
+
+// witnessOf returns a name that a partition's pattern fits, since two patterns
+// never match each other.
+func witnessOf(pattern string) string {
+	return oneOfSome.ReplaceAllString(anyByte.ReplaceAllString(pattern, "_"), "$1")
+}
+
+// offerOf returns the writer by which a class's samples are delivered. Being
+// persistent, it is durable enough for any reader.
+func (t *topic) offerOf(c *class) rtps.EndpointData {
+	offer, policy := c.writer, t.held.Policy()
+	offer.Vendor = rtps.VendorUnknown
+	q := &offer.QoS
+	q.Reliability, q.Durability, q.History = rtps.Reliable, rtps.Persistent, rtps.History{Kind: rtps.KeepAll}
+	if policy.Order.BySource {
+		q.DestinationOrder = rtps.BySourceTimestamp
+	}
+	if policy.WriterRole != "" {
+		offer.UserData = fmt.Appendf(slices.Clone(offer.UserData), "role=%s;", policy.WriterRole)
+	}
+	if extra := t.engine.config.ServePartitions; len(extra) > 0 {
+		if len(q.Partitions) == 0 {
+			q.Partitions = []string{""}
+		}
+		q.Partitions = slices.Compact(slices.Sorted(slices.Values(slices.Concat(q.Partitions, extra))))
+	}
+	return offer
+}
+
+// speaksForWriter reports whether a writer of this class affects readers just by
+// being there: as a live owner, or as a sign of life.
+func (c *class) speaksForWriter() bool {
+	return c.writer.QoS.Ownership == rtps.Exclusive || c.writer.QoS.Liveliness.Lease != rtps.Infinite
+}

@@ -1,0 +1,83 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"ackd/rtps"
+	"ackd/transport"
+)
+
+// discovery is the engine as a [transport.Handler].
+type discovery struct{ *Engine }
+
+func (e discovery) Met(now time.Time, peer *transport.Peer) {
+	e.config.Witness.AddParticipant(now, peer.Data)
+	if isDaemon(peer) && !slices.Contains(e.daemons, peer) {
+		e.log.Info("another daemon has joined", "name", daemonName(peer), "address", peer.Source())
+		e.daemons = append(e.daemons, peer)
+		e.reconcileAll(now)
+	}
+}
+
+func (e discovery) Parted(now time.Time, peer *transport.Peer) {
+	e.config.Witness.Remove(now, rtps.GUID{Prefix: peer.Data.Prefix, Entity: rtps.EntityParticipant})
+	e.nodes.Forget(peer.Data.Prefix)
+	if slices.Contains(e.daemons, peer) {
+		e.log.Info("another daemon has left", "name", daemonName(peer))
+		e.daemons = without(e.daemons, peer)
+		e.reconcileAll(now)
+	}
+}
+
+func (e discovery) Found(now time.Time, remote *transport.Remote) {
+	if !isDaemon(remote.Peer) {
+		e.config.Witness.AddEndpoint(now, remote.Data)
+	}
+	t := e.topicOf(remote)
+	if remote.Data.GUID.Entity.IsWriter() {
+		t.addSource(now, remote)
+	} else {
+		t.addSubscription(now, remote)
+	}
+	t.reconcile(now)
+}
+
+func (e discovery) Lost(now time.Time, remote *transport.Remote) {
+	e.config.Witness.Remove(now, remote.Data.GUID)
+	t := e.topicOf(remote)
+	if remote.Data.GUID.Entity.IsWriter() {
+		t.removeSource(now, remote)
+	} else {
+		t.removeSubscription(now, remote)
+	}
+	t.reconcile(now)
+}
+
+// topicOf takes a reader of a name with the served suffix for one of the topic itself.
+func (e *Engine) topicOf(remote *transport.Remote) *topic {
+	name := remote.Data.Topic
+	if base := strings.TrimSuffix(name, e.config.ServeSuffix); base != "" && remote.Data.GUID.Entity.IsReader() {
+		name = base
+	}
+	return e.topic(name)
+}
+
+// learnNodes takes a sample of ros_discovery_info, which may give readers a role.
+func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte) {
+	if said, err := rtps.ParseROSParticipant(payload); err != nil || said.GUID.Prefix != peer.Data.Prefix || e.nodes.Update(payload) != nil {
+		return
+	}
+	e.config.Witness.AddNodes(payload)
+	for _, t := range e.roll {
+		if slices.ContainsFunc(t.subscriptions, func(s *subscription) bool { return s.remote.Peer == peer }) {
+			t.due = now
+		}
+	}
+	e.tickAt = now
+}
+
+func without[T comparable](list []T, item T) []T {
+	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+}

@@ -1,0 +1,212 @@
+// Package engine is the daemon's logic. It joins a [transport.Participant] to a
+// [required.Ledger]: it mirrors the applications' endpoints, takes samples in, and
+// sends each reader what it is owed.
+//
+// An Engine reads no clock and does no I/O, so that it can be simulated. Its caller
+// passes in datagrams and the time, and after each input calls [Engine.Advance],
+// which returns what to send, to commit and to read. It belongs to one goroutine at
+// a time.
+package engine
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"strings"
+	"time"
+
+	"ackd/ack"
+	"ackd/required"
+	"ackd/required/store"
+	"ackd/rtps"
+	"ackd/transport"
+)
+
+const (
+	// The ledger is ticked this often while anything has happened lately, and otherwise less.
+	busyTick, idleTick = 25 * time.Millisecond, 250 * time.Millisecond
+	busyFor            = 5 * time.Second
+)
+
+// Config describes a daemon.
+type Config struct {
+	// ID tells this daemon's records from those of others. It must fit a [store.Key].
+	ID string
+	// Name is what other daemons know it by.
+	Name string
+	// Participant is all but the port, the notes and the user data.
+	Participant transport.Config
+	// Listen opens the unicast port, and returns it. It should be the preferred one,
+	// if that is not zero, for the daemon to come back as the same participant.
+	Listen func(preferred uint16) (uint16, error)
+	Rules  required.Rules
+	// Each held topic is also offered in these partitions, and under its name plus the suffix.
+	ServePartitions []string
+	ServeSuffix     string
+	// Holds says whether this daemon delivers a topic now. It is nil unless the store is shared.
+	Holds   func(topic string) bool
+	Witness Witness
+	Logger  *slog.Logger
+}
+
+// Witness sees what passes between the applications' own writers and readers.
+type Witness interface {
+	// Watching reports whether it sees this host's traffic at all.
+	Watching() bool
+	Verdict(writer, reader rtps.GUID, window ack.Range) ack.Verdict
+
+	// The rest tell it what the daemon's own discovery has found.
+	AddParticipant(now time.Time, data rtps.ParticipantData)
+	AddEndpoint(now time.Time, data rtps.EndpointData)
+	AddNodes(rosDiscoveryInfo []byte)
+	Remove(now time.Time, entity rtps.GUID)
+}
+
+// Engine is the state of one daemon.
+type Engine struct {
+	config      Config
+	log         *slog.Logger
+	ledger      *required.Ledger
+	participant *transport.Participant
+	started     time.Time
+
+	topics   map[string]*topic
+	roll     []*topic // the same, oldest first
+	revision int      // of the ledger, when all topics were last reconciled
+	daemons  []*transport.Peer
+	nodes    ack.Nodes
+	refused  map[limit]int64
+
+	storage storage
+	hungry  []*feed // that may have something to plan or to send
+	paced   []*feed // that wait for their next sample's turn
+	reads   []*Read
+
+	busyUntil, tickAt, reviewAt time.Time
+}
+
+// Work is what the caller must do for the engine.
+type Work struct {
+	// Send is valid until the next call of any method.
+	Send []transport.Datagram
+	// Commit, if set, is to be written until that succeeds. See [Engine.Committed].
+	Commit *store.Batch
+	// Reads are each to be answered with [Engine.ReadDone].
+	Reads []*Read
+	// Next is when Advance is due if no input comes before.
+	Next time.Time
+}
+
+// New returns an engine that has taken up what load gives it: see [store.Store.Load].
+func New(now time.Time, config Config, load func(apply func(store.Change)) error) (*Engine, error) {
+	e := &Engine{
+		config: config, log: config.Logger, ledger: required.NewLedger(now, config.ID, config.Rules), started: now,
+		topics: map[string]*topic{}, refused: map[limit]int64{}, storage: newStorage(),
+	}
+	self := config.Participant
+	self.Self.UserData = markOf(config)
+	err := load(func(change store.Change) {
+		for _, r := range change.Records {
+			if name, ok := strings.CutPrefix(string(r.Key), e.notePrefix()); ok {
+				self.Notes = append(self.Notes, transport.Note{Name: name, Value: append([]byte(nil), r.Value...)})
+			}
+		}
+		e.apply(change)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("read the store: %w", err)
+	}
+	if orphans := e.ledger.Loaded(now); orphans > 0 {
+		e.log.Error("stored samples belong to no known topic, and cannot be delivered: run 'ackd verify'", "samples", orphans)
+	}
+	if self.Port, err = config.Listen(transport.PortIn(self.Notes)); err != nil {
+		return nil, err
+	}
+	e.participant = transport.NewParticipant(now, self, discovery{e})
+	e.reconcileAll(now)
+	return e, nil
+}
+
+func (e *Engine) notePrefix() string { return "daemon/" + e.config.ID + "/participant/" }
+
+// Prefix returns the participant's GUID prefix.
+func (e *Engine) Prefix() rtps.GUIDPrefix { return e.participant.Prefix() }
+
+// Receive takes in a datagram, which it does not keep.
+func (e *Engine) Receive(now time.Time, from netip.AddrPort, datagram []byte) {
+	e.participant.Receive(now, from, datagram)
+}
+
+// SetLinks tells that the host's addresses may have changed.
+func (e *Engine) SetLinks(now time.Time, links []transport.Link) { e.participant.SetLinks(now, links) }
+
+// Reconfigure replaces the rules and the allowed networks.
+func (e *Engine) Reconfigure(now time.Time, rules required.Rules, allow []netip.Prefix) {
+	e.ledger.SetRules(rules)
+	e.participant.SetAllow(now, allow)
+	e.reconcileAll(now)
+}
+
+// Rules returns the rules in force, with the changes made while running.
+func (e *Engine) Rules() required.Rules { return e.ledger.Rules() }
+
+// Override changes a requirement, lastingly.
+func (e *Engine) Override(now time.Time, o required.Override) {
+	e.ledger.Override(o)
+	e.reconcileAll(now)
+}
+
+// Advance does what is due.
+func (e *Engine) Advance(now time.Time) Work {
+	if !now.Before(e.tickAt) {
+		e.tick(now)
+	}
+	next := e.pump(now)
+	var work Work
+	if work.Send, work.Next = e.participant.Flush(now); work.Next.IsZero() || next.Before(work.Next) {
+		work.Next = next
+	}
+	work.Commit, work.Reads, e.reads = e.cut(now), e.reads, nil
+	return work
+}
+
+// stir tells that something has happened, on which the ledger should act soon.
+func (e *Engine) stir(now time.Time) {
+	if now.After(e.busyUntil) {
+		e.tickAt = now.Add(busyTick)
+	}
+	e.busyUntil = now.Add(busyFor)
+}
+
+func (e *Engine) tick(now time.Time) {
+	if e.tickAt = now.Add(idleTick); now.Before(e.busyUntil) {
+		e.tickAt = now.Add(busyTick)
+	}
+	e.checkStall(now)
+	if e.revision != e.ledger.Revision() {
+		e.reconcileAll(now)
+	}
+	for _, t := range e.roll {
+		t.tick(now)
+	}
+	e.ledger.Tick(now)
+	e.participant.Retry(now)
+	for _, t := range e.roll {
+		t.wakeFeeds()
+	}
+	if !now.Before(e.reviewAt) {
+		e.reviewAt = now.Add(time.Second)
+		e.review(now)
+	}
+}
+
+// Stop puts into the next commit all that is not yet written. With goodbye, the
+// participant leaves the domain by the returned datagrams. Without, its peers wait
+// for it until its lease ends.
+func (e *Engine) Stop(now time.Time, goodbye bool) []transport.Datagram {
+	e.ledger.Flush(now)
+	if !goodbye {
+		return nil
+	}
+	return e.participant.Leave(now)
+}

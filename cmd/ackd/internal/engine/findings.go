@@ -1,0 +1,163 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"ackd/cmd/ackd/internal/report"
+	"ackd/required"
+	"ackd/rtps"
+)
+
+const brokeredAdvice = "have the reader listen in the daemon's --serve-partition, or under its --serve-suffix"
+
+// overtakes reports whether the daemon knows better than a finding of the tap's.
+func (e *Engine) overtakes(f report.Finding) bool {
+	t := e.topics[f.Topic]
+	switch f.Kind {
+	case report.TopicNeverSeen:
+		return slices.ContainsFunc(e.matching([]string{f.Topic}), func(t *topic) bool { return len(t.classes) > 0 })
+	case report.RoleNeverSeen:
+		return t != nil && t.held.Held() || slices.ContainsFunc(e.roll, func(t *topic) bool { return t.held.Members(f.Role) > 0 })
+	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
+		return t != nil && t.held.Held()
+	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
+		return t != nil && t.held.Held() && (t.subscription(f.Reader) == nil || len(t.subscription(f.Reader).links) > 0)
+	default:
+		return false
+	}
+}
+
+type findings struct {
+	topic *topic
+	now   time.Time
+	list  []report.Finding
+}
+
+func (f *findings) add(subject report.Finding, kind report.Kind, severity report.Severity, message, advice string) {
+	subject.Kind, subject.Severity, subject.Topic, subject.Message, subject.Advice = kind, severity, f.topic.name, message, advice
+	if subject.Time.IsZero() {
+		subject.Time = f.now
+	}
+	f.list = append(f.list, subject)
+}
+
+func (t *topic) findings(now time.Time, status *required.TopicStatus) []report.Finding {
+	f := &findings{topic: t, now: now}
+	f.ofStorage(status)
+	for _, role := range status.Roles {
+		f.ofRole(&role)
+	}
+	for _, sub := range t.subscriptions {
+		f.ofReader(sub)
+	}
+	return f.list
+}
+
+func (f *findings) ofStorage(status *required.TopicStatus) {
+	const roomAdvice = "bring back the roles that it waits for, or raise its resource_limits"
+	switch {
+	case status.Blocked != "":
+		f.add(report.Finding{}, report.TopicBlocked, report.Error,
+			fmt.Sprintf("samples are rejected at the limit %s, which stalls a KEEP_ALL writer", status.Blocked), roomAdvice)
+	case status.Fill >= nearlyFull:
+		f.add(report.Finding{}, report.TopicNearlyFull, report.Warning, fmt.Sprintf("the topic is %.0f%% full", 100*status.Fill), roomAdvice)
+	}
+	if status.KeptWhole {
+		f.add(report.Finding{}, report.KeptWhole, report.Warning,
+			"the topic is kept whole, with no history depth or limit per instance: its writer sends no key hash",
+			"give the type's members, up to its last key, as leading_members")
+	}
+	if n := status.Lost[required.Damaged]; n > 0 {
+		f.add(report.Finding{}, report.StoreDamaged, report.Error,
+			fmt.Sprintf("%d stored samples were damaged, and were not delivered", n), "stop the daemon, and run 'ackd verify'")
+	}
+	if !f.topic.held.Held() && status.Stored > 0 {
+		f.add(report.Finding{}, report.NotRequired, report.Warning,
+			fmt.Sprintf("%d samples are stored, and no role is required on the topic", status.Stored),
+			"require the role again, or remove them with 'ackd held purge'")
+	}
+}
+
+func (f *findings) ofRole(role *required.RoleStatus) {
+	subject := report.Finding{Role: role.Name}
+	present, unnamed := 0, 0
+	for _, m := range role.Members {
+		if m.Present && m.Active {
+			present++
+		}
+		if m.Who.Member == "" {
+			unnamed++
+		}
+	}
+	switch {
+	case len(role.Members) == 0:
+		f.add(subject, report.RoleNeverSeen, report.Warning,
+			fmt.Sprintf("no reader of role %s has been served, and %d samples are held for it", role.Name, role.Held.Samples),
+			"start the reader, with role="+role.Name+" in its USER_DATA or a match in the configuration")
+	case present < role.Quorum:
+		f.add(subject, report.QuorumShort, report.Warning,
+			fmt.Sprintf("role %s has %d of %d members present, and %d samples are held for it", role.Name, present, role.Quorum, role.Held.Samples),
+			"bring its readers back; ackd then delivers what they lack")
+	}
+	if role.Quorum > 1 && unnamed > 0 {
+		f.add(subject, report.UnnamedMembers, report.Warning,
+			fmt.Sprintf("the quorum of role %s rests on unnamed members, and one that moves to another host counts twice", role.Name),
+			"put member=NAME in each reader's USER_DATA")
+	}
+}
+
+// ofReader warns of the ways in which a reader can lose what it has acknowledged.
+func (f *findings) ofReader(sub *subscription) {
+	t, data := f.topic, sub.remote.Data
+	subject, label := report.Finding{Reader: data.GUID, Time: sub.found}, endpointOf(sub.who).Label()
+	if sub.reader == nil {
+		served := func(name string) bool { return slices.Contains(t.engine.config.ServePartitions, name) }
+		if sub.reliable() && !isDaemon(sub.remote.Peer) && (data.Topic != t.name || slices.ContainsFunc(data.QoS.Partitions, served)) {
+			f.add(subject, report.ReaderWithoutRole, report.Warning,
+				fmt.Sprintf("reader %s listens to the daemon, but has no required role, and so gets nothing", label),
+				"give it a role by its USER_DATA or by a match in the configuration")
+		}
+		return
+	}
+	if roles := sub.requiredRoles(); len(roles) > 0 {
+		subject.Role = roles[0]
+	}
+	var direct, watched bool
+	for _, c := range t.classes {
+		direct, watched = direct || sub.pathFrom(c) == required.Direct, watched || sub.pathFrom(c) == required.Watched
+	}
+	keepsLast := data.QoS.History.Kind == rtps.KeepLast
+	switch {
+	case len(sub.links) == 0 && len(t.outlets) > 0:
+		if mismatches := rtps.Match(t.outlets[0].writer.Data(), data); len(mismatches) > 0 {
+			f.add(subject, report.IncompatibleQoS, report.Error,
+				fmt.Sprintf("reader %s cannot match the daemon's writer either: %s", label, mismatches[0]), "change that policy on the reader or on the writer")
+		}
+	case watched:
+		f.add(subject, report.ReaderMayDiscard, report.Warning,
+			fmt.Sprintf("reader %s is sent nothing that it missed: under EXCLUSIVE ownership, the daemon would compete with the owner", label), brokeredAdvice)
+	case direct && data.QoS.DestinationOrder == rtps.BySourceTimestamp:
+		f.add(subject, report.ReaderMayDiscard, report.Warning,
+			fmt.Sprintf("reader %s orders by source timestamp, and discards a held sample once it has a newer one", label), brokeredAdvice)
+	case direct && keepsLast && data.Vendor == rtps.VendorFastDDS:
+		f.add(subject, report.ReaderMayDiscard, report.Note,
+			fmt.Sprintf("reader %s may be KEEP_LAST, and Fast DDS then discards a held sample that is older than a full history", label), brokeredAdvice)
+	case keepsLast:
+		f.add(subject, report.ReaderMayDiscard, report.Note,
+			fmt.Sprintf("reader %s does not announce KEEP_ALL, so its backlog is paced, and can still overwrite itself", label),
+			"make the reader KEEP_ALL, or set catch_up_rate to what its application takes")
+	}
+	for _, s := range t.sources {
+		if subject.Role == "" || s.writer == nil || sub.pathFrom(s.class) != required.Direct {
+			continue
+		}
+		if reason := sub.hiddenFrom(s); reason != "" {
+			subject.Writer = s.remote.Data.GUID
+			f.add(subject, report.UnobservedRole, report.Warning,
+				fmt.Sprintf("what reader %s gets from the writer itself cannot be proven, and counts as unverified", label), reason)
+			break
+		}
+	}
+}

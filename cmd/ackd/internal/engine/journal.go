@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"ackd/required"
+)
+
+// nearlyFull is the fill of a topic at which the operator is warned.
+const nearlyFull = 0.8
+
+// journal is what has been logged of a topic.
+type journal struct {
+	last required.TopicStatus
+	at   time.Time
+	// fillRate is how fast the topic has been filling, in shares a second.
+	fillRate float64
+}
+
+// review logs what has changed in the last second, and forgets what is over. A line
+// for each sample would flood the log.
+func (e *Engine) review(now time.Time) {
+	e.roll = slices.DeleteFunc(e.roll, func(t *topic) bool {
+		t.departed = slices.DeleteFunc(t.departed, func(s *source) bool { return now.Sub(s.left) > keepDeparted })
+		if t.unused() && e.ledger.Forget(t.held) {
+			delete(e.topics, t.name)
+			return true
+		}
+		if len(t.classes) > 0 {
+			t.logChanges(now)
+		}
+		if t.outlived() {
+			t.due = now
+		}
+		return false
+	})
+}
+
+func (t *topic) logChanges(now time.Time) {
+	j, is := &t.journal, t.held.Totals()
+	was := j.last
+	if j.at.IsZero() && t.engine.started.Equal(now) {
+		was.Lost = is.Lost // from an earlier run
+	} else if !j.at.IsZero() {
+		j.fillRate += ((is.Fill-was.Fill)/now.Sub(j.at).Seconds() - j.fillRate) / 4
+	}
+	j.last, j.at = is, now
+	log := t.engine.log
+	if !maps.Equal(is.Lost, was.Lost) {
+		for _, reason := range required.Reasons() {
+			t.logLoss(reason, is.Lost[reason]-was.Lost[reason], is.ClockOffset)
+		}
+	}
+	if is.Fill >= nearlyFull && was.Fill < nearlyFull {
+		log.Warn("a topic is over 80% full", "topic", t.name, "stored", is.Stored, "bytes", is.StoredBytes, "when_full", t.held.Policy().Limits.WhenFull)
+	}
+	if is.Blocked != "" && was.Blocked == "" {
+		log.Warn("samples are rejected, which blocks their writer", "topic", t.name, "limit", is.Blocked)
+	} else if is.Blocked == "" && was.Blocked != "" {
+		log.Info("samples are taken again", "topic", t.name)
+	}
+	if missed := is.DeadlinesMissed - was.DeadlinesMissed; missed > 0 {
+		var instances []string
+		for hash, n := range is.LateInstances {
+			if n > was.LateInstances[hash] {
+				instances = append(instances, hash.String())
+			}
+		}
+		slices.Sort(instances)
+		log.Warn("a deadline was missed", "topic", t.name, "times", missed, "instances", instances)
+	}
+	if is.KeptWhole && !was.KeptWhole {
+		log.Warn("a keyed topic is kept whole, as its writer sends no key hash: set leading_members", "topic", t.name)
+	}
+}
+
+func (t *topic) logLoss(reason required.Reason, n int64, clockOffset time.Duration) {
+	switch log := t.engine.log; {
+	case n <= 0:
+	case reason == required.WriterClock || reason == required.ReaderClock || reason == required.Superseded:
+		log.Warn("samples were given up", "topic", t.name, "reason", reason, "samples", n, "clock_difference", clockOffset)
+	case reason == required.Unverified || reason == required.Replaced || reason == required.Expired:
+		// These go on for ever on a healthy system that is set up so.
+		log.Debug("samples were given up", "topic", t.name, "reason", reason, "samples", n)
+	default:
+		log.Warn("samples were given up", "topic", t.name, "reason", reason, "samples", n)
+	}
+}

@@ -1,0 +1,151 @@
+package engine
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"ackd/cmd/ackd/internal/report"
+	"ackd/required/store"
+)
+
+// stallAfter is how long a commit may take before the store counts as failing.
+const stallAfter = 2 * time.Second
+
+var errStalled = errors.New("a write has not finished in " + stallAfter.String())
+
+// storage is how the store is doing.
+type storage struct {
+	since   time.Time // when the commit under way began, or zero
+	room    int64
+	failure error
+	syncs   report.Histogram
+
+	// Commits are numbered from 1.
+	cut, done int64
+	// The topics with samples in the next commit, and in that under way.
+	filling, committing []*topic
+}
+
+func newStorage() storage {
+	s := storage{room: math.MaxInt64}
+	for _, bound := range []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10} {
+		s.syncs.Buckets = append(s.syncs.Buckets, report.Bucket{UpTo: bound})
+	}
+	return s
+}
+
+// cut returns the next batch. One is under way at a time, so all that arrives
+// meanwhile shares the next sync.
+func (e *Engine) cut(now time.Time) *store.Batch {
+	s := &e.storage
+	if !s.since.IsZero() {
+		return nil
+	}
+	e.putNotes()
+	batch := e.ledger.Cut()
+	if batch == nil {
+		return nil
+	}
+	s.since = now
+	s.cut++
+	s.committing, s.filling = s.filling, s.committing[:0]
+	for _, t := range s.committing {
+		t.filling = false
+	}
+	return batch
+}
+
+func (e *Engine) putNotes() {
+	for _, note := range e.participant.Unsaved() {
+		e.ledger.Put(store.Record{Key: store.Key(e.notePrefix() + note.Name), Value: note.Value})
+	}
+}
+
+// Committed tells that the last [Work.Commit] is durable.
+func (e *Engine) Committed(now time.Time) {
+	s := &e.storage
+	s.syncs.Observe(now.Sub(s.since))
+	s.since, s.done = time.Time{}, s.cut
+	if s.failure != nil {
+		s.failure = nil
+		e.ledger.SetStorage(s.room, false)
+		e.log.Info("the store works again")
+	}
+	e.ledger.Committed(now)
+	e.participant.Saved(now)
+	e.participant.Retry(now)
+	for _, t := range s.committing {
+		t.wakeFeeds()
+	}
+}
+
+// Failed tells that an attempt at the last [Work.Commit] has failed.
+func (e *Engine) Failed(now time.Time, err error) {
+	s := &e.storage
+	if s.failure == nil {
+		e.log.Error("the store is failing: nothing is acknowledged until it works again", "cause", err)
+	}
+	s.failure = err
+	e.ledger.SetStorage(s.room, true)
+	// Discovery and delivery must go on.
+	e.putNotes()
+	e.participant.Saved(now)
+	e.participant.Retry(now)
+}
+
+func (e *Engine) checkStall(now time.Time) {
+	switch s := &e.storage; {
+	case s.failure != nil:
+		e.Failed(now, s.failure)
+	case !s.since.IsZero() && now.Sub(s.since) > stallAfter:
+		e.Failed(now, errStalled)
+	}
+}
+
+// SetRoom tells how many more bytes the store can take.
+func (e *Engine) SetRoom(room int64) {
+	s := &e.storage
+	if was, is := s.room <= 0, room <= 0; is && !was {
+		e.log.Error("the store is full: nothing is acknowledged until there is room")
+	} else if was && !is {
+		e.log.Info("the store has room again")
+	}
+	s.room = room
+	e.ledger.SetStorage(room, s.failure != nil)
+}
+
+// Barrier returns a function that reports whether all changes so far are durable.
+// Call it after [Engine.Advance].
+func (e *Engine) Barrier() func() bool {
+	s := &e.storage
+	underWay := s.cut
+	return func() bool { return s.done > underWay || s.done == underWay && s.since.IsZero() }
+}
+
+// Apply takes in what other daemons have written to a shared store.
+func (e *Engine) Apply(now time.Time, change store.Change) {
+	e.apply(change)
+	e.stir(now)
+}
+
+func (e *Engine) apply(change store.Change) {
+	errs := []error{e.ledger.Apply(change)}
+	for _, r := range change.Records {
+		errs = append(errs, e.applyClass(r))
+	}
+	if err := errors.Join(errs...); err != nil {
+		e.log.Error("the store has a record that cannot be read: run 'ackd verify'", "cause", err)
+	}
+}
+
+// Wanted lists the topics that this daemon could deliver.
+func (e *Engine) Wanted() []string {
+	var names []string
+	for _, t := range e.roll {
+		if t.held.Held() || t.stores() {
+			names = append(names, t.name)
+		}
+	}
+	return names
+}

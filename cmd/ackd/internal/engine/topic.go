@@ -1,0 +1,263 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"ackd/required"
+	"ackd/required/store"
+	"ackd/rtps"
+	"ackd/transport"
+)
+
+// limit names a bound of the engine's own.
+type limit string
+
+const (
+	limitTopics  limit = "held_topics"
+	limitClasses limit = "qos_classes"
+
+	maxHeldTopics = 4096
+	maxClasses    = 64 // of a topic
+
+	// newcomerFor is how long a reader that has not answered counts as new.
+	newcomerFor = 5 * time.Second
+)
+
+// topic is the endpoints of one name: the applications', and the daemon's for them.
+type topic struct {
+	engine *Engine
+	name   string
+	held   *required.Topic
+
+	classes       []*class
+	sources       []*source
+	departed      []*source // for a while, to judge what their readers got
+	subscriptions []*subscription
+	mirrors       []*mirror
+	outlets       []*outlet
+	keys          keyCache
+
+	due       time.Time // when to reconcile again, or zero
+	filling   bool      // it has samples in the next commit
+	newcomers int       // readers of which it is not yet known which member they are
+	journal   journal
+}
+
+// mirror is a reader of the daemon's.
+type mirror struct {
+	name   string
+	reader *transport.Reader
+	wanted bool
+}
+
+func (e *Engine) topic(name string) *topic {
+	t := e.topics[name]
+	if t == nil {
+		t = &topic{engine: e, name: name, held: e.ledger.Topic(name)}
+		if e.config.Holds != nil {
+			t.held.SetStandby(true)
+		}
+		e.topics[name], e.roll = t, append(e.roll, t)
+	}
+	return t
+}
+
+func (e *Engine) reconcileAll(now time.Time) {
+	e.revision = e.ledger.Revision()
+	for _, held := range e.ledger.Topics() {
+		e.topic(held.Name()).reconcile(now)
+	}
+}
+
+// reconcile brings the daemon's endpoints, and what it takes and serves, in line
+// with the rules and with the endpoints that are there now.
+func (t *topic) reconcile(now time.Time) {
+	e := t.engine
+	t.due = time.Time{}
+	e.stir(now)
+	current := e.revision == e.ledger.Revision()
+	for _, sub := range t.subscriptions {
+		sub.who, sub.roles = t.identify(sub.remote)
+		if sub.reliable() {
+			t.held.Imply(sub.roles)
+		}
+	}
+	for _, s := range t.sources {
+		if !isDaemon(s.remote.Peer) {
+			t.held.Serve(serviceOf(s.remote.Data.QoS))
+		}
+	}
+	if current { // these changed no other topic
+		e.revision = e.ledger.Revision()
+	}
+	t.keys.use(t.held.Policy().Key)
+
+	for _, m := range t.mirrors {
+		m.wanted = false
+	}
+	for _, s := range t.sources {
+		s.reconcile(now)
+	}
+	t.prepareMirrors(now)
+	t.mirrors = slices.DeleteFunc(t.mirrors, func(m *mirror) bool {
+		if !m.wanted {
+			m.reader.Close(now)
+		}
+		return !m.wanted
+	})
+	t.reconcileOutlets(now)
+	for _, sub := range t.subscriptions {
+		sub.reconcile(now)
+	}
+}
+
+func serviceOf(q rtps.QoS) required.Service {
+	s := q.DurabilityService
+	service := required.Service{
+		Kind: q.Durability, CleanupDelay: s.CleanupDelay, BySource: q.DestinationOrder == rtps.BySourceTimestamp,
+		MaxSamples: s.ResourceLimits.MaxSamples, MaxInstances: s.ResourceLimits.MaxInstances,
+		MaxSamplesPerInstance: s.ResourceLimits.MaxSamplesPerInstance,
+	}
+	if s.History.Kind == rtps.KeepLast {
+		service.Depth = max(s.History.Depth, 1)
+	}
+	return service
+}
+
+// prepareMirrors keeps readers ready for writers that are not there yet: those of
+// the classes seen before, or else those that a role's reader would match.
+func (t *topic) prepareMirrors(now time.Time) {
+	if !t.held.Held() {
+		return
+	}
+	relay := t.held.Policy().Relay
+	for _, c := range t.classes {
+		if c.relay && len(relay.From) > 0 || !c.relay && !relay.Only {
+			t.mirror(now, c.writer, c.relay)
+		}
+	}
+	if len(t.classes) > 0 || relay.Only {
+		return
+	}
+	for _, sub := range t.subscriptions {
+		if sub.reliable() && len(sub.roles) > 0 && !isDaemon(sub.remote.Peer) && len(t.mirrors) < maxClasses {
+			guess := sub.remote.Data
+			guess.Topic, guess.QoS.Durability = t.name, rtps.Volatile
+			guess.QoS.Partitions = slices.DeleteFunc(slices.Clone(guess.QoS.Partitions), func(name string) bool {
+				return slices.Contains(t.engine.config.ServePartitions, name)
+			})
+			t.mirror(now, guess, false)
+		}
+	}
+}
+
+// mirror returns the reader for an endpoint's writers, which it makes if need be.
+func (t *topic) mirror(now time.Time, like rtps.EndpointData, relay bool) *transport.Reader {
+	data := mirrorOf(like)
+	if relay {
+		data.UserData = append(data.UserData, t.engine.relayMark(t.held.Policy().Relay)...)
+	}
+	name := digest(data.Append(nil))
+	i := slices.IndexFunc(t.mirrors, func(m *mirror) bool { return m.name == name })
+	if i < 0 {
+		i = len(t.mirrors)
+		t.mirrors = append(t.mirrors, &mirror{name: name, reader: t.engine.participant.NewReader(now, name, data, data.GUID.Entity.Keyed())})
+	}
+	t.mirrors[i].wanted = true
+	return t.mirrors[i].reader
+}
+
+func (t *topic) class(name required.Class) *class {
+	if i := slices.IndexFunc(t.classes, func(c *class) bool { return c.name == name }); i >= 0 {
+		return t.classes[i]
+	}
+	return nil
+}
+
+// remember stores a class, unless that would pass a limit.
+func (t *topic) remember(c *class) bool {
+	e := t.engine
+	if t.class(c.name) != nil {
+		return true
+	}
+	if len(t.classes) == 0 && e.heldTopics() >= maxHeldTopics {
+		e.refused[limitTopics]++
+		return false
+	}
+	if len(t.classes) >= maxClasses {
+		i := slices.IndexFunc(t.classes, func(old *class) bool { return !t.uses(old) })
+		if i < 0 {
+			e.refused[limitClasses]++
+			return false
+		}
+		e.ledger.Put(store.Record{Key: t.classes[i].record().Key})
+		t.classes = slices.Delete(t.classes, i, i+1)
+	}
+	t.classes = append(t.classes, c)
+	e.ledger.Put(c.record())
+	return true
+}
+
+func (e *Engine) heldTopics() (n int) {
+	for _, t := range e.roll {
+		n += min(len(t.classes), 1)
+	}
+	return n
+}
+
+// uses reports whether a class has a writer or a sample.
+func (t *topic) uses(c *class) bool {
+	return t.held.Stores(c.name) || slices.ContainsFunc(t.sources, func(s *source) bool { return s.writer != nil && s.class.name == c.name })
+}
+
+func (t *topic) stores() bool {
+	return slices.ContainsFunc(t.classes, func(c *class) bool { return t.held.Stores(c.name) })
+}
+
+func (t *topic) reconcileAt(at time.Time) {
+	if !at.IsZero() && (t.due.IsZero() || at.Before(t.due)) {
+		t.due = at
+	}
+}
+
+func (t *topic) tick(now time.Time) {
+	t.checkLease(now)
+	if !t.due.IsZero() && !now.Before(t.due) {
+		t.reconcile(now)
+	}
+	newcomers := 0
+	for _, sub := range t.subscriptions {
+		sub.judge(now)
+		if sub.reader != nil && !sub.reader.Ready() && now.Sub(sub.found) < newcomerFor {
+			newcomers++
+		}
+	}
+	if newcomers > 0 && t.newcomers == 0 {
+		t.askReaders(now)
+	}
+	t.newcomers = newcomers
+}
+
+// checkLease starts or stops the delivery of a topic in a shared store.
+func (t *topic) checkLease(now time.Time) {
+	holds := t.engine.config.Holds
+	if holds == nil || holds(t.name) != t.held.Standby() {
+		return
+	}
+	t.held.SetStandby(!t.held.Standby())
+	if t.held.Standby() {
+		t.engine.log.Warn("no longer delivering: the lease is gone", "topic", t.name)
+		for _, sub := range t.subscriptions {
+			sub.unlink(now, func(*link) bool { return true })
+		}
+	} else {
+		t.engine.log.Info("delivering under a lease", "topic", t.name)
+	}
+	t.due = now
+}
+
+// unused reports whether the topic can be forgotten.
+func (t *topic) unused() bool {
+	return len(t.classes)+len(t.sources)+len(t.departed)+len(t.subscriptions) == 0
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"ackd/cmd/ackd/internal/daemon"
+)
+
+// networkFlags say where the daemon looks for peers, together with the
+// environment variables of ROS 2.
+type networkFlags struct {
+	network      daemon.Network
+	peers, allow []string
+}
+
+func (f *networkFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.network.Interfaces, "interface", nil, "use only the interface `IF` and loopback; may repeat (default all)")
+	flags.StringSliceVar(&f.peers, "peer", nil, "look for participants at `HOST[:PORT]` by unicast; may repeat")
+	flags.StringSliceVar(&f.allow, "allow", nil, "talk only to peers in this `NETWORK`, such as 10.0.0.0/24; may repeat")
+	flags.BoolVar(&f.network.IPv6, "ipv6", false, "use IPv6 too (default only with an IPv6 peer, or on a host with no IPv4)")
+	flags.Uint16Var(&f.network.Port, "port", 0, "the unicast UDP `PORT` (default the domain's first free one)")
+}
+
+func (f *networkFlags) load(cmd *cobra.Command) (daemon.Network, error) {
+	network, peers := f.network, f.peers
+	static := strings.FieldsFunc(os.Getenv("ROS_STATIC_PEERS"), func(r rune) bool { return r == ';' || r == ' ' })
+	switch scope := os.Getenv("ROS_AUTOMATIC_DISCOVERY_RANGE"); {
+	case os.Getenv("ROS_LOCALHOST_ONLY") == "1": // in ROS 2, it stands over the other two
+		network.Local = true
+	case scope == "" || scope == "SUBNET" || scope == "LOCALHOST":
+		network.Local, peers = scope == "LOCALHOST", slices.Concat(peers, static)
+	case scope == "OFF":
+		return network, errors.New("ROS_AUTOMATIC_DISCOVERY_RANGE is OFF, under which no node can be discovered: use LOCALHOST")
+	case scope != "SYSTEM_DEFAULT":
+		return network, fmt.Errorf("ROS_AUTOMATIC_DISCOVERY_RANGE is %q: it must be SUBNET, LOCALHOST or SYSTEM_DEFAULT", scope)
+	}
+	for _, text := range peers {
+		found, err := daemon.ResolvePeer(cmd.Context(), text)
+		if err != nil {
+			return network, err
+		}
+		network.Peers = append(network.Peers, found...)
+	}
+	for _, text := range f.allow {
+		allowed, err := netip.ParsePrefix(text)
+		if a, notAddress := netip.ParseAddr(text); notAddress == nil {
+			allowed = netip.PrefixFrom(a, a.BitLen())
+		} else if err != nil {
+			return network, fmt.Errorf("--allow %q is no address or network: write it as 10.0.0.7 or 10.0.0.0/24", text)
+		}
+		network.Allow = append(network.Allow, allowed.Masked())
+	}
+	return network, nil
+}
