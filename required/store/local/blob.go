@@ -1,6 +1,7 @@
 package local
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"io/fs"
 	"math/bits"
 	"strings"
+	"sync"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
@@ -79,4 +81,33 @@ func (f *checkedBlob) ReadAt(p []byte, offset int64) (int, error) {
 		return n, nil
 	}
 	return 0, fmt.Errorf("file %s, at byte %d: %w", f.name, offset, errChecksum)
+}
+
+// blobWrite is the size of the writes to a blob file. Pebble would make one for
+// each block, and the kernel takes larger ones for less.
+const blobWrite = 512 << 10
+
+var blobBuffers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, blobWrite) }}
+
+func (c checkedBlobs) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	f, err := c.FS.Create(name, category)
+	if err != nil || !strings.HasSuffix(name, ".blob") {
+		return f, err
+	}
+	buffer := blobBuffers.Get().(*bufio.Writer)
+	buffer.Reset(f)
+	return &bufferedBlob{f, buffer}, nil
+}
+
+type bufferedBlob struct {
+	vfs.File
+	buffer *bufio.Writer
+}
+
+func (f *bufferedBlob) Write(p []byte) (int, error) { return f.buffer.Write(p) }
+func (f *bufferedBlob) Sync() error                 { return errors.Join(f.buffer.Flush(), f.File.Sync()) }
+func (f *bufferedBlob) SyncData() error             { return errors.Join(f.buffer.Flush(), f.File.SyncData()) }
+func (f *bufferedBlob) Close() error {
+	defer blobBuffers.Put(f.buffer)
+	return errors.Join(f.buffer.Flush(), f.File.Close())
 }
