@@ -104,6 +104,7 @@ func (d *Decoder) Next() bool {
 	}
 	size -= d.missing
 	d.kind, d.flags, d.body, d.rest = kind, flags, rest[:size], rest[size:]
+	// Most submessages are no INFO, and are spared the call.
 	return kind < KindInfoTimestamp || kind > KindInfoDestination || d.interpret()
 }
 
