@@ -51,6 +51,8 @@ func newRootCommand() *cobra.Command {
 		newStatusCommand(),
 		newWaitCommand(),
 		newRequireCommand(),
+		newHeldCommand(),
+		newVerifyCommand(),
 		newReplayCommand(),
 		newWatchCommand(),
 		newDoctorCommand(),

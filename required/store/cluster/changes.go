@@ -47,6 +47,7 @@ func (q *changeQueue) awaitRoom(ctx context.Context) {
 }
 
 func (q *changeQueue) pump(ctx context.Context) {
+	defer close(q.out)
 	for {
 		select {
 		case <-ctx.Done():
@@ -69,7 +70,7 @@ func (q *changeQueue) pump(ctx context.Context) {
 
 // report tells the daemon of a change, unless Load is yet to. The caller holds s.mu.
 func (s *Store) report(change store.Change) {
-	if s.loaded {
+	if s.loaded && !s.options.ReadOnly {
 		s.changes.add(change)
 	}
 }

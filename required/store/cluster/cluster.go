@@ -48,7 +48,7 @@ type Options struct {
 	Domain int
 	// Daemon names this daemon to the servers' operator.
 	Daemon string
-	// ReadOnly opens a store that exists, and changes nothing in it.
+	// ReadOnly opens a store that exists, changes nothing in it, and reports no changes.
 	ReadOnly bool
 	// Logger is told of the connection and of leases, and never of credentials.
 	// Nil discards all of it.
@@ -167,7 +167,7 @@ func (s *Store) Load(apply func(store.Change)) error {
 }
 
 // Changes implements [store.Shared]. The store stops following the cluster while
-// the channel is not read.
+// the channel is not read. Close closes it.
 func (s *Store) Changes() <-chan store.Change { return s.changes.out }
 
 // Want implements [store.Shared].

@@ -171,13 +171,8 @@ func startDaemon(t testing.TB, options Options) *daemon {
 	d := &daemon{Store: s, stored: map[store.Span]bool{}, records: map[store.Key]string{}}
 	check(t, s.Load(d.apply))
 	go func() {
-		for {
-			select {
-			case change := <-s.Changes():
-				d.apply(change)
-			case <-s.ctx.Done():
-				return
-			}
+		for change := range s.Changes() {
+			d.apply(change)
 		}
 	}()
 	return d

@@ -3,7 +3,6 @@ package local
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -32,7 +31,7 @@ func (s *Store) Commit(batch *store.Batch) error {
 		s.fallBack()
 	}
 	if err != nil {
-		return fmt.Errorf("store %s: %w", s.dir, err)
+		return explain(s.dir, s.options, err)
 	}
 	return nil
 }

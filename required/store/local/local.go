@@ -85,9 +85,16 @@ var _ store.Store = (*Store)(nil)
 func Open(dir string, options Options) (*Store, error) {
 	s, err := open(dir, options)
 	if err != nil {
-		return nil, fmt.Errorf("store %s: %w", dir, err)
+		return nil, explain(dir, options, err)
 	}
 	return s, nil
+}
+
+func explain(dir string, options Options, err error) error {
+	if errors.Is(err, ErrDamaged) && !options.lenient {
+		return fmt.Errorf("store %s: %w (see 'ackd verify --salvage')", dir, err)
+	}
+	return fmt.Errorf("store %s: %w", dir, err)
 }
 
 func open(dir string, options Options) (*Store, error) {

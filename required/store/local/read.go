@@ -2,7 +2,6 @@ package local
 
 import (
 	"cmp"
-	"fmt"
 
 	"ackd/required/store"
 	"ackd/required/store/internal/layout"
@@ -28,7 +27,7 @@ func (s *Store) Load(apply func(store.Change)) error {
 			return nil
 		}
 		if s.engine == nil || s.engine.fuse.err() == nil {
-			return fmt.Errorf("store %s: %w", s.dir, err)
+			return explain(s.dir, s.options, err)
 		}
 	}
 }

@@ -43,6 +43,13 @@ func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopp
 	if err != nil {
 		return nil, errors.Join(err, disk.Close())
 	}
+	if disk.shared != nil {
+		go func() {
+			for range disk.shared.Changes() { // or the store would stop following the cluster
+				continue
+			}
+		}()
+	}
 	return &Stopped{disk, e}, nil
 }
 
