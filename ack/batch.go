@@ -27,7 +27,7 @@ func (b *batches) search(number rtps.SequenceNumber) (int, bool) {
 	return slices.BinarySearchFunc(b.known, number, func(k batch, n rtps.SequenceNumber) int { return cmp.Compare(k.number, n) })
 }
 
-func (b *batches) add(m *rtps.DataBatch) {
+func (b *batches) add(m *rtps.DataBatch, limit int) {
 	i, found := b.search(m.Batch)
 	if found {
 		return
@@ -42,7 +42,7 @@ func (b *batches) add(m *rtps.DataBatch) {
 			}
 		}
 	}
-	for len(b.known) > maxBatches || len(b.absent.ranges) > maxBatches {
+	for len(b.known) > limit || len(b.absent.ranges) > limit {
 		b.absent.Remove(b.known[0].samples)
 		b.known = b.known[1:]
 	}

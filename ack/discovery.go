@@ -41,10 +41,8 @@ func (t *Tracker) leave(entity rtps.GUID) {
 	var left *Moment
 	if p := t.participants[entity.Prefix]; p != nil && entity.Entity == rtps.EntityParticipant {
 		left = &p.left
-	} else if w := t.writers[entity]; w != nil {
-		left = &w.left
-	} else if r := t.readers[entity]; r != nil {
-		left = &r.left
+	} else if e, _ := t.known(entity); e != nil {
+		left = &e.left
 	}
 	if left != nil && left.IsZero() {
 		*left = t.now
@@ -119,7 +117,7 @@ func (t *Tracker) describeParticipant(data rtps.ParticipantData, size int) *Part
 	if p == nil || !t.resize(&p.size, size) {
 		return nil
 	}
-	p.ParticipantData, p.Discovered, p.Heard = data, true, t.now
+	p.ParticipantData, p.Discovered, p.Heard, p.digest = data, true, t.now, 0
 	for _, w := range p.writers {
 		matchAll(w.Pairs)
 	}
@@ -135,15 +133,30 @@ func (t *Tracker) discoverEndpoint(payload []byte) error {
 	if err != nil {
 		return err
 	}
-	e, pairs := t.describeEndpoint(data, len(payload))
-	if e == nil {
-		return nil
+	digest := maphash.Bytes(t.seed, payload)
+	e, pairs := t.known(data.GUID)
+	if e == nil || e.digest != digest { // matching is costly, and most announcements are repeats
+		if e, pairs = t.describeEndpoint(data, len(payload)); e == nil {
+			return nil
+		}
+		e.digest = digest
 	}
 	t.revive(&e.left)
 	for _, p := range pairs {
 		t.announce(p, data.GUID.Entity.IsWriter())
 	}
 	return nil
+}
+
+// known returns an endpoint and its pairs, or nil.
+func (t *Tracker) known(guid rtps.GUID) (*Endpoint, []*Pair) {
+	if w := t.writers[guid]; w != nil {
+		return &w.Endpoint, w.Pairs
+	}
+	if r := t.readers[guid]; r != nil {
+		return &r.Endpoint, r.pairs
+	}
+	return nil, nil
 }
 
 // describeEndpoint applies an announcement, and returns the endpoint and its
@@ -164,7 +177,9 @@ func (t *Tracker) describeEndpoint(data rtps.EndpointData, size int) (*Endpoint,
 		topic := t.topic(r.Topic)
 		topic.readers = append(topic.readers, r)
 		for _, w := range topic.writers {
-			t.meet(w, r)
+			if !t.meet(w, r) {
+				break
+			}
 		}
 	}
 	r.locate()
@@ -179,7 +194,7 @@ func (t *Tracker) describe(e *Endpoint, data rtps.EndpointData, size int) bool {
 	if !first && e.Topic != data.Topic || !t.resize(&e.size, size) {
 		return false
 	}
-	e.EndpointData, e.Discovered = data, true
+	e.EndpointData, e.Discovered, e.digest = data, true, 0
 	return first
 }
 
@@ -188,7 +203,9 @@ func (t *Tracker) enrolWriter(w *Writer) {
 	topic := t.topic(w.Topic)
 	topic.writers = append(topic.writers, w)
 	for _, r := range topic.readers {
-		t.meet(w, r)
+		if !t.meet(w, r) {
+			break
+		}
 	}
 }
 
@@ -199,11 +216,10 @@ func (t *Tracker) topic(name string) *topic {
 	return t.topics[name]
 }
 
-// meet pairs two endpoints of a topic, if both are still there.
-func (t *Tracker) meet(w *Writer, r *Reader) {
-	if !w.saidGoodbye() && !r.saidGoodbye() && w.Participant.SameDomain(r.Participant) {
-		t.findPair(w.GUID, r.GUID)
-	}
+// meet pairs two endpoints of a topic, if both are still there. It reports false
+// if there is no room for the pair.
+func (t *Tracker) meet(w *Writer, r *Reader) bool {
+	return w.saidGoodbye() || r.saidGoodbye() || !w.Participant.SameDomain(r.Participant) || t.findPair(w.GUID, r.GUID) != nil
 }
 
 func matchAll(pairs []*Pair) {

@@ -10,7 +10,8 @@ import (
 
 // An Endpoint is what writers and readers have in common.
 type Endpoint struct {
-	// EndpointData has only the GUID unless Discovered is set.
+	// EndpointData has only the GUID unless Discovered is set, and for a writer
+	// the topic and type of a discovered reader with which it has traffic.
 	rtps.EndpointData
 	Discovered  bool
 	Participant *Participant
@@ -18,6 +19,7 @@ type Endpoint struct {
 	First Moment
 
 	left      Moment
+	digest    uint64 // of its announcement
 	size      int
 	forgotten bool
 }

@@ -17,7 +17,8 @@ const (
 	// reader of Pair passed them. Samples from before it sent that reader any are
 	// left out.
 	Skipped
-	// Lost: of what was just Skipped, the reader of Pair is sure to lack Numbers.
+	// Lost: of what was just Skipped, Numbers were never sent to the reader of Pair,
+	// or were asked for and not sent again.
 	Lost
 	// Resumed: the reader of Pair answers, more than a second after Pair.Waiting.
 	Resumed

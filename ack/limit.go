@@ -24,8 +24,8 @@ const (
 	// pairs, with at least 16 and at most 65,536 for one. Past it, the oldest
 	// received samples become uncertain, and the oldest uncertain ones missing.
 	LimitRanges Limit = "ranges"
-	// LimitFragments is 64 partly sent samples for each pair. The oldest is then
-	// never counted as received.
+	// LimitFragments is 64 partly sent samples for each pair, and down to 4 among
+	// thousands of pairs. The oldest is then never counted as received.
 	LimitFragments Limit = "fragments"
 	// LimitForgotten counts the endpoints that were forgotten to make room.
 	LimitForgotten Limit = "forgotten_endpoints"
@@ -79,7 +79,7 @@ func (t *Tracker) begin(now Moment) {
 
 // rangesPerPair is how many ranges one set of a pair may have.
 func (t *Tracker) rangesPerPair() int {
-	return min(max(rangeBudget/max(t.pairCount, 1), minRanges), maxRanges)
+	return min(max(rangeBudget/max(t.pairCount, len(t.allWriters), 1), minRanges), maxRanges)
 }
 
 // bound keeps a set within its share, and reports whether it lost anything.

@@ -1,6 +1,8 @@
 package ack
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"net/netip"
 
@@ -10,8 +12,35 @@ import (
 // Observe takes the next packet, of which it keeps no memory. One that is not
 // RTPS is passed over.
 func (t *Tracker) Observe(p *Packet) {
+	payload, length := p.Payload, max(p.Length, len(p.Payload))
+	for size := segmentSize(payload); size > 0 && len(payload) > size; payload, length = payload[size:], length-size {
+		t.message(p, payload[:size], size)
+	}
+	t.message(p, payload, length)
+}
+
+// segmentSize returns the size of the messages in a packet that was captured before
+// segmentation offload cut it up, or else 0. Such a packet has its header again
+// where a submessage should begin.
+func segmentSize(payload []byte) int {
+	const littleEndian = 1 // the flag of a submessage; no big-endian stack is known to offload
+	for at := rtps.HeaderSize; at+rtps.HeaderSize <= len(payload); {
+		next := payload[at:]
+		if next[0] == 'R' && bytes.HasPrefix(next, payload[:rtps.HeaderSize]) {
+			return at
+		}
+		size := int(binary.LittleEndian.Uint16(next[2:]))
+		if next[1]&littleEndian == 0 || size == 0 && rtps.Kind(next[0]) != rtps.KindInfoTimestamp {
+			return 0
+		}
+		at += 4 + size
+	}
+	return 0
+}
+
+func (t *Tracker) message(p *Packet, payload []byte, length int) {
 	d := &t.decoder
-	if err := d.ResetTruncated(p.Payload, p.Length); err != nil && errors.Is(err, rtps.ErrNotRTPS) {
+	if err := d.ResetTruncated(payload, length); err != nil && errors.Is(err, rtps.ErrNotRTPS) {
 		return
 	}
 	t.begin(Moment{p.Time, p.Frame})

@@ -34,31 +34,37 @@ type Pair struct {
 	// These have the numbers of samples. The first is part of the second.
 	received, possible Set
 
-	// The rest have the numbers of the writer's submessages.
-	next        rtps.SequenceNumber // the base of the latest ACKNACK
-	passed      rtps.SequenceNumber // the highest that any ACKNACK passed
-	offeredFrom rtps.SequenceNumber // the reader may skip all below
-	offeredTo   rtps.SequenceNumber // the last number of the latest HEARTBEAT to it
-	joinedFrom  rtps.SequenceNumber // it may have begun here, by itself
-	firstSent   rtps.SequenceNumber
-	doubted     rtps.SequenceNumber // up to here, it may have skipped unseen
-	unwatched   rtps.SequenceNumber // up to here, samples may have been sent unseen
-	sent        Set                 // whole, from next on
-	asked       Set                 // NACKed, and not sent since
-	gaps        Set
-	suspect     Set
-	partials    []partial
+	// The rest have the numbers of the writer's submessages. First, what the writer sent.
+	sent           Set // whole, from next on
+	partials       []partial
+	firstSent      rtps.SequenceNumber
+	gaps           Set
+	offeredFrom    rtps.SequenceNumber // heartbeats let the reader skip all below
+	offeredTo      rtps.SequenceNumber // the latest one's last number
+	heartbeatCount rtps.Count
+	heartbeatTime  time.Time
+	due            rtps.SequenceNumber // the last number of the heartbeat at Due
 
-	ackCount, heartbeatCount, nackFragCount rtps.Count
+	// What the reader answered.
+	next                    rtps.SequenceNumber // the base of the latest ACKNACK
+	passed                  rtps.SequenceNumber // the highest that any ACKNACK passed
+	asked                   Set                 // NACKed, and not sent since
+	ackCount, nackFragCount rtps.Count
 
-	joining   bool // the next ACKNACK may be the first of a match
-	witnessed bool // the two were seen to meet, so nothing passed between them before
-	catchUp   catchUp
-	joinedAt  rtps.SequenceNumber
-	lossAt    Moment // the latest loss, while it still casts doubt
-	rejoining bool   // Rejoined has been told
-	joinTime  time.Time
-	due       rtps.SequenceNumber // the last number of the HEARTBEAT at Due
+	// How the two met.
+	witnessed  bool // they were seen to, so nothing passed between them before
+	joining    bool // the next ACKNACK may be the first of a match
+	rejoining  bool // Rejoined has been told
+	joinTime   time.Time
+	joinedAt   rtps.SequenceNumber // the writer's last number at the time
+	joinedFrom rtps.SequenceNumber // the reader may have skipped all below by itself
+	catchUp    catchUp
+
+	// What casts doubt.
+	doubted   rtps.SequenceNumber // up to here, it may have skipped unseen
+	unwatched rtps.SequenceNumber // up to here, samples may have been sent unseen
+	suspect   Set
+	lossAt    Moment // the latest loss, for as long as it makes samples suspect
 }
 
 // Traffic counts what passed between a writer and a reader. A packet that was
@@ -92,7 +98,11 @@ func (p *Pair) open() bool {
 }
 
 func (p *Pair) match() {
-	if w, r := p.Writer, p.Reader; w.Discovered && r.Discovered {
+	switch w, r := p.Writer, p.Reader; {
+	case !r.Discovered:
+	case !w.Discovered: // only traffic makes such a pair
+		w.Topic, w.Type = r.Topic, r.Type
+	default:
 		p.Mismatches = rtps.Match(w.EndpointData, r.EndpointData)
 		p.Bypass = BypassOf(&w.Participant.ParticipantData, &w.EndpointData, &r.Participant.ParticipantData, &r.EndpointData)
 	}
@@ -138,7 +148,7 @@ func (t *Tracker) sendFragments(p *Pair, m *rtps.DataFrag) {
 		return s.sn == m.Sequence && s.size == m.SampleSize && s.unit == m.FragmentSize
 	})
 	if i < 0 {
-		if !t.admit(LimitFragments, len(p.partials) < maxPartials) {
+		if !t.admit(LimitFragments, len(p.partials) < min(maxPartials, t.rangesPerPair()/4)) {
 			p.partials = slices.Delete(p.partials, 0, 1)
 		}
 		i, p.partials = len(p.partials), append(p.partials, partial{sn: m.Sequence, size: m.SampleSize, unit: m.FragmentSize})
@@ -157,7 +167,8 @@ func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
 		p.heartbeatCount = m.Count
 		p.Traffic.Heartbeats++
 	}
-	if p.offeredTo = m.Last; m.Final || m.Last < max(p.next, 1) {
+	p.offeredTo, p.heartbeatTime = m.Last, now.Time
+	if m.Final || m.Last < max(p.next, 1) {
 		return
 	}
 	if p.Waiting.IsZero() {

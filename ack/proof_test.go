@@ -234,6 +234,21 @@ func TestACutThatMayHideAHeartbeatProvesNothing(t *testing.T) {
 	}
 }
 
+func TestAnOffloadedTrainIsReadAsItsMessages(t *testing.T) {
+	s := joined(t, fastDDS)
+	packets := s.record(func() {
+		s.w.Data(s.r, 1, 3)
+		s.w.Heartbeat(s.r, 2, 3)
+	})
+	train := packets[0]
+	for _, p := range packets[1:] {
+		train.Payload = append(train.Payload, p.Payload...)
+	}
+	s.tracker.Observe(&train)
+	s.r.Ack(s.w, 4)
+	s.want("2-3", "1")
+}
+
 func TestWhatCannotBeReadMayHaveBeenAGap(t *testing.T) {
 	for name, m := range map[string]traffic.Raw{
 		"encrypted": traffic.Build(rtps.KindSecureBody, 0, uint32(0)),

@@ -18,8 +18,8 @@ type Relay struct {
 func (w *Writer) Relayed() []Relay { return w.relayed }
 
 // relay notes the identity of w's newest sample.
-func (t *Tracker) relay(w *Writer, sn rtps.SequenceNumber, origin rtps.SampleIdentity) {
-	if origin.IsZero() || origin.Sequence < 1 || origin.Sequence > rtps.MaxSequenceNumber {
+func (t *Tracker) relay(w *Writer, sn rtps.SequenceNumber, origin *rtps.SampleIdentity) {
+	if origin.Sequence < 1 || origin.Sequence > rtps.MaxSequenceNumber || origin.IsZero() {
 		return
 	}
 	if n := len(w.relayed); n > 0 {
@@ -33,7 +33,7 @@ func (t *Tracker) relay(w *Writer, sn rtps.SequenceNumber, origin rtps.SampleIde
 			w.relayed = w.relayed[1:]
 		}
 	}
-	w.relayed = append(w.relayed, Relay{only(sn), origin})
+	w.relayed = append(w.relayed, Relay{only(sn), *origin})
 }
 
 // numbersOf returns w's own numbers for some samples of a source.

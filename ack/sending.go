@@ -85,7 +85,7 @@ func (t *Tracker) sending(w *Writer, sn rtps.SequenceNumber) bool {
 	if sn > w.lastSent {
 		w.lastSent = sn
 		t.advance(w, sn)
-		t.relay(w, sn, t.data.InlineQoS.OriginalWriter)
+		t.relay(w, sn, &t.data.InlineQoS.OriginalWriter)
 		t.emitSample(w, t.decoder.Timestamp())
 	}
 	return sn == w.lastSent
@@ -149,7 +149,7 @@ func (t *Tracker) onDataBatch() error {
 	if w == nil {
 		return nil
 	}
-	w.batches.add(&m)
+	w.batches.add(&m, min(maxBatches, t.rangesPerPair()))
 	t.advance(w, m.Batch)
 	t.advanceSamples(w, m.Last)
 	if m.Batch > w.lastSent {
@@ -192,7 +192,7 @@ func (t *Tracker) onHeartbeat() error {
 		return err
 	}
 	w := t.speaker(m.Writer, m.Reader)
-	if w != nil && w.restarted(t.now.Time, &m) {
+	if w != nil && t.restarted(w, &m) {
 		w = t.restart(w)
 	}
 	if w != nil {
@@ -214,7 +214,7 @@ func (t *Tracker) onHeartbeatBatch() error {
 }
 
 func (t *Tracker) heartbeat(w *Writer, m *rtps.Heartbeat) {
-	w.Spoke, w.heartbeat, w.heartbeatAt = true, *m, t.now.Time
+	w.Spoke = true
 	t.advance(w, m.Last)
 	if !m.Final && m.Last >= m.First && w.Asked.IsZero() {
 		w.Asked = t.now

@@ -1,6 +1,7 @@
 package ack
 
 import (
+	"slices"
 	"time"
 
 	"ackd/rtps"
@@ -25,8 +26,6 @@ type Writer struct {
 	last        rtps.SequenceNumber
 	lastSent    rtps.SequenceNumber
 	offeredFrom rtps.SequenceNumber // by its heartbeats to all
-	heartbeat   rtps.Heartbeat      // the latest
-	heartbeatAt time.Time
 	// blind is set from a packet that could not be read until the next heartbeat,
 	// which tells how far that packet can have reached.
 	blind      bool
@@ -75,10 +74,14 @@ func (t *Tracker) advanceSamples(w *Writer, sn rtps.SequenceNumber) {
 	}
 }
 
-// restarted reports whether a heartbeat shows that w has begun anew under its
-// old GUID: its numbers and its count are both back, too late for reordering.
-func (w *Writer) restarted(now time.Time, m *rtps.Heartbeat) bool {
-	return m.Last < w.heartbeat.Last && !m.Count.After(w.heartbeat.Count) && now.Sub(w.heartbeatAt) > reordering
+// restarted reports whether a heartbeat shows that w has begun anew under its old
+// GUID: for one of its readers, its numbers and its count are both back, too late
+// for reordering.
+func (t *Tracker) restarted(w *Writer, m *rtps.Heartbeat) bool {
+	return m.Last < w.last && slices.ContainsFunc(w.Pairs, func(p *Pair) bool {
+		return m.Last < p.offeredTo && !m.Count.After(p.heartbeatCount) &&
+			t.now.Time.Sub(p.heartbeatTime) > reordering && t.reaches(p, m.Reader)
+	})
 }
 
 // restart retires w, so that what its readers had is not credited to the samples

@@ -77,13 +77,14 @@ func (o *replayOptions) run(cmd *cobra.Command, files []string) error {
 		return err
 	}
 	ctx := cmd.Context()
-	if slices.Contains(files, "-") {
+	live := slices.ContainsFunc(files, isPipe)
+	if live {
 		var stop context.CancelFunc
 		ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 		defer stop()
 	}
 	observer := observe.New(observe.Options{Rules: config.Rules, Topics: o.output.topics, Timeline: o.html != ""})
-	r, err := (&replayer{frames: frames, observer: observer}).run(ctx, cmd.ErrOrStderr())
+	r, err := (&replayer{frames: frames, observer: observer, live: live}).run(ctx, cmd.ErrOrStderr())
 	if err != nil {
 		return err
 	}
@@ -96,6 +97,11 @@ func (o *replayOptions) run(cmd *cobra.Command, files []string) error {
 		}
 	}
 	return o.output.finish(cmd, &r, config.Rules.Strict)
+}
+
+func isPipe(path string) bool {
+	info, err := os.Stat(path)
+	return path == "-" || err == nil && !info.Mode().IsRegular()
 }
 
 // checkPage keeps a slip such as "--html *.pcap" from destroying a capture.
@@ -132,6 +138,7 @@ func writePage(path string, files []string, r *report.Report) error {
 // as a read from a pipe cannot be interrupted.
 type replayer struct {
 	frames   *capture.Reader
+	live     bool // and so may be interrupted
 	mu       sync.Mutex
 	observer *observe.Observer // nil once the report is made
 }
@@ -168,6 +175,9 @@ func (p *replayer) run(ctx context.Context, progress io.Writer) (report.Report, 
 
 func (p *replayer) feed() error {
 	defer p.frames.Close()
+	if !p.live {
+		return p.observer.Read(p.frames)
+	}
 	for {
 		frame, err := p.frames.Next()
 		if err != nil {

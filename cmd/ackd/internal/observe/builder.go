@@ -22,6 +22,8 @@ type builder struct {
 	// reliable has the roles that have had a reliable reader on any topic.
 	reliable  map[string]bool
 	raised    map[report.Kind]int
+	readers   map[*ack.Reader]*reader
+	refused   map[string]int64
 	strangers int
 }
 
@@ -51,7 +53,8 @@ func (o *Observer) Report(now time.Time) report.Report {
 	}
 	b := &builder{
 		Observer: o, now: now, reliable: map[string]bool{},
-		raised: map[report.Kind]int{},
+		raised:  map[report.Kind]int{},
+		readers: map[*ack.Reader]*reader{}, refused: map[string]int64{limitInstances: o.untracked},
 		report: report.Report{
 			Schema: report.Schema, Start: o.start, End: now, Writers: []report.Writer{}, Findings: []report.Finding{},
 		},
@@ -109,11 +112,15 @@ func (b *builder) topics() []*topic {
 }
 
 func (b *builder) identify(r *ack.Reader) *reader {
+	if known := b.readers[r]; known != nil {
+		return known
+	}
 	who := required.IdentityOf(r.Participant.ParticipantData, r.EndpointData, b.tracker.Nodes().Lookup(r.GUID))
 	if len(who.Addresses) == 0 {
 		who.Addresses = r.Participant.Addresses()
 	}
-	return &reader{Reader: r, who: who, roles: b.options.Rules.RolesOf(r.Topic, who), label: b.label(&r.Endpoint)}
+	b.readers[r] = &reader{Reader: r, who: who, roles: b.options.Rules.RolesOf(r.Topic, who), label: b.label(&r.Endpoint)}
+	return b.readers[r]
 }
 
 func (b *builder) addTopic(t *topic) {
@@ -125,10 +132,9 @@ func (b *builder) addTopic(t *topic) {
 	b.share(t.writers, views)
 	roles := b.roles(t)
 	for _, w := range t.writers {
-		listed := slices.DeleteFunc(views[w], func(v *view) bool { return v == nil })
-		b.report.Writers = append(b.report.Writers, b.writer(w, listed, roles))
+		b.report.Writers = append(b.report.Writers, b.writer(w, views[w], roles))
 		if !isDaemon(w.Participant) {
-			b.diagnoseWriter(t, w, listed)
+			b.diagnoseWriter(t, w, views[w])
 		}
 	}
 	b.diagnoseTopic(t, roles)

@@ -13,8 +13,9 @@ import (
 
 // The names under which this package's own limits are counted.
 const (
-	limitInstances = "instances"
-	limitStrangers = "unmatched_readers"
+	limitInstances   = "instances"
+	limitRoleReaders = "role_readers"
+	limitStrangers   = "unmatched_readers"
 )
 
 func (b *builder) count() {
@@ -151,7 +152,7 @@ func (b *builder) diagnoseBlindSpots() {
 }
 
 func (b *builder) diagnoseLimits() {
-	refused := map[string]int64{limitInstances: b.untracked, limitStrangers: int64(max(b.strangers-maxStrangers, 0))}
+	refused := b.refused
 	for limit, n := range b.tracker.Counts().Refused {
 		refused[string(limit)] = n
 	}

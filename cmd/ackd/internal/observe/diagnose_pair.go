@@ -104,7 +104,7 @@ func (b *builder) diagnoseSkips(v *view) {
 	}
 	severity, outcome := report.Warning, "the wire cannot tell whether it had them"
 	if lost.count > 0 {
-		severity, outcome = v.gravity(), fmt.Sprintf("it is sure to lack %d (%s)", lost.count, report.Abridge(lost.numbers, lost.count))
+		severity, outcome = v.gravity(), fmt.Sprintf("it asked in vain for, or was never sent, %d of them (%s)", lost.count, report.Abridge(lost.numbers, lost.count))
 	} else if v.pair.Traffic.Nacks == 0 && len(v.log.silences) == 0 && v.role == "" {
 		severity = report.Note
 	}

@@ -76,7 +76,7 @@ func TestAReaderWhoseLeaseRunsOutIsGone(t *testing.T) {
 	s.wantState(w, r, report.Gone, "")
 }
 
-func TestSamplesThatAReaderIsSureToLackAreAnError(t *testing.T) {
+func TestSamplesThatAReaderAskedForInVainAreAnError(t *testing.T) {
 	s := requiring(t, "logger")
 	w, r := s.pair()
 	w.Data(r, 1, 5)
@@ -157,6 +157,14 @@ func TestOneDirectionOnly(t *testing.T) {
 	}
 }
 
+func TestAWriterSeenOnlyThroughItsReaderTakesThatReadersTopic(t *testing.T) {
+	s := requiring(t, "logger")
+	var w *traffic.Writer
+	s.Unseen(func() { w = s.Join(fastDDS, 1).Writer("t") })
+	s.Join(fastDDS, 2).Reader("t", logger).Ack(w, 4)
+	s.wantRole(w, "none / 1-3 / none")
+}
+
 func TestEncryptedTrafficIsUnobservable(t *testing.T) {
 	s := requiring(t, "logger")
 	w, r := s.Join(connext, 1).Writer("t"), s.Join(connext, 2).Reader("t", logger)
@@ -212,6 +220,25 @@ func TestADaemonForgetsThoseWhoHaveLeft(t *testing.T) {
 	s.observer.Tick(s.Now)
 	if o := s.observer; len(o.writers)+len(o.pairs)+len(o.orders)+o.instances+len(o.tracker.Readers()) != 0 {
 		t.Errorf("left are %d writers, %d pairs, %d topics and %d instances", len(o.writers), len(o.pairs), len(o.orders), o.instances)
+	}
+}
+
+func TestThousandsOfEndpointsOnOneTopicGiveABoundedReport(t *testing.T) {
+	const endpoints = 3000
+	s := requiring(t, "logger")
+	robot, desk := s.Join(fastDDS, 1), s.Join(fastDDS, 2)
+	for range endpoints {
+		robot.Writer("t").Leave()
+	}
+	for range endpoints {
+		desk.Reader("t", logger).Leave()
+	}
+	r, entries := s.report(), 0
+	for _, w := range r.Writers {
+		entries += len(w.Readers)
+	}
+	if len(r.Writers) != endpoints || entries != maxStrangers || r.Refused[limitStrangers] == 0 {
+		t.Errorf("%d writers with %d readers in all, refused %v", len(r.Writers), entries, r.Refused)
 	}
 }
 

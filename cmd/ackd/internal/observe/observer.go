@@ -44,9 +44,9 @@ type Options struct {
 // An Observer follows traffic and reports on it. It is for one goroutine at a time.
 type Observer struct {
 	options Options
-	decoder capture.Decoder
+	decoder *capture.Decoder // apart from the rest, as Read uses it on another processor
 	tracker *ack.Tracker
-	packet  ack.Packet
+	step    step
 
 	start, end time.Time
 	forgotAt   time.Time
@@ -65,7 +65,7 @@ type Observer struct {
 // New returns an Observer that has seen nothing.
 func New(options Options) *Observer {
 	o := &Observer{
-		options: options, tracker: ack.NewTracker(),
+		options: options, decoder: &capture.Decoder{}, tracker: ack.NewTracker(),
 		writers: map[*ack.Writer]*writerLog{}, pairs: map[*ack.Pair]*pairLog{}, orders: map[string]*topicOrder{},
 	}
 	o.tracker.Notify = o.note
@@ -85,30 +85,23 @@ func (o *Observer) SetRules(rules required.Rules) {
 
 // Frame takes the next frame, of which it keeps no memory.
 func (o *Observer) Frame(f *capture.Frame) {
-	o.Lost(f.Dropped, f.Time)
-	if len(f.Data) == 0 && f.Length == 0 {
-		return
-	}
-	o.Tick(f.Time)
-	if d := o.decoder.Decode(f); d != nil {
-		o.packet = ack.Packet{
-			Time: d.Time, Frame: d.Frame, Source: d.Source, Destination: d.Destination,
-			Payload: d.Payload, Length: d.Length,
-		}
-		o.tracker.Observe(&o.packet)
-	}
+	o.step.decode(o.decoder, f)
+	o.take(&o.step)
 }
 
 // Lost says that n frames were lost before the next one.
 func (o *Observer) Lost(n uint64, now time.Time) {
-	if n == 0 {
-		return
+	if n > 0 {
+		o.lose(n, ack.Moment{Time: now, Frame: o.decoder.Stats().Frames + 1})
 	}
+}
+
+func (o *Observer) lose(n uint64, at ack.Moment) {
 	if o.dropped == 0 {
-		o.firstDrop = ack.Moment{Time: now, Frame: o.decoder.Stats().Frames + 1}
+		o.firstDrop = at
 	}
 	o.dropped += n
-	o.tracker.Dropped(now)
+	o.tracker.Dropped(at.Time)
 }
 
 // Tick says what time it is. A live caller calls it when no frames come.

@@ -10,12 +10,22 @@ import (
 	"ackd/rtps"
 )
 
+// Grouping readers into members takes time by the square of their number, so only
+// so many of the latest count for a role, and are searched for restarts.
+const (
+	maxRoleReaders    = 1 << 12
+	maxRestartReaders = 1 << 8
+)
+
+func latest[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
+
 // A role is a requirement on one topic, with the readers that have it.
 type role struct {
 	required.Requirement
 	readers []*reader
 	// members groups the reliable ones among them.
-	members [][]*reader
+	members  [][]*reader
+	memberOf map[*reader]int
 }
 
 func (b *builder) roles(t *topic) []*role {
@@ -31,7 +41,13 @@ func (b *builder) roles(t *topic) []*role {
 				}
 			}
 		}
-		r.members, roles[i] = b.members(reliable), r
+		b.refused[limitRoleReaders] += int64(max(len(reliable)-maxRoleReaders, 0))
+		r.members, r.memberOf, roles[i] = b.members(latest(reliable, maxRoleReaders)), map[*reader]int{}, r
+		for m, member := range r.members {
+			for _, reader := range member {
+				r.memberOf[reader] = m
+			}
+		}
 	}
 	return roles
 }
@@ -55,16 +71,18 @@ func (b *builder) members(readers []*reader) [][]*reader {
 
 // judge says how far the role has a writer's samples.
 func (r *role) judge(w *ack.Writer, views []*view) report.Required {
-	holdings := make(map[*reader]holding, len(views))
+	var received, possible []ack.Set
+	seats := map[int]int{} // from a member to its place in those two
 	for _, v := range views {
-		holdings[v.reader] = v.all
-	}
-	received, possible := make([]ack.Set, len(r.members)), make([]ack.Set, len(r.members))
-	for i, member := range r.members {
-		for _, reader := range member {
-			received[i].AddSet(holdings[reader].received)
-			possible[i].AddSet(holdings[reader].possible)
+		member, counts := r.memberOf[v.reader]
+		if !counts {
+			continue
 		}
+		if _, seated := seats[member]; !seated {
+			seats[member], received, possible = len(received), append(received, ack.Set{}), append(possible, ack.Set{})
+		}
+		received[seats[member]].AddSet(v.all.received)
+		possible[seats[member]].AddSet(v.all.possible)
 	}
 	satisfied, reached := required.Quorum(received, r.Quorum), required.Quorum(possible, r.Quorum)
 	return report.Required{
@@ -92,7 +110,7 @@ func (b *builder) findRestarts(t *topic) {
 		alike[key] = append(alike[key], r)
 	}
 	for _, readers := range alike {
-		for _, member := range b.members(readers) {
+		for _, member := range b.members(latest(readers, maxRestartReaders)) {
 			for i, r := range member[1:] {
 				if b.replaces(r, member[i], awaited[member[i].Reader]) {
 					member[i].successor = r

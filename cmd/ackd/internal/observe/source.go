@@ -143,7 +143,7 @@ const maxCarriers = 64
 func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 	links := map[*ack.Writer][]link{}
 	for _, carriers := range b.carriers(writers) {
-		carriers = carriers[max(len(carriers)-maxCarriers, 0):]
+		carriers = latest(carriers, maxCarriers)
 		var direct, relayed []link
 		oneRun := true
 		for i, c := range carriers {
@@ -169,16 +169,19 @@ func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 	return links
 }
 
-// share adds to each view what its reader has through other writers. The views
-// of each writer are in the order of the topic's readers.
+// share adds to each view what its reader has through other writers.
 func (b *builder) share(writers []*ack.Writer, views map[*ack.Writer][]*view) {
 	if len(writers) < 2 {
 		return
 	}
 	for w, links := range b.links(writers) {
-		for i, v := range views[w] {
-			for _, l := range links {
-				if other := views[l.other.writer][i]; v != nil && other != nil {
+		own := make(map[*reader]*view, len(views[w]))
+		for _, v := range views[w] {
+			own[v.reader] = v
+		}
+		for _, l := range links {
+			for _, other := range views[l.other.writer] {
+				if v := own[other.reader]; v != nil {
 					v.all.received.AddSet(l.other.translate(other.own.received, l.own))
 					v.all.possible.AddSet(l.other.translate(other.own.possible, l.own))
 				}

@@ -41,35 +41,30 @@ type holding struct {
 	possible ack.Set // includes received
 }
 
-// views returns a view for each reader of the topic, or nil for one in another
-// domain, and then for the undiscovered readers with which the writer had traffic.
-func (b *builder) views(t *topic, w *ack.Writer) []*view {
-	pairs := make(map[*ack.Reader]*ack.Pair, len(w.Pairs))
-	for _, p := range w.Pairs {
-		pairs[p.Reader] = p
-	}
-	views := make([]*view, len(t.readers))
-	for i, r := range t.readers {
-		if p := pairs[r.Reader]; p != nil || w.Participant.SameDomain(r.Participant) && b.admitStranger() {
-			views[i] = b.view(t, w, r, p)
-		}
-		delete(pairs, r.Reader)
-	}
-	for _, p := range w.Pairs {
-		if pairs[p.Reader] != nil {
-			views = append(views, b.view(t, w, b.identify(p.Reader), p))
-		}
-	}
-	return views
-}
-
 // maxStrangers bounds the entries for a writer and a reader that never met, whose
 // number would otherwise grow with the square of the restarts.
 const maxStrangers = 1 << 16
 
-func (b *builder) admitStranger() bool {
-	b.strangers++
-	return b.strangers <= maxStrangers
+// views returns a view for each reader that the writer met, and then for the other
+// readers of its topic in its domain.
+func (b *builder) views(t *topic, w *ack.Writer) []*view {
+	views, met := make([]*view, len(w.Pairs)), make(map[*ack.Reader]bool, len(w.Pairs))
+	for i, p := range w.Pairs {
+		views[i], met[p.Reader] = b.view(t, w, b.identify(p.Reader), p), true
+	}
+	for _, r := range t.readers {
+		if met[r.Reader] {
+			continue
+		}
+		if b.strangers++; b.strangers > maxStrangers {
+			b.refused[limitStrangers]++
+			break
+		}
+		if w.Participant.SameDomain(r.Participant) {
+			views = append(views, b.view(t, w, r, nil))
+		}
+	}
+	return views
 }
 
 func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
@@ -82,9 +77,9 @@ func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
 			v.role = requirement.Role
 		}
 	}
-	if p == nil {
+	if p == nil && w.Discovered {
 		v.mismatches = rtps.Match(w.EndpointData, r.EndpointData)
-	} else {
+	} else if p != nil {
 		if log := b.pairs[p]; log != nil {
 			v.log = log
 		}

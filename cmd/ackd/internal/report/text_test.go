@@ -55,7 +55,7 @@ func TestWhatIsLackingComesFirstHoweverMuchIsWell(t *testing.T) {
 	lines := strings.Split(text(t, &r, Style{}), "\n")
 	for i, want := range map[int]string{
 		0: "HELD       topic77: role logger lacks 5 (5-9) of 9 samples",
-		1: "reader /recorder (000000000000..0000) (gone) has nothing after sample 4",
+		1: "reader /recorder (000000000000..0000) (gone) acknowledged nothing after sample 4",
 		2: "SATISFIED  topic0",
 		9: "and 92 more, of which 0 lack samples",
 	} {

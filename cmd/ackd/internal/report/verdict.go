@@ -135,8 +135,10 @@ func (s standing) cause(r *Reader) string {
 	missing, doubtful := r.Missing.Intersect(s.Held), r.Uncertain.Intersect(s.Uncertain)
 	had := r.Received.Union(r.Uncertain)
 	switch {
-	case r.Reason != "":
+	case r.State == Unobservable:
 		return "proves nothing: " + r.Reason
+	case r.Reason != "":
+		return "does not count: " + r.Reason
 	case missing.Empty() && doubtful.Empty():
 		return ""
 	case missing.Empty():
@@ -144,9 +146,9 @@ func (s standing) cause(r *Reader) string {
 	case had.Empty():
 		return "acknowledged no sample that was sent to it"
 	case missing.Min() > had.Max():
-		return fmt.Sprintf("has nothing after sample %d", had.Max())
+		return fmt.Sprintf("acknowledged nothing after sample %d", had.Max())
 	case missing.Max() < had.Min():
-		return fmt.Sprintf("has nothing before sample %d", had.Min())
+		return fmt.Sprintf("began at sample %d", had.Min())
 	default:
 		return "lacks " + samples(missing)
 	}
