@@ -1,0 +1,3 @@
+// Package packaging tests ackd as a user gets it: as a .deb under a real systemd,
+// and built from a clone.
+package packaging
