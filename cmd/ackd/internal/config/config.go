@@ -52,7 +52,7 @@ func parse(file string, data []byte, profile string) (Config, error) {
 	if err != nil {
 		return Config{}, fmt.Errorf("%s: %w", file, err)
 	}
-	l := &loader{file: file, said: map[Remark]bool{}}
+	l := &loader{file: file, said: map[Remark]bool{}, entries: map[string]bool{}}
 	switch {
 	case strings.TrimSpace(text) == "": // as after a failed copy, when a reload would drop every role
 		return Config{}, errors.New(file + " is empty: if no topic is meant, write \"topics: []\"")

@@ -122,12 +122,11 @@ func (l *loader) add(e *entry) {
 	l.checkHistory(e)
 	l.checkQoS(e, e.qos())
 	l.checkRelay(e)
-	rules := &l.config.Rules
-	if l.spend(len(rules.Topics)/16) &&
-		slices.ContainsFunc(rules.Topics, func(r required.TopicRule) bool { return r.Name == e.name && r.Settings != nil }) {
+	if l.entries[e.name] {
 		l.warnf(e.line, "an earlier entry has the name %s, so only the roles of this one count", e.name)
 	}
-	rules.Topics = append(rules.Topics, required.TopicRule{Name: e.name, Required: e.roles, Settings: &e.Settings})
+	l.entries[e.name] = true
+	l.config.Rules.Topics = append(l.config.Rules.Topics, required.TopicRule{Name: e.name, Required: e.roles, Settings: &e.Settings})
 }
 
 // checkHistory settles the depth. As in DDS, a depth alone means keep_last, and

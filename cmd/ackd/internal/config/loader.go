@@ -44,11 +44,12 @@ func printable(text string) string {
 
 // A loader goes on after a fault, so that one run shows them all.
 type loader struct {
-	file   string
-	config Config
-	faults []Remark
-	said   map[Remark]bool // what is inherited is read more than once
-	steps  int
+	file    string
+	config  Config
+	faults  []Remark
+	said    map[Remark]bool // what is inherited is read more than once
+	entries map[string]bool // by name
+	steps   int
 }
 
 func (l *loader) remark(list *[]Remark, line int, text string) {
@@ -69,7 +70,7 @@ func (l *loader) warnf(line int, format string, args ...any) {
 // spend counts work, and reports whether there is budget for it.
 func (l *loader) spend(steps int) bool {
 	if l.steps += steps; l.steps > maxSteps {
-		l.failf(0, "the file expands to more than %d values: use fewer aliases or base profiles", maxSteps)
+		l.failf(0, "the file expands to more than %d values: use fewer topics, aliases or base profiles", maxSteps)
 	}
 	return l.steps <= maxSteps
 }

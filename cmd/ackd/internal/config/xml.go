@@ -44,7 +44,7 @@ func (l *loader) readXML(text, choice string) {
 
 	profile, service := x.choose(choice, all, services)
 	if service != nil {
-		x.config.chosen = append(x.config.chosen, "persistence service "+service.label())
+		x.config.chosen = append(x.config.chosen, "persistence service "+service.label)
 		x.readService(service)
 	}
 	if profile != nil {
@@ -62,7 +62,7 @@ func (x *profiles) index(profile *element) {
 	}
 	x.named[name] = profile
 	for _, qos := range profile.children {
-		if label := qos.label(); label != "" {
+		if label := qos.label; label != "" {
 			x.named[name+"::"+label] = qos
 		}
 	}
@@ -70,9 +70,9 @@ func (x *profiles) index(profile *element) {
 
 func fullName(e *element) string {
 	if e.name == "qos_profile" {
-		return e.parent.label() + "::" + e.label()
+		return e.parent.label + "::" + e.label
 	}
-	return e.label()
+	return e.label
 }
 
 func fullNames(list []*element) string {
@@ -95,7 +95,7 @@ func where(list []*element, keep func(*element) bool) []*element {
 func (x *profiles) choose(choice string, all, services []*element) (profile, service *element) {
 	if choice != "" {
 		offered := slices.Concat(services, all)
-		switch found := where(offered, func(e *element) bool { return fullName(e) == choice || e.label() == choice }); {
+		switch found := where(offered, func(e *element) bool { return fullName(e) == choice || e.label == choice }); {
 		case len(found) == 0:
 			x.failf(0, "there is no profile %q: give --profile %s", choice, fullNames(offered))
 			return nil, nil

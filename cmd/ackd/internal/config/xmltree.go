@@ -20,6 +20,7 @@ const (
 // are children too, as Connext takes several things in either form.
 type element struct {
 	name     string
+	label    string // its name attribute
 	text     string
 	line     int
 	parent   *element
@@ -60,14 +61,6 @@ func (e *element) last(path ...string) *element {
 	return nil
 }
 
-// label returns the name attribute.
-func (e *element) label() string {
-	if name := e.last("name"); name != nil && name.attribute {
-		return name.text
-	}
-	return ""
-}
-
 func (e *element) use() {
 	for ; e != nil && !e.used; e = e.parent {
 		e.used = true
@@ -104,6 +97,9 @@ func (l *loader) parseXML(text string) *element {
 			for _, attr := range token.Attr {
 				child := open.add(attr.Name.Local, line)
 				child.text, child.attribute = strings.TrimSpace(attr.Value), true
+				if child.name == "name" {
+					open.label = child.text
+				}
 			}
 		case xml.CharData:
 			if top := len(texts) - 1; top >= 0 {
@@ -178,7 +174,7 @@ func (x *profiles) refuseMisspelt(e *element, known ...string) {
 func (x *profiles) listUnused(e *element, path string) {
 	for _, child := range e.children {
 		name := path + child.name
-		if label := child.label(); label != "" {
+		if label := child.label; label != "" {
 			name += " " + label
 		}
 		switch {
@@ -187,7 +183,7 @@ func (x *profiles) listUnused(e *element, path string) {
 			x.remark(&x.config.passedOver, child.line, name+": "+child.why)
 		case !child.used:
 			x.remark(&x.config.passedOver, child.line, name)
-		case child.label() != "":
+		case child.label != "":
 			x.listUnused(child, "") // the line says which it is
 		default:
 			x.listUnused(child, name+"/")

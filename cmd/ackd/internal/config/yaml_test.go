@@ -123,3 +123,15 @@ func TestDoubtfulSettingsEarnWarnings(t *testing.T) {
 	wantParts(t, warnings(mustParse(t, topic("durability: persistent"), "")), "f:3:", "give a writer_depth")
 	wantParts(t, warnings(mustParse(t, "topics:\n- t\n- t\n", "")), "f:3:", "only the roles of this one count")
 }
+
+func TestALargePlantFits(t *testing.T) {
+	const count = 6000
+	var text strings.Builder
+	text.WriteString("topics:\n")
+	for i := range count {
+		fmt.Fprintf(&text, "- {name: t%d, required: [logger]}\n", i)
+	}
+	if got := len(mustParse(t, text.String(), "").Rules.Topics); got != count {
+		t.Errorf("%d topics", got)
+	}
+}
