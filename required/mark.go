@@ -58,6 +58,16 @@ func (r *role) unverified(s *stream, window ack.Range) ack.Set {
 	return r.quorumOf(s, window, either).Minus(r.quorumOf(s, window, received))
 }
 
+// RoleReaders returns how many readers with a required role are there now.
+func (t *Topic) RoleReaders() (n int) {
+	for _, r := range t.readers {
+		if r.hasRole() {
+			n++
+		}
+	}
+	return n
+}
+
 // Members returns how many members of a required role have been seen.
 func (t *Topic) Members(role string) int {
 	for _, r := range t.roles {

@@ -112,9 +112,10 @@ type Shared interface {
 	// own writes, and repeats, may appear too.
 	Changes() <-chan Change
 
-	// Want names the topics that this daemon could deliver. The store spreads
-	// their leases over the daemons that want them. It does not block.
-	Want(topics []string)
+	// Want names the topics that this daemon could deliver, each with the number of
+	// its roles' readers that the daemon reaches. The store spreads their leases
+	// over the daemons that reach the most. It does not block.
+	Want(topics map[string]int)
 
 	// Holds reports whether this daemon has the topic's lease at this moment, by
 	// its own clock. It does not block.

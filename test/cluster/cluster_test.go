@@ -25,12 +25,13 @@ const (
 	topic    = "readings"
 	asLogger = "--user-data=role=logger"
 	brokered = "--partition=held"
+	paced    = "topics: [{name: " + topic + ", catch_up_rate: 100}]"
 	eager    = "--heartbeat=200"
 )
 
 func TestMain(m *testing.M) {
 	// The tests mostly wait for elections and leases. The command line still overrides this.
-	if err := flag.Set("test.parallel", "4"); err != nil {
+	if err := flag.Set("test.parallel", "5"); err != nil {
 		panic(err)
 	}
 	os.Exit(m.Run())
@@ -198,7 +199,7 @@ func TestTheDeliveringDaemonIsCutOff(t *testing.T) {
 	hosts := []*lab.Host{f.Host("left"), f.Host("right")}
 	var daemons []*lab.Daemon
 	for _, host := range hosts {
-		daemons = append(daemons, f.newDaemon(host).Configure("topics: [{name: %s, catch_up_rate: 100}]", topic).Start())
+		daemons = append(daemons, f.newDaemon(host).Configure(paced).Start())
 	}
 	f.publish(f.hosts[0], lab.Cyclone, 2, count, fmt.Sprint("--size=", size)).Stop()
 	for _, ackd := range daemons {
@@ -241,6 +242,27 @@ func TestTheDeliveringDaemonIsCutOff(t *testing.T) {
 	if got := reader.Got(); len(got) != delivered {
 		t.Errorf("after the return, the reader also got %v", got[delivered:])
 	}
+}
+
+func TestTheDeliveringDaemonLosesOnlyTheReader(t *testing.T) {
+	const count = 400
+	f := newFleet(t, 1)
+	near, desk := f.Host("near"), f.Host("desk")
+	first := f.newDaemon(near).Configure(paced).Start()
+	f.publish(near, lab.Cyclone, 1, count).Stop()
+	first.AwaitTopic(topic, "the lease", delivers)
+	second := f.newDaemon(f.hosts[0]).Start()
+
+	reader := desk.Subscriber(lab.Cyclone, asLogger, brokered, "--lease=3000")
+	reader.AwaitSamples(lab.Span(1, 50))
+	desk.Filter("input", fmt.Sprintf("ip saddr %s drop", near.Addr))
+	near.Filter("input", fmt.Sprintf("ip saddr %s drop", desk.Addr))
+	if len(reader.Got()) == count {
+		t.Fatal("the delivery was over before the cut")
+	}
+	reader.AwaitSamples(lab.Span(1, count))
+	wantNoLoss(t, awaitDrained(second))
+	wantNoLoss(t, awaitDrained(first))
 }
 
 func TestWithoutTheClusterNothingIsAcknowledged(t *testing.T) {

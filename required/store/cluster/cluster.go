@@ -171,7 +171,7 @@ func (s *Store) Load(apply func(store.Change)) error {
 func (s *Store) Changes() <-chan store.Change { return s.changes.out }
 
 // Want implements [store.Shared].
-func (s *Store) Want(topics []string) { s.leases.want(topics) }
+func (s *Store) Want(topics map[string]int) { s.leases.want(topics) }
 
 // Holds implements [store.Shared].
 func (s *Store) Holds(topic string) bool { return s.leases.holds(topic) }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -40,12 +39,13 @@ type leases struct {
 	retention time.Duration
 	wake      chan struct{}
 
-	mu      sync.Mutex
-	view    map[string]leaseEntry // the bucket, by key
-	wanted  map[string]topicID    // by name
-	session sessionID
-	until   time.Time            // the end of the session, unless it is renewed
-	leaving map[topicID]farewell // no longer held, though the key may still say so
+	mu        sync.Mutex
+	view      map[string]leaseEntry // the bucket, by key
+	wanted    map[string]wish       // by name
+	session   sessionID
+	until     time.Time             // the end of the session, unless it is renewed
+	contested map[topicID]time.Time // held, and since then due to another daemon
+	leaving   map[topicID]farewell  // no longer held, though the key may still say so
 }
 
 type leaseEntry struct {
@@ -66,17 +66,17 @@ func newLeases(options Options, name bucketName, bucket jetstream.KeyValue, stre
 		name: name, bucket: bucket, stream: stream,
 		log: options.Logger, term: options.leaseTerm, retention: options.retention,
 		wake: make(chan struct{}, 1), view: map[string]leaseEntry{}, leaving: map[topicID]farewell{},
-		session: sessionID(rand.Text()),
+		contested: map[topicID]time.Time{}, session: sessionID(rand.Text()),
 	}
 }
 
 func (id sessionID) key() string { return sessionPrefix + string(id) }
 func (id topicID) key() string   { return topicPrefix + string(id) }
 
-func (l *leases) want(topics []string) {
-	wanted := make(map[string]topicID, len(topics))
-	for _, name := range topics {
-		wanted[name] = topicIDOf(name)
+func (l *leases) want(topics map[string]int) {
+	wanted := make(map[string]wish, len(topics))
+	for name, readers := range topics {
+		wanted[name] = wish{topicIDOf(name), readers}
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -89,12 +89,12 @@ func (l *leases) want(topics []string) {
 func (l *leases) holds(name string) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	topic, wanted := l.wanted[name]
-	entry := l.view[topic.key()]
+	w, wanted := l.wanted[name]
+	entry := l.view[w.topic.key()]
 	// The wall clock is asked too, as the monotonic one stops in a suspended machine.
 	now := time.Now()
 	return wanted && now.Before(l.until) && now.Round(0).Before(l.until) &&
-		sessionID(entry.value) == l.session && l.leaving[topic].revision != entry.revision
+		sessionID(entry.value) == l.session && l.leaving[w.topic].revision != entry.revision
 }
 
 func (l *leases) take(_ context.Context, d delivery) error {
@@ -184,18 +184,14 @@ func (l *leases) renew(ctx context.Context, due bool) error {
 		l.log.Warn("this daemon was taken for dead, and has lost its leases")
 		l.session, l.until = sessionID(rand.Text()), time.Time{}
 	}
-	var value strings.Builder
-	for _, topic := range slices.Sorted(maps.Values(l.wanted)) {
-		value.WriteString(string(topic) + " ")
-	}
-	key := l.session.key()
+	key, value := l.session.key(), formatWishes(l.wanted)
 	entry := l.view[key]
 	l.mu.Unlock()
-	if !due && entry.revision > 0 && entry.value == value.String() {
+	if !due && entry.revision > 0 && entry.value == value {
 		return nil
 	}
 	sent := time.Now()
-	renewed, err := l.write(ctx, key, entry.revision, value.String())
+	renewed, err := l.write(ctx, key, entry.revision, value)
 	if renewed {
 		l.mu.Lock()
 		defer l.mu.Unlock()

@@ -44,7 +44,7 @@ func TestTopicsSpreadOverTheDaemons(t *testing.T) {
 	var daemons []*daemon
 	for _, shares := range [][]int{{6}, {3, 3}, {2, 2, 2}} {
 		d := startDaemon(t, options)
-		d.Want(topics)
+		d.Want(wanting(topics, 0))
 		daemons = append(daemons, d)
 		awaitShares(t, topics, daemons, shares...)
 	}
@@ -57,10 +57,10 @@ func TestALeaseIsTakenOver(t *testing.T) {
 	server := startServer(t, "", "")
 	link, topics := server.link(), []string{"readings"}
 	first := startDaemon(t, Options{URL: link.address, leaseTerm: testTerm})
-	first.Want(topics)
+	first.Want(wanting(topics, 0))
 	awaitShares(t, topics, []*daemon{first}, 1)
 	second := startDaemon(t, Options{URL: server.address, leaseTerm: testTerm})
-	second.Want(topics)
+	second.Want(wanting(topics, 0))
 	both := []*daemon{first, second}
 
 	link.setDown(true)
@@ -81,9 +81,30 @@ func TestCloseHandsLeasesOver(t *testing.T) {
 	// No lease runs out during the test.
 	options, topics := Options{URL: startServer(t, "", "").address, leaseTerm: time.Hour}, []string{"readings"}
 	first, second := startDaemon(t, options), startDaemon(t, options)
-	first.Want(topics)
+	first.Want(wanting(topics, 0))
 	awaitShares(t, topics, []*daemon{first}, 1)
-	second.Want(topics)
+	second.Want(wanting(topics, 0))
 	check(t, first.Close())
 	awaitShares(t, topics, []*daemon{second}, 1)
+}
+
+func wanting(topics []string, readers int) map[string]int {
+	wanted := map[string]int{}
+	for _, topic := range topics {
+		wanted[topic] = readers
+	}
+	return wanted
+}
+
+func TestALeaseFollowsTheReaders(t *testing.T) {
+	t.Parallel()
+	options, topics := Options{URL: startServer(t, "", "").address, leaseTerm: testTerm}, []string{"a", "b"}
+	daemons := []*daemon{startDaemon(t, options), startDaemon(t, options)}
+	for _, d := range daemons {
+		d.Want(wanting(topics, 1))
+	}
+	awaitShares(t, topics, daemons, 1, 1)
+	daemons[0].Want(wanting(topics, 0))
+	awaitShares(t, topics, daemons, 0, 2)
+	awaitShares(t, topics, daemons[1:], 2)
 }

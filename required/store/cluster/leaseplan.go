@@ -14,7 +14,7 @@ func (l *leases) plan() (steps []step) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	now := time.Now()
-	wants, holders := map[sessionID][]topicID{}, map[topicID]sessionID{}
+	wants, holders := map[sessionID][]wish{}, map[topicID]sessionID{}
 	for key, entry := range l.view {
 		session, isSession := strings.CutPrefix(key, sessionPrefix)
 		switch silence := now.Sub(entry.seen); {
@@ -27,9 +27,7 @@ func (l *leases) plan() (steps []step) {
 			steps = append(steps, func(ctx context.Context) error { return l.end(ctx, key, entry.revision) })
 			fallthrough
 		default:
-			for topic := range strings.FieldsSeq(entry.value) {
-				wants[sessionID(session)] = append(wants[sessionID(session)], topicID(topic))
-			}
+			wants[sessionID(session)] = parseWishes(entry.value)
 		}
 	}
 	assigned := assign(wants, holders)
@@ -39,10 +37,18 @@ func (l *leases) plan() (steps []step) {
 		}
 	}
 	for topic, holder := range holders {
-		_, leaving := l.leaving[topic]
-		if holder != l.session {
+		switch _, leaving := l.leaving[topic]; {
+		case holder != l.session:
 			delete(l.leaving, topic)
-		} else if leaving || assigned[topic] != l.session {
+			delete(l.contested, topic)
+		case leaving:
+			steps = append(steps, l.release(now, topic)...)
+		case assigned[topic] == l.session:
+			delete(l.contested, topic)
+		case l.contested[topic].IsZero():
+			l.contested[topic] = now
+		case now.Sub(l.contested[topic]) > l.term/2: // daemons find and lose a reader at slightly different times
+			delete(l.contested, topic)
 			steps = append(steps, l.release(now, topic)...)
 		}
 	}

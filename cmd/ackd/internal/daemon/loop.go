@@ -122,7 +122,7 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 		room := d.disk.Room()
 		links, _ := d.options.Network.links() // an interface that has vanished may return
 		d.sockets.Join(links)
-		var wanted []string
+		var wanted map[string]int
 		d.step(func(now time.Time) {
 			d.engine.SetRoom(room)
 			d.engine.SetLinks(now, links)

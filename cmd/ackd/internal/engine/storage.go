@@ -139,13 +139,13 @@ func (e *Engine) apply(change store.Change) {
 	}
 }
 
-// Wanted lists the topics that this daemon could deliver.
-func (e *Engine) Wanted() []string {
-	var names []string
+// Wanted lists the topics that this daemon could deliver: see [store.Shared.Want].
+func (e *Engine) Wanted() map[string]int {
+	readers := map[string]int{}
 	for _, t := range e.roll {
 		if t.held.Held() || t.stores() {
-			names = append(names, t.name)
+			readers[t.name] = t.held.RoleReaders()
 		}
 	}
-	return names
+	return readers
 }
