@@ -27,8 +27,8 @@ type Identity struct {
 	Process     string
 	// Addresses are those that its participant announces.
 	Addresses []netip.Addr
-	// Via lists where its packets come from and go to. If it is empty, the allow
-	// list of a role is applied to Addresses.
+	// Via lists the addresses of the host that its packets come from and go to. If
+	// it is empty, the allow list of a role is applied to Addresses.
 	Via []netip.Addr
 }
 
@@ -83,17 +83,17 @@ func SourceOf(participant rtps.ParticipantData, writer rtps.EndpointData) rtps.G
 	return rtps.GUID{}
 }
 
-// within reports whether the endpoint is wholly inside the networks. An empty
+// within reports whether the endpoint is inside one of the networks. An empty
 // list allows any.
 func (who Identity) within(networks []netip.Prefix) bool {
 	addresses := who.Via
 	if len(addresses) == 0 {
 		addresses = who.Addresses
 	}
-	outside := func(a netip.Addr) bool {
-		return !slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Contains(a.WithZone("")) })
+	inside := func(a netip.Addr) bool {
+		return slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Contains(a.WithZone("")) })
 	}
-	return len(networks) == 0 || len(addresses) > 0 && !slices.ContainsFunc(addresses, outside)
+	return len(networks) == 0 || slices.ContainsFunc(addresses, inside)
 }
 
 // Selector picks readers by what discovery says of them. Each field is a glob,

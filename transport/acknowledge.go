@@ -176,6 +176,9 @@ func (in *inflow) answer(now time.Time, durable rtps.SequenceNumber, missing rtp
 
 // acknowledge sends an ACKNACK for each reader. Only the primary asks for samples.
 func (in *inflow) acknowledge(durable rtps.SequenceNumber, missing rtps.SequenceNumberSet, final bool) {
+	if in.mayOvershoot() {
+		durable, missing, final = 0, rtps.SequenceNumberSet{}, false
+	}
 	for _, reader := range in.readers {
 		m := rtps.AckNack{Reader: reader, Writer: in.writer, Count: in.nextCount(), Final: final}
 		if reader == in.primary || !slices.Contains(in.readers, in.primary) {
@@ -184,6 +187,14 @@ func (in *inflow) acknowledge(durable rtps.SequenceNumber, missing rtps.Sequence
 		m.Set.Base = durable + 1
 		sendControl(&in.peer.p.out, *in.route, m)
 	}
+}
+
+// mayOvershoot reports whether the writer may have restarted from 1, and would take
+// a base from its last run for all that it has written since, as Cyclone DDS does.
+// Fast DDS ignores such a base, and a daemon's writer never restarts.
+func (in *inflow) mayOvershoot() bool {
+	vendor := in.peer.Data.Vendor
+	return (!in.heard && !in.flowing || !in.lowSince.IsZero()) && vendor != rtps.VendorFastDDS && vendor != rtps.VendorUnknown
 }
 
 func (in *inflow) nextCount() rtps.Count {

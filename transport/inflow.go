@@ -68,7 +68,9 @@ type inflow struct {
 	blocked   bool // the sink has refused the next sample
 	isStalled bool
 	newest    rtps.Time
-	lowSince  time.Time // since when heartbeats have ended too low
+	highest   rtps.SequenceNumber // of the samples that newest covers
+	lowSince  time.Time           // since when heartbeats have ended too low
+	beats     countFilter
 
 	acks acks
 }
@@ -117,27 +119,28 @@ func (in *inflow) close() {
 }
 
 // isNew reports whether a sample is still wanted. An old number with a timestamp
-// newer than any so far is no repeat: the writer has restarted under its GUID.
+// newer than that of a later one is no repeat: the writer has restarted under its GUID.
 func (in *inflow) isNew(now time.Time, number rtps.SequenceNumber, timestamp rtps.Time) bool {
 	if in.discards() {
 		in.position = max(in.position, number)
 		return false
 	}
 	if number <= in.position {
-		if !in.flowing || !timestamp.Valid() || timestamp <= in.newest || in.writer.IsBuiltin() || in.peer.Data.Vendor == rtps.VendorUnknown {
+		if number > in.highest || !timestamp.Valid() || timestamp <= in.newest || in.writer.IsBuiltin() || in.peer.Data.Vendor == rtps.VendorUnknown {
 			return false
 		}
 		in.restart(now)
 	}
 	if timestamp.Valid() {
-		in.newest = max(in.newest, timestamp)
+		in.newest, in.highest = max(in.newest, timestamp), max(in.highest, number)
 	}
+	in.lowSince = time.Time{}
 	return true
 }
 
 func (in *inflow) restart(now time.Time) {
 	in.dropWaiting(len(in.waiting))
-	in.position, in.known, in.historyTo, in.gaps = 0, 0, 0, ack.Set{}
+	in.position, in.known, in.highest, in.historyTo, in.gaps = 0, 0, 0, 0, ack.Set{}
 	in.heard, in.flowing, in.blocked, in.lowSince = false, false, false, time.Time{}
 	in.acks = acks{count: in.acks.count}
 	if in.sink != nil {
@@ -216,9 +219,10 @@ func (in *inflow) onHeartbeat(now time.Time, m rtps.Heartbeat) {
 	if !in.addressed(m.Reader) || !in.reliable {
 		return
 	}
-	switch {
+	switch fresh := in.beats.accepts(now, m.Count); {
 	case m.Last >= in.position:
 		in.lowSince = time.Time{}
+	case !fresh:
 	case in.lowSince.IsZero():
 		in.lowSince = now
 	case now.Sub(in.lowSince) > relapse && now.Sub(in.acks.advanced) > relapse:

@@ -115,9 +115,13 @@ func (p *Participant) SetAllow(now time.Time, networks []netip.Prefix) {
 	}
 }
 
+// allows takes all of this host's addresses for one, as stacks send from any of them.
 func (p *Participant) allows(a netip.Addr) bool {
-	return len(p.config.Allow) == 0 ||
-		slices.ContainsFunc(p.config.Allow, func(n netip.Prefix) bool { return n.Contains(a.WithZone("")) })
+	listed := func(a netip.Addr) bool {
+		return slices.ContainsFunc(p.config.Allow, func(n netip.Prefix) bool { return n.Contains(a.WithZone("")) })
+	}
+	return len(p.config.Allow) == 0 || listed(a) ||
+		p.links.own(a) && slices.ContainsFunc(p.links, func(l Link) bool { return listed(l.Address.Addr()) })
 }
 
 // Flush does what is due, and returns what to send and when to call it again at
@@ -144,7 +148,7 @@ func (p *Participant) Retry(now time.Time) {
 // void from then on: [Participant.Unsaved] deletes them.
 func (p *Participant) Leave(now time.Time) []Datagram {
 	for _, peer := range p.roll {
-		for _, in := range peer.inflows {
+		for _, in := range peer.sortedInflows() {
 			if in.reliable && in.heard {
 				in.acknowledge(in.durable(), rtps.SequenceNumberSet{}, true)
 			}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bytes"
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -46,6 +47,17 @@ type Peer struct {
 
 // Source returns the address from which its packets come, and to which all go.
 func (peer *Peer) Source() netip.Addr { return peer.source }
+
+// Via returns Source, or for a participant of this host, all of the host's addresses.
+func (peer *Peer) Via() []netip.Addr {
+	via := []netip.Addr{peer.source}
+	for _, l := range peer.p.links {
+		if peer.Local() {
+			via = append(via, l.Address.Addr())
+		}
+	}
+	return via
+}
 
 // Local reports whether it runs on this host.
 func (peer *Peer) Local() bool { return peer.p.links.own(peer.source) }
@@ -155,6 +167,10 @@ func (peer *Peer) sortedRemotes() []*Remote {
 	return slices.SortedFunc(maps.Values(peer.remotes), func(a, b *Remote) int { return a.Data.GUID.Compare(b.Data.GUID) })
 }
 
+func (peer *Peer) sortedInflows() []*inflow {
+	return slices.SortedFunc(maps.Values(peer.inflows), func(a, b *inflow) int { return cmp.Compare(a.writer, b.writer) })
+}
+
 // wake begins discovery with the peer from the start, whatever it remembers of us.
 func (peer *Peer) wake(now time.Time) {
 	p := peer.p
@@ -204,7 +220,7 @@ func (peer *Peer) sleep(now time.Time) {
 	for _, remote := range peer.sortedRemotes() {
 		remote.remove(now)
 	}
-	for _, in := range peer.inflows {
+	for _, in := range peer.sortedInflows() {
 		in.close()
 	}
 	for _, l := range peer.listeners {

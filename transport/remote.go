@@ -30,6 +30,10 @@ func (r *Remote) Take(now time.Time, reader *Reader, sink Sink) {
 // Release ends Take. First the sink is offered all that is waiting, past any holes.
 func (r *Remote) Release(now time.Time) { r.in.release(now) }
 
+// Relapsing reports whether a writer's heartbeats end below what it had sent, so that
+// it may have restarted. If they go on so, its sink is told: see [Sink.Restart].
+func (r *Remote) Relapsing() bool { return !r.in.lowSince.IsZero() }
+
 func (r *Remote) changed(now time.Time) {
 	p := r.Peer.p
 	r.route = r.Peer.routeTo(r.Data.Unicast, r.Peer.Data.DefaultUnicast, r.Peer.Data.MetatrafficUnicast)

@@ -3,6 +3,8 @@
 package integration
 
 import (
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -74,8 +76,15 @@ func TestDaemonsOnTwoPublisherHostsKeepToTheirOwnWriters(t *testing.T) {
 		for _, ackd := range daemons {
 			ackd.Await("the other daemon", func(r lab.Report) bool { return r.Daemon.Participants > 0 })
 		}
-		publishAndLeave(left, vendor.writer, 20)
-		publishAndLeave(right, vendor.writer, 20, "--first=101")
+		for i, host := range []*lab.Host{left, right} {
+			writer, own := host.Publisher(vendor.writer, eager, "--first", strconv.Itoa(100*i+1)), daemons[i].Status().Daemon.Prefix
+			writer.Await("a match with its own host's daemon", func(lab.Events) bool {
+				return slices.ContainsFunc(writer.Matches(), func(g lab.GUID) bool { return strings.HasPrefix(string(g), own) })
+			})
+			writer.Write(20)
+			writer.Flush()
+			writer.Stop()
+		}
 
 		reader := desk.Subscriber(vendor.reader, asLogger, brokered)
 		reader.AwaitSamples(append(lab.Span(1, 20), lab.Span(101, 120)...))

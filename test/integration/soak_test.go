@@ -41,9 +41,10 @@ func (r *soakRole) leave(t *testing.T, signal syscall.Signal) {
 		lose = r.host.LossOut
 	}
 	lose(100)
-	defer lose(0)
 	time.Sleep(300 * time.Millisecond)
 	r.reader.Signal(signal)
+	time.Sleep(time.Second)
+	lose(0) // Cyclone DDS ends only once it gets a packet from itself
 	r.reader.Wait()
 	r.collect(t)
 }

@@ -105,7 +105,7 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 
 func (d *Daemon) engineConfig(links []transport.Link) engine.Config {
 	o := &d.options
-	self := rtps.ParticipantData{Domain: o.Storage.Domain, Lease: o.Lease, Name: "ackd", Process: "ackd", PID: os.Getpid()}
+	self := rtps.ParticipantData{Domain: o.Storage.Domain, Lease: o.Lease, Process: "ackd", PID: os.Getpid()}
 	self.Host, _ = os.Hostname()      // only a label
 	_, _ = rand.Read(self.Prefix[2:]) // it never fails; the first two bytes are the vendor, 0.0
 	config := engine.Config{

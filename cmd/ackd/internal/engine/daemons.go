@@ -2,7 +2,6 @@ package engine
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -10,6 +9,8 @@ import (
 	"ackd/rtps"
 	"ackd/transport"
 )
+
+const participantName = "ackd"
 
 // The keys of a daemon's USER_DATA.
 const (
@@ -108,7 +109,7 @@ func (e *Engine) relayMark(relay required.Relay) []byte {
 func (t *topic) identify(reader *transport.Remote) (required.Identity, []string) {
 	e := t.engine
 	who := required.IdentityOf(reader.Peer.Data, reader.Data, e.nodes.Lookup(reader.Data.GUID))
-	who.Via = []netip.Addr{reader.Peer.Source()}
+	who.Via = reader.Peer.Via()
 	if !slices.Contains(who.Addresses, who.Via[0]) {
 		who.Addresses = append(who.Addresses, who.Via[0])
 	}

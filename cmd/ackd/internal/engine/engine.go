@@ -34,7 +34,7 @@ type Config struct {
 	ID string
 	// Name is what other daemons know it by.
 	Name string
-	// Participant is all but the port, the notes and the user data.
+	// Participant is all but the port, the notes, the name and the user data.
 	Participant transport.Config
 	// Listen opens the unicast port, and returns it. It should be the preferred one,
 	// if that is not zero, for the daemon to come back as the same participant.
@@ -104,7 +104,7 @@ func New(now time.Time, config Config, load func(apply func(store.Change)) error
 		topics: map[string]*topic{}, refused: map[limit]int64{}, storage: newStorage(),
 	}
 	self := config.Participant
-	self.Self.UserData = markOf(config)
+	self.Self.Name, self.Self.UserData = participantName, markOf(config)
 	err := load(func(change store.Change) {
 		for _, r := range change.Records {
 			if name, ok := strings.CutPrefix(string(r.Key), e.notePrefix()); ok {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"ackd/ack"
@@ -19,6 +20,7 @@ func (e *Engine) Complete(now time.Time, r *report.Report) {
 	r.Packets.Malformed += stats.Malformed
 	r.Refused = addCounts(addCounts(r.Refused, stats.Refused), e.refused)
 	r.Topics = []report.Topic{}
+	hideDaemons(r)
 	var own []report.Finding
 	for _, t := range slices.SortedFunc(slices.Values(e.roll), func(a, b *topic) int { return cmp.Compare(a.name, b.name) }) {
 		if !t.held.Held() && !t.stores() && len(t.classes) == 0 {
@@ -39,6 +41,16 @@ func (e *Engine) Complete(now time.Time, r *report.Report) {
 		})
 	}
 	report.SortFindings(r.Findings)
+}
+
+// hideDaemons takes other daemons' endpoints out of what the tap saw. A relay's
+// reader comes back with the ledger's view of it.
+func hideDaemons(r *report.Report) {
+	daemon := func(e report.Endpoint) bool { return e.Name == participantName && e.Vendor == rtps.VendorUnknown.String() }
+	r.Writers = slices.DeleteFunc(r.Writers, func(w report.Writer) bool { return daemon(w.Endpoint) })
+	for i := range r.Writers {
+		r.Writers[i].Readers = slices.DeleteFunc(r.Writers[i].Readers, func(reader report.Reader) bool { return daemon(reader.Endpoint) })
+	}
 }
 
 func addCounts[K ~string](to map[string]int64, counts map[K]int64) map[string]int64 {
@@ -105,7 +117,7 @@ func (t *topic) reportRole(role *required.RoleStatus) report.Role {
 	for _, m := range role.Members {
 		reader := endpointOf(m.Who)
 		member := report.Member{
-			Name: cmp.Or(m.Who.Member, reader.Address, reader.Host), Named: m.Who.Member != "", Reader: reader,
+			Name: cmp.Or(m.Who.Member, strings.TrimSpace(reader.Host+" "+reader.Address)), Named: m.Who.Member != "", Reader: reader,
 			State: stateOf(!m.Present, m.Active), Path: pathOf(m.Path),
 			Lag: report.Lag{Samples: m.Lacks.Samples, Seconds: m.Lacks.Oldest.Seconds()}, Backlog: m.Backlog, CaughtUp: m.CaughtUp,
 		}
