@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"container/list"
 	"slices"
 	"time"
@@ -33,9 +34,15 @@ type instance struct {
 
 	disposed store.Stamp // zero while it is alive
 	writers  []*Writer   // that have it registered
+	last     place       // of the sample that last updated it
 	newest   version
 	inBatch  bool // newest is to be written
 	deadline deadline
+}
+
+type place struct {
+	stream store.StreamID
+	number rtps.SequenceNumber
 }
 
 type sampleRef struct {
@@ -88,9 +95,9 @@ func (t *Topic) track(e store.Entry) *instance {
 // append lists a stored sample under its instance, and replaces the oldest under KEEP_LAST.
 func (t *Topic) append(in *instance, s *stream, e store.Entry) {
 	ref := sampleRef{s, e.Number, e.Status == 0}
-	// Streams are loaded one after another, so a sample may belong further back.
+	// A sample that fills a hole belongs further back, and so may one being loaded.
 	at := len(in.samples)
-	for at > 0 && in.samples[at-1].stream != s && in.samples[at-1].received() > e.Received {
+	for at > 0 && in.samples[at-1].follows(s, e) {
 		at--
 	}
 	in.samples = slices.Insert(in.samples, at, ref)
@@ -110,19 +117,42 @@ func (t *Topic) append(in *instance, s *stream, e store.Entry) {
 	}
 }
 
-func (r sampleRef) received() store.Stamp { return r.stream.index.at(r.number).received }
+// follows reports whether the sample comes after another: by number within a
+// stream, and by reception between streams.
+func (r sampleRef) follows(s *stream, e store.Entry) bool {
+	if r.stream == s {
+		return r.number > e.Number
+	}
+	return r.stream.index.at(r.number).received > e.Received
+}
+
+// overtaken reports whether the instance's last sample is a later one of the same stream.
+func (in *instance) overtaken(e store.Entry) bool {
+	return in.last.stream == e.Stream && in.last.number > e.Number
+}
 
 func (t *Topic) noteState(in *instance, e store.Entry) {
 	t.instances.byUpdate.MoveToBack(in.updated)
 	switch {
 	case e.Status == 0:
 		in.disposed = 0
-	case e.Status.Disposed() && in.disposed == 0:
+	case in.disposed != 0:
+	case e.Status.Disposed(), t.durable() && in.data == 0: // with no value, it has nothing for a late joiner
 		in.disposed = e.Received
-		if t.durable() && t.policy.Durability.CleanupDelay != rtps.Infinite {
-			t.instances.disposed = append(t.instances.disposed, disposal{in, e.Received})
-		}
 	}
+	t.awaitCleanup(in)
+}
+
+// awaitCleanup queues a disposed instance for forgetDisposed.
+func (t *Topic) awaitCleanup(in *instance) {
+	if in.disposed == 0 || !t.durable() || t.policy.Durability.CleanupDelay == rtps.Infinite {
+		return
+	}
+	queue := &t.instances.disposed
+	if int64(len(*queue)) > 2*t.count { // most have come back to life, while the first still waits
+		*queue = slices.DeleteFunc(*queue, func(d disposal) bool { return d.instance.disposed != d.at || len(d.instance.samples) == 0 })
+	}
+	*queue = append(*queue, disposal{in, in.disposed})
 }
 
 // latch keeps one of samples[older:] for late joiners, and lets go of those that
@@ -136,11 +166,9 @@ func (t *Topic) latch(in *instance, ref sampleRef) {
 		return
 	}
 	ref.stream.latched.Add(only(ref.number))
-	for depth := t.policy.Durability.WriterDepth; depth > 0 && in.latest > depth; {
+	// A disposal ahead of a full depth of values ended an earlier life.
+	for depth := t.policy.Durability.WriterDepth; depth > 0 && (in.latest > depth || in.latest == depth && !in.samples[in.older].data); {
 		in.unlatch(in.older + 1)
-		for in.older < len(in.samples) && !in.samples[in.older].data { // it ended an earlier life
-			in.unlatch(in.older + 1)
-		}
 	}
 }
 
@@ -162,6 +190,7 @@ func (t *Topic) relatch() {
 			s.latched = ack.Set{}
 		}
 	}
+	t.instances.disposed = nil
 	for e := t.instances.byUpdate.Front(); e != nil; e = e.Next() {
 		in := instanceIn(e)
 		samples := in.samples
@@ -170,7 +199,11 @@ func (t *Topic) relatch() {
 			in.samples = samples[:i+1]
 			t.latch(in, ref)
 		}
+		if len(samples) > 0 {
+			t.awaitCleanup(in)
+		}
 	}
+	slices.SortStableFunc(t.instances.disposed, func(a, b disposal) int { return cmp.Compare(a.at, b.at) })
 }
 
 func instanceIn(e *list.Element) *instance {
@@ -252,6 +285,10 @@ func (t *Topic) updated(now time.Time, w *Writer, sample *store.Sample) {
 		return
 	}
 	in := t.instance(sample.Instance)
+	if in.overtaken(sample.Entry) {
+		return
+	}
+	in.last = place{sample.Stream, sample.Number}
 	if !t.listsSamples() {
 		t.noteState(in, sample.Entry)
 	}
@@ -296,12 +333,13 @@ func (t *Topic) forgetDisposed(now time.Time) {
 		if next.instance.disposed != next.at {
 			continue // it lives again
 		}
-		if time.Duration(t.ledger.Stamp(now)-next.at) < t.policy.Durability.CleanupDelay {
+		if time.Duration(max(0, t.ledger.Stamp(now)-next.at)) < t.policy.Durability.CleanupDelay {
 			return
 		}
 		for _, ref := range next.instance.samples {
 			t.settle(ref.stream)
 			if !t.owed(ref.stream, ack.SetOf(only(ref.number))).Empty() {
+				*queue = append((*queue)[1:], next) // it must not hold up the others for good
 				return
 			}
 		}

@@ -111,7 +111,7 @@ func (l *Ledger) Override(o Override) {
 		return old.Spec.Role == o.Spec.Role && (old.Spec.Topic == o.Spec.Topic || o.Removed && o.Spec.Topic == "")
 	}
 	l.rules.Overrides = append(slices.DeleteFunc(slices.Clone(l.rules.Overrides), undone), o)
-	l.Put(record(overridesKey, &l.rules.Overrides))
+	l.Put(record(overridesKey, new(slices.Clone(l.rules.Overrides))))
 	l.refresh()
 }
 

@@ -27,7 +27,10 @@ func (t *Topic) makeRoom(now time.Time, s *stream, e store.Entry) Limit {
 		t.shedSlowReaders(now)
 		limit = t.limitFor(e)
 	}
-	if limit != "" && t.fillsHole(s, e) {
+	if limit != "" && t.displace(e) {
+		limit = t.limitFor(e)
+	}
+	if limit != "" && (t.fillsHole(s, e) || t.endsInstance(e)) {
 		return ""
 	}
 	for limit != "" {
@@ -82,9 +85,34 @@ func (t *Topic) exceeds(count, bytes int64) Limit {
 	return ""
 }
 
-// fillsHole reports whether the topic is full of samples that wait for this one.
+// displace removes the sample that a new one would push beyond the writer depth,
+// if no role lacks it. Nothing else would ever free its room.
+func (t *Topic) displace(e store.Entry) bool {
+	in, depth := t.instances.byHash[e.Instance], t.policy.Durability.WriterDepth
+	if !e.HasInstance || e.Status != 0 || in == nil || !t.durable() || t.standby || depth == 0 || in.latest < depth || in.overtaken(e) {
+		return false
+	}
+	oldest := in.samples[0]
+	t.settle(oldest.stream)
+	if !t.owed(oldest.stream, ack.SetOf(only(oldest.number))).Empty() {
+		return false
+	}
+	t.removeOldestOf(in, Replaced)
+	return true
+}
+
+// endsInstance reports whether a sample disposes of an instance that is kept for
+// late joiners. A topic full of those must take it, or it would stay full.
+func (t *Topic) endsInstance(e store.Entry) bool {
+	in := t.instances.byHash[e.Instance]
+	return t.blocks() && t.durable() && e.Status.Disposed() && e.HasInstance && in != nil && in.disposed == 0 && in.latest > 0
+}
+
+// fillsHole reports whether the topic is full of samples that wait for this one,
+// and none before it can be released. The limits give way by as much again.
 func (t *Topic) fillsHole(s *stream, e store.Entry) bool {
-	return e.Number == s.Ready+1 && s.waiting.Max() > e.Number && s.stored.Minus(s.latched).Min() > e.Number
+	return e.Number == s.Ready+1 && s.waiting.Max() > e.Number &&
+		s.stored.Within(upTo(e.Number)).Minus(s.latched).Empty() && t.exceeds(t.count/2, t.bytes/2) == ""
 }
 
 // shedSlowReaders frees samples that the roles have, and that only a lagging

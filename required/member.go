@@ -84,6 +84,7 @@ func (r *Reader) seat(now time.Time) {
 		}
 		if m := r.findMember(now, role); m != nil {
 			r.sit(m)
+			r.credit(m)
 			r.inherit()
 		}
 	}
@@ -130,6 +131,19 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 func (r *Reader) sit(m *member) {
 	r.seats = append(r.seats, m)
 	r.occupy(m)
+}
+
+// credit gives a member what its reader had proven before it had that role. What
+// the reader was only presumed to have, it is owed again.
+func (r *Reader) credit(m *member) {
+	for s, d := range r.debts {
+		if !d.has.Received.Empty() {
+			m.gain(s, holding{Done: d.has.Received, Received: d.has.Received})
+		}
+		known := m.holding(s).Done
+		d.has.Done, d.has.Unverified = d.has.Done.Intersect(known), d.has.Unverified.Intersect(known)
+	}
+	r.recount()
 }
 
 func (r *Reader) occupy(m *member) {

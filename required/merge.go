@@ -9,7 +9,7 @@ import (
 )
 
 // introduction is how long a new stream waits for the other writers that could
-// be carrying it to say what they have.
+// be carrying it to say what they have, and a restarted daemon for those that were.
 const introduction = 5 * time.Second
 
 // pass moves Ready over samples that have come and over holes that are not worth
@@ -41,6 +41,9 @@ func (s *stream) pass(now time.Time) {
 		}
 		s.Ready = hole.Last
 	}
+	if s.Ready >= s.highest {
+		s.leaps = nil
+	}
 	s.publish()
 }
 
@@ -48,11 +51,7 @@ func (s *stream) pass(now time.Time) {
 // writer has said that it lacks those samples, or none says that it may have them
 // and the waiting times have run out.
 func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
-	var waited time.Duration
-	behind := s.waiting.Within(ack.Range{First: hole.Last + 1, Last: hole.Last + 1})
-	if !behind.Empty() {
-		waited = s.age(now, behind.Min())
-	}
+	waited := s.waitedBehind(now, hole)
 	dataWait, endpointWait := s.waitingTimes()
 
 	lacked, promised := hole.Last, false
@@ -62,14 +61,21 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 		case c != nil:
 			present = append(present, w)
 			passed, mayHave := c.extent()
-			if s.Grouped && !behind.Empty() && now.Sub(w.idle) < waited {
+			if s.Grouped && now.Sub(w.idle) < waited {
 				passed = hole.Last // it has had nothing to send since the later sample came
 			}
 			lacked = min(lacked, passed)
 			promised = promised || passed < hole.Last && mayHave > max(passed, s.Ready)
-		case w.couldCarry(s) && now.Sub(s.opened) < introduction:
+		case !w.couldCarry(s):
+		case !w.renumbered && w.announced > 0: // its heartbeats are in the source's numbers
+			lacked = min(lacked, w.position)
+			promised = promised || w.position < hole.Last && w.announced > max(w.position, s.Ready)
+		case now.Sub(s.opened) < introduction:
 			lacked = 0
 		}
+	}
+	if now.Sub(s.topic.ledger.started) < introduction && slices.ContainsFunc(s.awaited, func(k carrier) bool { return k.Renumbered || k.Position < hole.Last }) {
+		return 0
 	}
 	switch {
 	case waited < endpointWait && !quorate(s.topic.policy.Availability.Groups, present):
@@ -78,6 +84,27 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 		return hole.Last
 	}
 	return lacked
+}
+
+// leap is a sample that came ahead of its turn, and when.
+type leap struct {
+	number rtps.SequenceNumber
+	at     time.Time
+}
+
+// waitedBehind returns how long a hole has kept later samples waiting. The first of
+// them may since have been replaced, or may date from before a restart.
+func (s *stream) waitedBehind(now time.Time, hole ack.Range) (waited time.Duration) {
+	for len(s.leaps) > 0 && s.leaps[0].number <= hole.Last {
+		s.leaps = s.leaps[1:]
+	}
+	if len(s.leaps) > 0 {
+		waited = now.Sub(s.leaps[0].at)
+	}
+	if behind := s.waiting.Within(ack.Range{First: hole.Last + 1, Last: everything.Last}); !behind.Empty() {
+		waited = max(waited, s.age(now, behind.Min()))
+	}
+	return waited
 }
 
 func (s *stream) waitingTimes() (data, endpoint time.Duration) {

@@ -23,7 +23,7 @@ func (t *Topic) checkOrder(now time.Time, w *Writer, sample *store.Sample, histo
 		return ""
 	}
 	// What a relay sends may be old, and from several clocks.
-	if offset := sample.Timestamp.Time().Sub(now); offset.Abs() > order.ReaderTolerance && !history && !w.info.Relay {
+	if offset := sample.Timestamp.Time().Sub(now); !history && !w.info.Relay && !w.timely(now, offset, order.ReaderTolerance) {
 		t.clockOffset = offset
 		return ReaderClock
 	}
@@ -35,11 +35,21 @@ func (t *Topic) checkOrder(now time.Time, w *Writer, sample *store.Sample, histo
 		sample.Timestamp = w.previous
 	}
 	w.previous = sample.Timestamp
-	if in := t.instances.byHash[sample.Instance]; sample.HasInstance && in != nil && !in.yieldsTo(w, sample.Timestamp) {
+	if in := t.instances.byHash[sample.Instance]; sample.HasInstance && in != nil && !in.overtaken(sample.Entry) && !in.yieldsTo(w, sample.Timestamp) {
 		t.clockOffset = sample.Timestamp.Time().Sub(in.newest.Timestamp.Time())
 		return Superseded
 	}
 	return ""
+}
+
+// timely reports whether a timestamp at that offset from now is within the
+// tolerance. The time for which the topic has kept the writer waiting is excused.
+func (w *Writer) timely(now time.Time, offset, tolerance time.Duration) bool {
+	if offset.Abs() <= tolerance {
+		w.heldUp = time.Time{}
+		return true
+	}
+	return offset < 0 && !w.heldUp.IsZero() && w.heldUp.Sub(now.Add(offset)) <= tolerance
 }
 
 // yieldsTo reports whether a writer's sample becomes the instance's value.

@@ -161,11 +161,12 @@ func (r *Reader) recount() {
 		if r.durable {
 			wanted.AddSet(s.latched.Intersect(offered))
 		}
+		known := r.membersHave(s)
 		if d := r.debts[s]; d != nil {
+			d.cancel(known)
 			wanted = wanted.Minus(d.owed).Minus(d.has.Done)
 		}
-		wanted = wanted.Minus(r.membersHave(s))
-		r.owe(s, wanted)
+		r.owe(s, wanted.Minus(known))
 		s.changed = true
 	}
 }

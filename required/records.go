@@ -65,7 +65,11 @@ type recordValue interface {
 	[]Override | topicRecord | acksRecord | progressRecord | retiredRecord | versionRecord
 }
 
+// record encodes a value, in which it may change the names.
 func record[T recordValue](key store.Key, value *T) store.Record {
+	for _, name := range namesIn(value) {
+		*name = escapeName(*name)
+	}
 	encoded, err := json.Marshal(value)
 	if err != nil {
 		panic(err) // these types always marshal
@@ -77,6 +81,9 @@ func decode[T recordValue](r store.Record, apply func(T)) error {
 	var value T
 	if err := json.Unmarshal(r.Value, &value); err != nil {
 		return fmt.Errorf("record %s: %w", r.Key, err)
+	}
+	for _, name := range namesIn(&value) {
+		*name = unescapeName(*name)
 	}
 	apply(value)
 	return nil
@@ -103,7 +110,7 @@ func (t *Topic) save() {
 		return
 	}
 	t.dirty = false
-	saved := topicRecord{Name: t.name, Implied: t.implied, Service: t.offered}
+	saved := topicRecord{Name: t.name, Implied: slices.Clone(t.implied), Service: t.offered}
 	for _, role := range t.roles {
 		saved.Roles = append(saved.Roles, Spec{Role: role.name, Quorum: role.quorum})
 	}
@@ -251,7 +258,7 @@ func (l *Ledger) stream(header StreamHeader) *stream {
 }
 
 func (s *stream) restore(saved progress) {
-	s.progress = saved
+	s.progress, s.awaited = saved, slices.Clone(saved.Carriers)
 	s.highest = max(s.Ready, s.Seen.Max())
 	for _, k := range s.Carriers {
 		if !k.Renumbered {

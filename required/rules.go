@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -56,9 +57,8 @@ func (r Rules) For(topic string, implied []string) Policy {
 			settings = rule.Settings
 		}
 		for _, requirement := range rule.Required {
-			if covers(rule.Name, requirement.Role) && policy.index(requirement.Role) < 0 {
-				requirement.Quorum = max(requirement.Quorum, 1)
-				policy.Required = append(policy.Required, requirement)
+			if covers(rule.Name, requirement.Role) {
+				policy.require(requirement)
 			}
 		}
 	}
@@ -92,6 +92,22 @@ func (r Rules) byFit(topic string) []TopicRule {
 
 func (p *Policy) index(role string) int {
 	return slices.IndexFunc(p.Required, func(r Requirement) bool { return r.Role == role })
+}
+
+// require adds a role. If a stronger entry has it already, this one only fills in
+// the selector and the networks that the other leaves open.
+func (p *Policy) require(r Requirement) {
+	i := p.index(r.Role)
+	if i < 0 {
+		r.Quorum = max(r.Quorum, 1)
+		p.Required = append(p.Required, r)
+		return
+	}
+	stronger := &p.Required[i]
+	stronger.Match = cmp.Or(stronger.Match, r.Match)
+	if len(stronger.Allow) == 0 {
+		stronger.Allow = r.Allow
+	}
 }
 
 func (p *Policy) override(o Override) {

@@ -49,6 +49,8 @@ type stream struct {
 
 	highest rtps.SequenceNumber // that any writer has sent or announced
 	opened  time.Time
+	leaps   []leap     // that opened the holes beyond Ready
+	awaited []carrier  // from before a restart, and not yet found again
 	recent  []checksum // of the latest samples of a shared source, by number
 
 	inBatch   bool // it is among the open batch's streams

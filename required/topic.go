@@ -133,6 +133,7 @@ func (t *Topic) refresh() {
 	t.policy = p
 
 	if t.ledger.loaded && t.former != nil && (len(p.Required) > 0 || t.durable()) {
+		t.roles, t.absent = nil, slices.Concat(t.roles, t.absent)
 		t.setRoles(t.former) // so that what only they were owed is counted
 		t.former = nil
 	}

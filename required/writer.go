@@ -55,6 +55,7 @@ type Writer struct {
 	renumbered bool      // its samples have shown an identity other than their own number
 	idle       time.Time // when it last said that it had nothing more
 	previous   rtps.Time // the highest source timestamp so far
+	heldUp     time.Time // since when refusals have kept it from being up to date
 	refused    rtps.SequenceNumber
 	blockedBy  Limit
 	gone       bool
@@ -65,6 +66,7 @@ type Writer struct {
 func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
 	w := &Writer{topic: t, info: info, since: t.ledger.Stamp(now), renumbered: info.Relay}
 	for _, s := range t.streams {
+		s.awaited = slices.DeleteFunc(s.awaited, func(k carrier) bool { return k.GUID == info.GUID })
 		for _, k := range s.Carriers {
 			if k.GUID == info.GUID {
 				w.carriages = append(w.carriages, &carriage{writer: w, stream: s, renumbered: k.Renumbered, confirmed: true})
@@ -135,7 +137,7 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 	hasPayload := a.QoS.Status == 0 // stacks write the same disposal differently
 	c := w.carry(now, source, number != a.Number || w.renumbered)
 	if c == nil || shared && !c.place(now, sum, hasPayload) {
-		return w.refuse(a.Number, limitStreams)
+		return w.refuse(now, a.Number, limitStreams)
 	}
 	s := c.stream
 	if !s.Seen.Contains(number) {
@@ -144,6 +146,9 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 		}
 		if shared && hasPayload {
 			s.remember(sum)
+		}
+		if number > max(s.Ready, s.Seen.Max())+1 {
+			s.leaps = append(s.leaps, leap{number, now})
 		}
 		s.see(number)
 		s.touch()
@@ -183,7 +188,7 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 	sample.Size = len(inlineQoS) + len(a.Payload)
 	if limit := t.makeRoom(now, s, sample.Entry); limit != "" {
 		if t.blocks() && !w.info.BestEffort && !w.gone {
-			return w.refuse(a.Number, limit)
+			return w.refuse(now, a.Number, limit)
 		}
 		reason := OverBudget
 		if limit == limitStore {
@@ -205,7 +210,10 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 	return true
 }
 
-func (w *Writer) refuse(number rtps.SequenceNumber, limit Limit) bool {
+func (w *Writer) refuse(now time.Time, number rtps.SequenceNumber, limit Limit) bool {
+	if w.heldUp.IsZero() {
+		w.heldUp = now
+	}
 	if w.refused != number {
 		w.refused = number
 		if w.topic.rejected == nil {
