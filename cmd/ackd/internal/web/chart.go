@@ -49,8 +49,8 @@ type line struct {
 	Colour         int
 	Acked, Repairs string
 	// Lane is from the writer's first sample on. Before it, no one is absent.
-	Lane     stretches
-	Absences stretches
+	Lane    stretches
+	Present stretches
 }
 
 // A mark points at the time of a finding.
@@ -123,15 +123,17 @@ func numberAxis(timeline *report.Timeline) axis {
 
 func (c *chart) addLine(reader *report.Reader, from *report.ReaderLine) {
 	l := line{Reader: reader, Colour: len(c.Lines) + 1, Repairs: dots(c.place(from.Repairs))}
-	start, end := c.written[0].x, grid
-	l.Lane.add(start, end)
+	since, end := c.written[0].x, grid
+	l.Lane.add(since, grid)
 	for _, away := range from.Absences {
-		left, right := max(c.x.at(away.From), start), c.x.at(away.To)
-		l.Absences.add(left, right)
+		left, right := c.x.at(away.From), c.x.at(away.To)
+		l.Present.add(since, left)
+		since = max(since, right)
 		if right == grid && reader.State == report.Gone {
 			end = left
 		}
 	}
+	l.Present.add(since, grid)
 	l.Acked = steps(c.place(from.Acked), end)
 	c.Lines = append(c.Lines, l)
 }

@@ -57,14 +57,25 @@ func (h *history) record(r *report.Report, at time.Time) {
 		t.step(h.now, sn, absent)
 		h.series[key] = t
 	}
-	for i := range r.Writers {
-		w := &r.Writers[i]
+	for _, w := range requiredFirst(r.Writers) {
 		step(pair{writer: w.GUID}, w.Last, false)
 		for _, reader := range rankedReaders(w)[:min(len(w.Readers), maxLines)] {
 			absent := reader.State == report.Silent || reader.State == report.Gone
 			step(pair{w.GUID, reader.GUID}, reader.Received.Max(), absent)
 		}
 	}
+}
+
+func requiredFirst(writers []report.Writer) []*report.Writer {
+	var required, others []*report.Writer
+	for i := range writers {
+		if w := &writers[i]; len(w.Required) > 0 {
+			required = append(required, w)
+		} else {
+			others = append(others, w)
+		}
+	}
+	return append(required, others...)
 }
 
 func (t *trace) step(now float64, sn rtps.SequenceNumber, absent bool) {

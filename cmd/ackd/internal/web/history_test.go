@@ -53,8 +53,10 @@ func TestHistoryIsBounded(t *testing.T) {
 	for i := range r.Writers {
 		r.Writers[i].GUID = guid(10 + i)
 	}
+	last := &r.Writers[len(r.Writers)-1]
+	last.Required = w.Required
 	h.record(r, start.Add(2*time.Hour))
-	if len(h.series) != maxHistories || h.series[pair{writer: guid(1)}] != nil {
-		t.Errorf("%d series, or one of a writer that has left", len(h.series))
+	if len(h.series) != maxHistories || h.series[pair{writer: guid(1)}] != nil || h.series[pair{writer: last.GUID}] == nil {
+		t.Errorf("%d series, or one of a writer that has left, or none of a required one", len(h.series))
 	}
 }

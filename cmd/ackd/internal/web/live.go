@@ -121,7 +121,7 @@ func liveVerdict(r *report.Report) status {
 	})
 	others := ""
 	if n := int64(len(short) + len(behind) - 1); n > 0 {
-		others = ", and " + plural(n, "more role") + " short or behind"
+		others = " (and " + count(n) + " more)"
 	}
 	switch {
 	case len(short) > 0:

@@ -43,7 +43,7 @@ func TestReplayVerdictCountsEachSampleOnce(t *testing.T) {
 	r := replayed("t")
 	w := &r.Writers[0]
 	w.Required = append(w.Required, report.Required{Role: "audit", Held: numbers(91, 100), Uncertain: numbers(31, 50)})
-	if got := replayVerdict(r).Text; got != "Required roles lack 60 samples, and there is no proof for 10 more" {
+	if got := replayVerdict(r).Text; got != "Required roles lack 60 samples; 10 more uncertain" {
 		t.Error(got)
 	}
 }
@@ -79,13 +79,13 @@ func TestChartPutsEachThingInItsPlace(t *testing.T) {
 	p.sections[0].fill(p.past)
 	c := p.sections[0].Writers.Items[0].Chart
 	for what, pair := range map[string][2]string{
-		"the writer":  {c.Written, "M100 600H500V300H800V0H1000"},
-		"held":        {c.Held, "M1000 600H500V300H800V0H1000Z"},
-		"the reader":  {c.Lines[0].Acked, "M100 990H200V600H400"}, // it ends when the reader leaves
-		"its repair":  {c.Lines[0].Repairs, "M200 800h0"},
-		"its absence": {fmt.Sprint(c.Lines[0].Absences), "M400 0H1000"},
-		"the marks":   {fmt.Sprint(c.Marks[0].At, c.Marks[0].Label, c.Marks[1].At, c.Marks[1].Label), "40% 40% 40% 44.5%"},
-		"the times":   {fmt.Sprint(c.Times), "[{0% 0 s} {20% 2 s} {40% 4 s} {60% 6 s} {80% 8 s} {100% 10 s}]"},
+		"the writer":   {c.Written, "M100 600H500V300H800V0H1000"},
+		"held":         {c.Held, "M1000 600H500V300H800V0H1000Z"},
+		"the reader":   {c.Lines[0].Acked, "M100 990H200V600H400"}, // it ends when the reader leaves
+		"its repair":   {c.Lines[0].Repairs, "M200 800h0"},
+		"its presence": {fmt.Sprint(c.Lines[0].Present), "M100 0H400"},
+		"the marks":    {fmt.Sprint(c.Marks[0].At, c.Marks[0].Label, c.Marks[1].At, c.Marks[1].Label), "40% 40% 40% 44.5%"},
+		"the times":    {fmt.Sprint(c.Times), "[{0% 0 s} {20% 2 s} {40% 4 s} {60% 6 s} {80% 8 s} {100% 10 s}]"},
 	} {
 		if pair[0] != pair[1] {
 			t.Errorf("%s: got %s, want %s", what, pair[0], pair[1])

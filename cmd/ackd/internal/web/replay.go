@@ -63,7 +63,7 @@ func (t *tally) lack() string {
 		text = "Required roles lack " + plural(t.held, "sample")
 	}
 	if t.uncertain > 0 {
-		text += ", and there is no proof for " + count(t.uncertain) + " more"
+		text += "; " + count(t.uncertain) + " more uncertain"
 	}
 	return text
 }

@@ -129,7 +129,11 @@ func (s *section) fill(past timelines) {
 	shown := first(maxWriters, s.writers)
 	s.Writers.More = shown.More
 	for _, w := range shown.Items {
-		s.Writers.Items = append(s.Writers.Items, newWriterView(w, past, s.Findings.Items))
+		view := newWriterView(w, past, s.Findings.Items)
+		if s.Holding != nil {
+			view.Roles = list[requiredRow]{} // they stand above, for all writers together
+		}
+		s.Writers.Items = append(s.Writers.Items, view)
 	}
 }
 
