@@ -87,7 +87,7 @@ func TestEachFaultRaisesItsFindingAndAHealthyCaptureNone(t *testing.T) {
 		{"lossykeeplast-fastdds-fastdds", "logger", "samples-skipped", 1},
 		{"loss-cyclone-cyclone", "logger", "repair-storm", 0},
 		{"incompatible-cyclone", "audit", "incompatible-qos", 1},
-		{"besteffort-fastdds", "viewer@readings", "best-effort-reader quorum-short", 1},
+		{"besteffort-fastdds", "display@readings", "best-effort-reader quorum-short", 1},
 		{"shm-fastdds", "logger", "unobservable-reader", 0},
 		{"midstream-cyclone", "logger", "no-discovery role-never-seen", 1},
 	} {

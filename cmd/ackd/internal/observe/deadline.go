@@ -66,12 +66,13 @@ func (o *Observer) checkDeadline(d *deadlineLog, in instance, e *ack.Event) {
 	status := e.Data.InlineQoS.Status
 	ends := status.Disposed() || status.Unregistered()
 	u := d.instances[in]
-	if u != nil {
+	switch {
+	case u != nil:
 		u.merge(d.since(u, e.Time))
-	} else if !ends && o.admitInstance() {
+	case !ends && o.admitInstance():
 		u = &update{}
 		d.instances[in] = u
-	} else {
+	default:
 		return
 	}
 	if u.at, u.ended = e.Moment, ends; ends && u.count == 0 {

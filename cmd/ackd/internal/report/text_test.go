@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"ackd/ack"
 	"ackd/rtps"
@@ -33,7 +34,7 @@ func TestNamesCannotActOnATerminal(t *testing.T) {
 		Findings: []Finding{{Topic: name, Message: name, Advice: name}},
 		Tap:      &Tap{Reason: name},
 	}, Style{})
-	if strings.ContainsAny(out, "\x1b\r\t\u202e\xff") || !strings.Contains(out, `a\x1b[2J\r\n\t\u202e\xff`) {
+	if strings.ContainsAny(out, "\x1b\r\t\u202e") || !utf8.ValidString(out) || !strings.Contains(out, `a\x1b[2J\r\n\t\u202e\xff`) {
 		t.Errorf("unsafe text: %q", out)
 	}
 }
