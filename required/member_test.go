@@ -3,6 +3,7 @@ package required_test
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -94,6 +95,28 @@ func TestAReaderOfTwoRolesCountsForBoth(t *testing.T) {
 	s := newScene(t, requiring("logger@readings", "audit@readings"))
 	s.publisher().write("a1")
 	s.join(s.on(1), required.Brokered, false, "audit", "logger").wantSent("a1")
+	s.wantStored("")
+}
+
+func TestARoleRemembersABoundedNumberOfMembers(t *testing.T) {
+	s := forLogger(t, required.Settings{})
+	stays := s.logger(s.named("stays", 1))
+	for i := range required.MaxQuorum + 10 {
+		s.logger(s.named(fmt.Sprint(i), 1)).Leave()
+	}
+	equal(t, "members", s.topic().Members("logger"), required.MaxQuorum)
+	s.publisher().write("a1")
+	stays.wantSent("a1")
+	s.wantStored("")
+}
+
+func TestAMemberWithThousandsOfHolesIsStillNotSentWhatItHas(t *testing.T) {
+	s := newScene(t, requiring("logger:2@readings"))
+	s.publisher().write(strings.Repeat("a - ", 1500))
+	equal(t, "sent at first", len(s.logger(s.named("left", 1)).take(1499)), 1499)
+	s.restart()
+	s.logger(s.named("left", 1)).wantSent("a")
+	equal(t, "sent to another", len(s.logger(s.named("right", 2)).take(2000)), 1500)
 	s.wantStored("")
 }
 

@@ -108,7 +108,6 @@ func (m *model) setQuorum(role string, quorum int) {
 	if m.quorums[role] = quorum; quorum == 0 {
 		delete(m.quorums, role)
 	}
-	m.credit()
 	for _, sample := range held {
 		if !m.owed(sample) {
 			m.lost[required.RoleRemoved]++
@@ -133,9 +132,19 @@ func (m *model) credit() {
 	}
 }
 
-// settle works out what each reader is owed, and releases what nobody is.
+// settle releases what nobody is owed. A new role is owed all that is stored until
+// its readers have been credited.
 func (m *model) settle() {
+	m.owe()
 	m.credit()
+	wanted := m.owe()
+	m.stored = slices.DeleteFunc(slices.Clone(m.stored), func(sample string) bool {
+		return !wanted[sample] && !m.owed(sample) && !m.latched(sample)
+	})
+}
+
+// owe works out what each reader is owed, and returns what any is.
+func (m *model) owe() map[string]bool {
 	wanted := map[string]bool{}
 	for member, r := range m.readers {
 		if r == nil {
@@ -150,9 +159,7 @@ func (m *model) settle() {
 			wanted[sample] = wanted[sample] || r.owed[sample]
 		}
 	}
-	m.stored = slices.DeleteFunc(slices.Clone(m.stored), func(sample string) bool {
-		return !wanted[sample] && !m.owed(sample) && !m.latched(sample)
-	})
+	return wanted
 }
 
 var modelRoles = []string{"audit", "logger"}

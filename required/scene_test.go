@@ -49,6 +49,8 @@ type scene struct {
 	ledger *required.Ledger
 	name   string // of the topic in question
 	guids  uint32
+
+	followers []*scene // the other daemons of the store
 }
 
 // rulesOf gives the topic readings its settings, and makes a rule of each spec.
@@ -111,6 +113,9 @@ func (s *scene) must(err error) {
 func (s *scene) commit() {
 	for batch := s.ledger.Cut(); batch != nil; batch = s.ledger.Cut() {
 		s.must(s.store.Commit(batch))
+		for _, other := range s.followers {
+			other.follow(batch)
+		}
 		s.ledger.Committed(s.now)
 	}
 }

@@ -138,7 +138,11 @@ func (s *stream) publish() {
 	s.waiting.Remove(upTo(limit))
 	s.changed = true
 	for _, r := range s.topic.readers {
-		r.owe(s, fresh)
+		if s.topic.shared { // another daemon may have delivered them by now
+			r.owe(s, fresh.Minus(r.membersHave(s)))
+		} else {
+			r.owe(s, fresh)
+		}
 	}
 }
 
