@@ -104,6 +104,13 @@ func TestThePackageDoesTheMainJobUnderSystemd(t *testing.T) {
 	l.Await("a sign of life for the watchdog", func() bool { return m.service("WatchdogTimestampMonotonic") != started })
 	m.must("systemctl show ackd --property NRestarts", "NRestarts=1")
 
+	// The manual's ways to do without capabilities, and to look into a stopped store.
+	m.must(`mkdir /run/systemd/system/ackd.service.d; cd /run/systemd/system/ackd.service.d
+		printf '[Service]\nAmbientCapabilities=\nCapabilityBoundingSet=\n' >bare.conf
+		systemctl daemon-reload; systemctl stop ackd
+		setpriv --reuid ackd ackd verify --data /var/lib/ackd; systemctl start ackd`)
+	m.must("ackd status --data /var/lib/ackd; cat /proc/"+m.service("MainPID")+"/status", "readings", "CapEff:\t0000000000000000")
+
 	m.must("dpkg --purge ackd", "/var/lib/ackd is kept")
 	m.must(`test -d /var/lib/ackd; test ! -e /etc/ackd; test ! -e /usr/bin/ackd
 		test -z "$(find /etc/systemd -name 'ackd*')$(grep -lx ackd /proc/[0-9]*/comm)"`)
