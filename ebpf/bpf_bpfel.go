@@ -128,11 +128,12 @@ const (
 	bpfMapInterfaces     = "interfaces"
 	bpfMapRing           = "ring"
 	bpfMapScratches      = "scratches"
+	bpfMapShared         = "shared"
 	bpfMapTrains         = "trains"
 	bpfMapWriters        = "writers"
 	bpfProgAckdEgress    = "ackd_egress"
 	bpfProgAckdFilter    = "ackd_filter"
-	bpfProgAckdIngress   = "ackd_ingress"
+	bpfProgAckdTcx       = "ackd_tcx"
 	bpfVarDirect         = "direct"
 	bpfVarEvicted        = "evicted"
 	bpfVarExportedFlag   = "exported_flag"
@@ -141,6 +142,7 @@ const (
 	bpfVarLost           = "lost"
 	bpfVarOwn            = "own"
 	bpfVarOwnCount       = "own_count"
+	bpfVarOwnPorts       = "own_ports"
 )
 
 // loadBpf returns the embedded CollectionSpec for bpf.
@@ -185,9 +187,9 @@ type bpfSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type bpfProgramSpecs struct {
-	AckdEgress  *ebpf.ProgramSpec `ebpf:"ackd_egress"`
-	AckdFilter  *ebpf.ProgramSpec `ebpf:"ackd_filter"`
-	AckdIngress *ebpf.ProgramSpec `ebpf:"ackd_ingress"`
+	AckdEgress *ebpf.ProgramSpec `ebpf:"ackd_egress"`
+	AckdFilter *ebpf.ProgramSpec `ebpf:"ackd_filter"`
+	AckdTcx    *ebpf.ProgramSpec `ebpf:"ackd_tcx"`
 }
 
 // bpfMapSpecs contains maps before they are loaded into the kernel.
@@ -199,6 +201,7 @@ type bpfMapSpecs struct {
 	Interfaces   *ebpf.MapSpec `ebpf:"interfaces"`
 	Ring         *ebpf.MapSpec `ebpf:"ring"`
 	Scratches    *ebpf.MapSpec `ebpf:"scratches"`
+	Shared       *ebpf.MapSpec `ebpf:"shared"`
 	Trains       *ebpf.MapSpec `ebpf:"trains"`
 	Writers      *ebpf.MapSpec `ebpf:"writers"`
 }
@@ -215,6 +218,7 @@ type bpfVariableSpecs struct {
 	Lost           *ebpf.VariableSpec `ebpf:"lost"`
 	Own            *ebpf.VariableSpec `ebpf:"own"`
 	OwnCount       *ebpf.VariableSpec `ebpf:"own_count"`
+	OwnPorts       *ebpf.VariableSpec `ebpf:"own_ports"`
 }
 
 // bpfObjects contains all objects after they have been loaded into the kernel.
@@ -242,6 +246,7 @@ type bpfMaps struct {
 	Interfaces   *ebpf.Map `ebpf:"interfaces"`
 	Ring         *ebpf.Map `ebpf:"ring"`
 	Scratches    *ebpf.Map `ebpf:"scratches"`
+	Shared       *ebpf.Map `ebpf:"shared"`
 	Trains       *ebpf.Map `ebpf:"trains"`
 	Writers      *ebpf.Map `ebpf:"writers"`
 }
@@ -253,6 +258,7 @@ func (m *bpfMaps) Close() error {
 		m.Interfaces,
 		m.Ring,
 		m.Scratches,
+		m.Shared,
 		m.Trains,
 		m.Writers,
 	)
@@ -270,22 +276,23 @@ type bpfVariables struct {
 	Lost           *ebpf.Variable `ebpf:"lost"`
 	Own            *ebpf.Variable `ebpf:"own"`
 	OwnCount       *ebpf.Variable `ebpf:"own_count"`
+	OwnPorts       *ebpf.Variable `ebpf:"own_ports"`
 }
 
 // bpfPrograms contains all programs after they have been loaded into the kernel.
 //
 // It can be passed to loadBpfObjects or ebpf.CollectionSpec.LoadAndAssign.
 type bpfPrograms struct {
-	AckdEgress  *ebpf.Program `ebpf:"ackd_egress"`
-	AckdFilter  *ebpf.Program `ebpf:"ackd_filter"`
-	AckdIngress *ebpf.Program `ebpf:"ackd_ingress"`
+	AckdEgress *ebpf.Program `ebpf:"ackd_egress"`
+	AckdFilter *ebpf.Program `ebpf:"ackd_filter"`
+	AckdTcx    *ebpf.Program `ebpf:"ackd_tcx"`
 }
 
 func (p *bpfPrograms) Close() error {
 	return _BpfClose(
 		p.AckdEgress,
 		p.AckdFilter,
-		p.AckdIngress,
+		p.AckdTcx,
 	)
 }
 

@@ -43,14 +43,20 @@ func loadProgram(path Path, options Options) (*program, error) {
 	if path == TCX {
 		delete(spec.Programs, bpfProgAckdFilter)
 	} else {
-		delete(spec.Programs, bpfProgAckdIngress)
+		delete(spec.Programs, bpfProgAckdTcx)
 		delete(spec.Programs, bpfProgAckdEgress)
 	}
 	objects, err := ebpf.NewCollection(spec)
 	if err != nil {
 		return nil, err
 	}
-	ring, err := newRingReader(objects.Maps[bpfMapRing], objects.Variables[bpfVarLost])
+	if path == TCX {
+		err = objects.Maps[bpfMapShared].Put(uint32(0), objects.Programs[bpfProgAckdTcx])
+	}
+	var ring *ringReader
+	if err == nil {
+		ring, err = newRingReader(objects.Maps[bpfMapRing], objects.Variables[bpfVarLost])
+	}
 	if err != nil {
 		objects.Close()
 		return nil, err
@@ -60,14 +66,17 @@ func loadProgram(path Path, options Options) (*program, error) {
 
 func setOwn(spec *ebpf.CollectionSpec, own []netip.AddrPort) error {
 	var endpoints [maxOwn]bpfEndpoint
+	var ports uint64
 	for i, endpoint := range own {
 		address := endpoint.Addr().As16()
 		if _, err := binary.Decode(address[:], binary.NativeEndian, &endpoints[i].Address.Word); err != nil {
 			return err
 		}
 		endpoints[i].Port = uint32(networkOrder(endpoint.Port()))
+		ports |= 1 << (endpoint.Port() % 64)
 	}
-	return errors.Join(spec.Variables[bpfVarOwn].Set(endpoints), spec.Variables[bpfVarOwnCount].Set(uint32(len(own))))
+	return errors.Join(spec.Variables[bpfVarOwn].Set(endpoints), spec.Variables[bpfVarOwnPorts].Set(ports),
+		spec.Variables[bpfVarOwnCount].Set(uint32(len(own))))
 }
 
 // networkOrder returns the number that lies in memory as n does on the wire.
@@ -104,7 +113,7 @@ func (p *program) attach(d device) error {
 	}
 	if p.path == SocketFilter {
 		err = p.attachFilter(d)
-	} else if err = p.attachTCX(d, bpfProgAckdIngress, ebpf.AttachTCXIngress); err == nil && !d.loopback {
+	} else if err = p.attachTCX(d, bpfProgAckdTcx, ebpf.AttachTCXIngress); err == nil && !d.loopback {
 		err = p.attachTCX(d, bpfProgAckdEgress, ebpf.AttachTCXEgress)
 	}
 	if err != nil {

@@ -15,9 +15,13 @@ import (
 	"ackd/capture"
 )
 
-// batchInterval is how long a reader that has caught up stays away. To wake it
-// costs the sending process far more than the program does.
-const batchInterval = 5 * time.Millisecond
+// A reader that has caught up stays away for a while, since each wake-up costs
+// as much as hundreds of packets. The pause is shorter when the ring fills fast.
+const (
+	longPause  = 20 * time.Millisecond
+	shortPause = 2 * time.Millisecond
+	calmShare  = 8 // a long pause must fill less than this fraction of the ring
+)
 
 const (
 	recordHeaderSize = int(unsafe.Sizeof(bpfRecord{}))
@@ -32,6 +36,7 @@ type ringReader struct {
 	record  ringbuf.Record
 	canvas  canvas
 	busy    bool // a record has come since the last pause
+	pause   time.Duration
 	stopped atomic.Bool
 
 	lost         *ebpf.Variable
@@ -48,7 +53,7 @@ func newRingReader(ring *ebpf.Map, lost *ebpf.Variable) (*ringReader, error) {
 	if err := unix.ClockGettime(unix.CLOCK_MONOTONIC, &now); err != nil {
 		return nil, err
 	}
-	r := &ringReader{lost: lost, opened: time.Now(), openedAt: time.Duration(now.Nano())}
+	r := &ringReader{lost: lost, pause: shortPause, opened: time.Now(), openedAt: time.Duration(now.Nano())}
 	var err error
 	r.ring, err = ringbuf.NewReader(ring)
 	return r, err
@@ -75,7 +80,11 @@ func (r *ringReader) next(e *event) error {
 func (r *ringReader) idle(e *event) (bool, error) {
 	if r.busy {
 		r.busy = false
-		time.Sleep(batchInterval)
+		time.Sleep(r.pause)
+		filled := int64(r.ring.AvailableBytes()) * int64(longPause/r.pause)
+		if r.pause = shortPause; filled > 0 && filled < int64(r.ring.BufferSize()/calmShare) {
+			r.pause = longPause
+		}
 	}
 	stopped := r.stopped.Load()
 	if err := r.lost.Get(&r.lostInKernel); err != nil {

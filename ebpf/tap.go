@@ -85,8 +85,7 @@ func (t *Tap) Fallback() error { return t.fallback }
 // must not be changed. Read does not allocate.
 //
 // Packets come in causal order across CPUs and interfaces: an answer never
-// precedes what it answers. Under load they come in batches, some milliseconds
-// late.
+// precedes what it answers. Under load they come in batches, up to 20 ms late.
 //
 // Lost is how many packets found the ring full since the last call. They went
 // by before the frame. If none has followed them yet, the frame has no data.

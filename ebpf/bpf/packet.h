@@ -6,15 +6,14 @@
 #define MAX_DIRECT 0x7fff // the verifier follows pointers only so far into a packet
 #define CHUNK 16
 
-// linear points to the n bytes at a place in the socket buffer, if they lie in
+// linear points *p to the n bytes at a place in the socket buffer, if they lie in
 // its linear part and the program may see that.
-static __always_inline const void *linear(struct __sk_buff *skb, __u64 at, __u32 n)
+static __always_inline bool linear(struct __sk_buff *skb, __u64 at, __u32 n, const void **p)
 {
-	if (!direct || !bounded(at, MAX_DIRECT))
-		return NULL;
-
-	const void *p = (void *)(long)*(volatile __u32 *)&skb->data + at;
-	return p + n <= (void *)(long)*(volatile __u32 *)&skb->data_end ? p : NULL;
+	if (unlikely(!direct) || !bounded(at, MAX_DIRECT))
+		return false;
+	*p = (void *)(long)*(volatile __u32 *)&skb->data + at;
+	return likely(*p + n <= (void *)(long)*(volatile __u32 *)&skb->data_end);
 }
 
 // slide moves the window to a place in the socket buffer.
@@ -37,10 +36,12 @@ __noinline int slide(struct __sk_buff *skb, struct scratch *s, __u32 at)
 static __always_inline const void *peek(struct __sk_buff *skb, struct scratch *s, __s32 offset, __u32 n)
 {
 	__u32 at = s->base + offset;
-	const void *p = linear(skb, at, n);
+	const void *p;
 
-	if (p)
+	if (linear(skb, at, n, &p)) {
+		__builtin_assume(p != NULL);
 		return p;
+	}
 	if (at < s->window_start || at + n > s->window_end)
 		slide(skb, s, at);
 
@@ -59,21 +60,18 @@ static __always_inline void copy_chunk(void *to, const void *from)
 static __always_inline bool copy_linear(struct __sk_buff *skb, void *to, __u32 at, __u32 n, __u32 most)
 {
 	__u64 last = n - CHUNK;
+	const void *from;
 
-	if (!bounded(last, most - CHUNK))
-		return false;
-
-	const void *from = linear(skb, at + last, CHUNK);
-	if (!from)
+	if (!bounded(last, most - CHUNK) || !linear(skb, at + last, CHUNK, &from))
 		return false;
 	copy_chunk(to + last, from);
-	if (!(from = linear(skb, at, CHUNK)))
+	if (!linear(skb, at, CHUNK, &from))
 		return false;
 
 	const void *end = (void *)(long)*(volatile __u32 *)&skb->data_end;
 #pragma unroll
 	for (__u32 i = 0; i < most - CHUNK; i += CHUNK) {
-		if (i >= last || from + i + CHUNK > end)
+		if (i >= last || unlikely(from + i + CHUNK > end))
 			break;
 		copy_chunk(to + i, from + i);
 	}
@@ -84,7 +82,7 @@ static __always_inline bool copy_linear(struct __sk_buff *skb, void *to, __u32 a
 static __always_inline void copy_short(struct __sk_buff *skb, struct piece *to, const struct span *span, __u32 most)
 {
 	*to = span->piece;
-	if (copy_linear(skb, to + 1, span->at, span->piece.length, most))
+	if (likely(copy_linear(skb, to + 1, span->at, span->piece.length, most)))
 		return;
 
 	__u64 n = span->piece.length;

@@ -9,7 +9,7 @@
 #define SHORT_RECORD (sizeof(struct record) + 2 * sizeof(struct piece) + SHORT_HEAD + SHORT_TAIL)
 
 #define PRECISE_BURST 64
-#define PRECISE_STRIDE 8
+#define PRECISE_STRIDE 16
 
 // now returns the time. The precise clock costs as much as the rest of the
 // program, so in a burst only some packets read it, and those in between share
@@ -18,7 +18,7 @@ static __always_inline __u64 now(struct scratch *s)
 {
 	__u64 tick = bpf_jiffies64();
 
-	if (tick != s->tick) {
+	if (unlikely(tick != s->tick)) {
 		s->tick = tick;
 		s->burst = 0;
 	}
@@ -92,7 +92,7 @@ static __always_inline bool output_short(struct __sk_buff *skb, struct scratch *
 {
 	struct record *record = bpf_ringbuf_reserve(&ring, SHORT_RECORD, 0);
 
-	if (!record)
+	if (unlikely(!record))
 		return false;
 	*record = s->record;
 
@@ -124,7 +124,7 @@ static __always_inline void submit_inline(struct __sk_buff *skb, struct scratch 
 
 	bool is_short = s->spans[0].piece.length <= SHORT_HEAD &&
 			(s->record.pieces == 1 || (s->record.pieces == 2 && s->spans[1].piece.length <= SHORT_TAIL));
-	if (!(is_short ? output_short(skb, s) : output_long(skb, s)))
+	if (!(likely(is_short) ? output_short(skb, s) : output_long(skb, s)))
 		__sync_fetch_and_add(&lost, 1);
 }
 

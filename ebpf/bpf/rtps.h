@@ -7,8 +7,11 @@
 #define RTPS_MAJOR 2
 #define RTPS_PREFIX_AT 8
 #define RTPS_HEADER 20
-#define MAX_PARAMETERS 32 // of one inline QoS
-#define STRIDE 8          // submessages walked in one call
+#define MAX_PARAMETERS 16 // of one inline QoS
+// The verifier checks each turn of a loop, which start-up must wait for. So only
+// a message's first submessages are walked without a call, and the rest by twos.
+#define FIRST_STRIDE 4
+#define STRIDE 2
 
 #define MAGIC_RTPS bpf_htonl(0x52545053)
 #define MAGIC_RTPX bpf_htonl(0x52545058)
@@ -79,7 +82,7 @@ static __always_inline __u32 read16(__u16 raw, __u8 flags)
 
 static __always_inline bool is_magic(__u32 word)
 {
-	return word == MAGIC_RTPS || word == MAGIC_RTPX;
+	return likely(word == MAGIC_RTPS) || word == MAGIC_RTPX;
 }
 
 static __always_inline void set_prefix(struct walk *w, const __u32 *prefix)
@@ -93,7 +96,7 @@ static __always_inline void set_prefix(struct walk *w, const __u32 *prefix)
 // look is peek within the packet in hand, past which a frame may be padded.
 static __always_inline const void *look(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 n)
 {
-	return offset + n <= (__s32)s->record.length ? peek(skb, s, offset, n) : NULL;
+	return likely(offset + n <= (__s32)s->record.length) ? peek(skb, s, offset, n) : NULL;
 }
 
 // skip_parameters returns the offset past the parameter list that starts at
@@ -102,15 +105,19 @@ __noinline int skip_parameters(struct __sk_buff *skb, struct scratch *s, __s32 o
 {
 	if (!s)
 		return -1;
+	s->parameter = offset;
+#pragma nounroll
 	for (int i = 0; i < MAX_PARAMETERS; i++) {
-		const __u16 *parameter = look(skb, s, offset, 4);
+		forget();
 
-		offset += 4;
-		if (!parameter || offset > s->walk.next)
+		const __u16 *parameter = look(skb, s, s->parameter, 4);
+		forget();
+		s->parameter += 4;
+		if (!parameter || s->parameter > s->walk.next)
 			break;
 		if (read16(parameter[0], flags) == PID_SENTINEL)
-			return offset;
-		offset += read16(parameter[1], flags);
+			return s->parameter;
+		s->parameter += read16(parameter[1], flags);
 	}
 	return -1;
 }
@@ -136,7 +143,7 @@ static __always_inline bool may_be_graph(struct __sk_buff *skb, struct scratch *
 		return false;
 
 	const struct guid *guid = look(skb, s, offset + ENCAPSULATION, sizeof(*guid));
-	if (guid && (guid->entity != ENTITY_PARTICIPANT || !same_prefix(guid->prefix, s->walk.writer.prefix)))
+	if (guid && (likely(guid->entity != ENTITY_PARTICIPANT) || !same_prefix(guid->prefix, s->walk.writer.prefix)))
 		return false;
 	return note_graph(&s->walk);
 }
@@ -165,7 +172,7 @@ __noinline int is_graph_fragment(struct __sk_buff *skb, struct scratch *s, __s32
 // fixed fields end at payload. When in doubt it keeps all.
 static __always_inline void leave_payload(struct __sk_buff *skb, struct scratch *s, struct submessage m, __s32 offset, __s32 payload)
 {
-	bool whole = m.kind == DATA;
+	bool whole = likely(m.kind == DATA);
 
 	if (whole ? !(m.flags & FLAG_DATA_PRESENT) : m.flags & FLAG_FRAG_KEY)
 		return;
@@ -195,6 +202,17 @@ static __always_inline enum sent as_sent(__u8 kind)
 	return kind == HEARTBEAT ? SENT_HEARTBEAT : kind == GAP ? SENT_GAP : SENT_HEARTBEAT_FRAG;
 }
 
+static __always_inline bool is_finished(const struct walk *w)
+{
+	return w->end - w->next < (__s32)sizeof(struct submessage);
+}
+
+static __always_inline enum progress finish(struct walk *w)
+{
+	w->flags |= RECORD_FINISHED;
+	return WALK_OVER;
+}
+
 // step takes the next submessage. It is stuck where a fragment boundary cuts
 // what it must read.
 static __always_inline enum progress step(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
@@ -202,9 +220,9 @@ static __always_inline enum progress step(struct __sk_buff *skb, struct scratch 
 	struct walk *w = &s->walk;
 	__s32 offset = w->next, left = w->end - offset;
 
-	if (left < (__s32)sizeof(struct submessage))
-		goto finished;
-	if (offset >= (__s32)s->record.length)
+	if (is_finished(w))
+		return finish(w);
+	if (unlikely(offset >= (__s32)s->record.length))
 		return WALK_OVER;
 
 	const struct submessage *header = look(skb, s, offset, sizeof(*header));
@@ -213,14 +231,14 @@ static __always_inline enum progress step(struct __sk_buff *skb, struct scratch 
 
 	struct submessage m = *header;
 	__s32 size = sizeof(m) + read16(m.length, m.flags);
-	if (!m.length && m.kind != PAD && m.kind != INFO_TS)
+	if (unlikely(!m.length) && m.kind != PAD && m.kind != INFO_TS)
 		size = left;
-	if (size > left)
-		goto finished;
+	if (unlikely(size > left))
+		return finish(w);
 
 	if (m.kind == INFO_TS) {
-		if (size < 12 && !(m.flags & FLAG_INVALIDATE))
-			goto finished; // a short INFO spoils all after it
+		if (unlikely(size < 12) && !(m.flags & FLAG_INVALIDATE))
+			return finish(w); // a short INFO spoils all after it
 		pass(w, traffic, INFO_TS, size);
 	} else if ((m.kind == DATA || m.kind == DATA_FRAG) && size >= DATA_HEADER) {
 		const struct data *data = look(skb, s, offset, sizeof(*data));
@@ -245,7 +263,7 @@ static __always_inline enum progress step(struct __sk_buff *skb, struct scratch 
 			count_writer(w, writer, as_sent(m.kind), size);
 	} else if (m.kind == INFO_SRC) {
 		if (size < INFO_SRC_SIZE)
-			goto finished;
+			return finish(w);
 
 		const struct info_source *info = look(skb, s, offset, sizeof(*info));
 		if (!info)
@@ -254,44 +272,44 @@ static __always_inline enum progress step(struct __sk_buff *skb, struct scratch 
 		pass(w, traffic, INFO_SRC, size);
 	} else {
 		if (m.kind == INFO_DST && size < 16)
-			goto finished;
+			return finish(w);
 		pass(w, traffic, m.kind, size);
 		if (m.kind == SEC_BODY) // ciphertext is of no use either
 			leave(s, w->payload = offset + SEC_BODY_HEADER, w->next);
 	}
 	return WALK_ON;
+}
 
-finished:
-	w->flags |= RECORD_FINISHED;
-	return WALK_OVER;
+static __always_inline enum progress steps(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, int count)
+{
+	enum progress progress = WALK_ON;
+
+#pragma nounroll
+	for (int i = 0; i < count && progress == WALK_ON; i++) {
+		forget();
+		progress = step(skb, s, traffic);
+	}
+	forget();
+	return progress == WALK_ON && is_finished(&s->walk) ? finish(&s->walk) : progress;
 }
 
 __noinline int stride(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
 {
-	if (!s || !traffic)
-		return WALK_STUCK;
-#pragma nounroll
-	for (int i = 0; i < STRIDE; i++) {
-		forget();
-
-		enum progress progress = step(skb, s, traffic);
-		if (progress != WALK_ON)
-			return progress;
-	}
-	return WALK_ON;
+	return s && traffic ? steps(skb, s, traffic, STRIDE) : WALK_STUCK;
 }
 
-// walk takes the submessages that start in the packet in hand. Where it gets
-// stuck the packet goes up whole, and user space counts the rest.
-static __always_inline void walk(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
+// walk takes the rest of the submessages that start in the packet in hand. Where
+// it gets stuck the packet goes up whole, and user space counts those that are left.
+__noinline int walk(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, int progress)
 {
-	int progress = WALK_ON;
-
+	if (!s)
+		return 0;
 #pragma nounroll
-	for (int i = 0; i < MAX_SUBMESSAGES / STRIDE && progress == WALK_ON; i++)
+	for (int i = 0; i < (MAX_SUBMESSAGES - FIRST_STRIDE) / STRIDE && progress == WALK_ON; i++)
 		progress = stride(skb, s, traffic);
 	if (progress != WALK_OVER) {
 		s->walk.stuck = true;
 		rewind_record(s);
 	}
+	return 0;
 }

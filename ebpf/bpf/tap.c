@@ -21,21 +21,6 @@
 
 enum protocol { HOP_BY_HOP = 0, TCP = 6, UDP = 17, ROUTING = 43, FRAGMENT = 44, DESTINATION = 60 };
 
-struct ipv4 {
-	__u8 version_words, tos;
-	__u16 length, id, fragment;
-	__u8 ttl, protocol;
-	__u16 checksum;
-	__u32 source, destination;
-};
-
-struct ipv6 {
-	__u8 version, label[3];
-	__u16 length;
-	__u8 next, hops;
-	struct address source, destination;
-};
-
 struct extension {
 	__u8 next, length;
 	__u16 fragment;
@@ -54,16 +39,13 @@ static __always_inline bool is_option(__u8 protocol)
 
 // The functions that read IP headers return where UDP starts, or 0 if it does not.
 
-static __always_inline __s32 ipv4(struct __sk_buff *skb, struct scratch *s)
+static __always_inline __s32 ipv4(struct scratch *s, const struct ipv4 *ip)
 {
-	const struct ipv4 *ip = peek(skb, s, 0, sizeof(*ip));
-	if (!ip || ip->protocol != UDP || ip->version_words >> 4 != 4)
+	if (ip->protocol != UDP || ip->version_words >> 4 != 4)
 		return 0;
 
 	__u32 header = (ip->version_words & 0x0f) * 4, fragment = bpf_ntohs(ip->fragment);
 	s->record.length = bpf_ntohs(ip->length);
-	s->flow.source = (struct address){{0, 0, bpf_htonl(0xffff), ip->source}};
-	s->flow.destination = (struct address){{0, 0, bpf_htonl(0xffff), ip->destination}};
 	s->flow.id = ip->id;
 	s->position = (fragment & IPV4_POSITION) * 8;
 	s->last_fragment = !(fragment & IPV4_MORE_FRAGMENTS);
@@ -104,8 +86,6 @@ static __always_inline __s32 ipv6(struct __sk_buff *skb, struct scratch *s)
 		return 0;
 
 	s->record.length = sizeof(*ip) + bpf_ntohs(ip->length);
-	s->flow.source = ip->source;
-	s->flow.destination = ip->destination;
 	s->position = 0;
 	s->last_fragment = true;
 	return ip->next == UDP ? sizeof(*ip) : ipv6_extensions(skb, s, ip->next);
@@ -128,18 +108,45 @@ static __always_inline __u16 skip_link(struct __sk_buff *skb, struct scratch *s,
 		const __u16 *type = peek(skb, s, -(__s32)sizeof(*type), sizeof(*type));
 		if (!type)
 			break;
-		if (*type == ETHERTYPE_IPV4 || !is_vlan(*type))
+		if (!is_vlan(*type))
 			return *type;
 		s->base += VLAN_TAG;
 	}
 	return 0;
 }
 
-// find_interface returns the slot of an interface that another kept from its own.
-__noinline int find_interface(__u32 ifindex)
+// any_headers reads the link and IP headers of a packet, whatever they are.
+__noinline int any_headers(struct __sk_buff *skb, struct scratch *s, __u32 ethernet)
 {
-	for (__u32 i = 1; i < MAX_INTERFACES; i++) {
-		__u32 slot = (ifindex + i) % MAX_INTERFACES;
+	if (!s)
+		return 0;
+
+	__u16 type = skip_link(skb, s, ethernet);
+	forget();
+	if (type == ETHERTYPE_IPV6)
+		return ipv6(skb, s);
+
+	const struct ipv4 *ip = type == ETHERTYPE_IPV4 ? peek(skb, s, 0, sizeof(*ip)) : NULL;
+	return ip ? ipv4(s, ip) : 0;
+}
+
+// headers is any_headers with a short cut for IPv4 on plain Ethernet.
+static __always_inline __s32 headers(struct __sk_buff *skb, struct scratch *s, bool ethernet)
+{
+	s->base = ETHERNET_HEADER;
+
+	const __u16 *type = peek(skb, s, -(__s32)sizeof(*type), sizeof(*type) + sizeof(struct ipv4));
+	if (likely(ethernet && type && *type == ETHERTYPE_IPV4))
+		return ipv4(s, (const void *)(type + 1));
+	return any_headers(skb, s, ethernet);
+}
+
+#define PROBES 16 // in one call, to spare the verifier
+
+__noinline int probe_interfaces(__u32 ifindex, __u32 from)
+{
+	for (__u32 i = 0; i < PROBES; i++) {
+		__u32 slot = (from + i) % MAX_INTERFACES;
 		const struct interface *interface = bpf_map_lookup_elem(&interfaces, &slot);
 
 		if (interface && interface->ifindex == ifindex)
@@ -148,73 +155,96 @@ __noinline int find_interface(__u32 ifindex)
 	return MAX_INTERFACES;
 }
 
-static __always_inline void take(struct __sk_buff *skb, struct scratch *s, enum direction direction)
+// find_interface returns the slot of an interface that another kept from its own.
+__noinline int find_interface(__u32 ifindex)
+{
+	int slot = MAX_INTERFACES;
+
+	for (__u32 i = 0; i < MAX_INTERFACES && slot == MAX_INTERFACES; i += PROBES)
+		slot = probe_interfaces(ifindex, ifindex + i);
+	return slot;
+}
+
+static __always_inline void take(struct __sk_buff *skb, struct scratch *s, bool egress)
 {
 	__u32 ifindex = skb->ifindex, slot = ifindex % MAX_INTERFACES;
 	struct interface *interface = bpf_map_lookup_elem(&interfaces, &slot);
 
-	if (!interface || interface->ifindex != ifindex) {
+	if (unlikely(!interface || interface->ifindex != ifindex)) {
 		slot = find_interface(ifindex);
 		if (!(interface = bpf_map_lookup_elem(&interfaces, &slot)))
 			return;
 	}
-	s->record = (struct record){.ifindex = ifindex, .flags = direction == EGRESS ? RECORD_EGRESS : 0};
+	s->record = (struct record){.ifindex = ifindex, .flags = egress ? RECORD_EGRESS : 0};
 	s->walk = (struct walk){};
-	s->flow.ifindex = ifindex;
-	s->flow.direction = direction;
 	s->decided = s->headers = s->window_end = 0;
 
-	__u16 type = skip_link(skb, s, interface->ethernet);
-	forget();
-	s->udp = type == ETHERTYPE_IPV4 ? ipv4(skb, s) : type == ETHERTYPE_IPV6 ? ipv6(skb, s) : 0;
+	s->udp = headers(skb, s, interface->ethernet);
 	forget();
 	if (!s->udp)
 		return;
-	if (s->udp >= (__s32)s->record.length || s->record.length > skb->len - s->base) {
+	if (unlikely(s->udp >= (__s32)s->record.length || s->record.length > skb->len - s->base)) {
 		submit_odd(skb, s);
 		return;
 	}
 
-	struct traffic *traffic = &interface->traffic[s->flow.direction & 1];
-	if (s->position)
+	struct traffic *traffic = &interface->traffic[s->record.flags & RECORD_EGRESS];
+	if (unlikely(s->position))
 		later_fragment(skb, s, traffic, s->udp, s->position);
-	else if (!s->last_fragment)
+	else if (unlikely(!s->last_fragment))
 		first_fragment(skb, s, traffic, s->udp);
 	else
 		datagram(skb, s, traffic, s->udp);
 }
 
-static __always_inline void observe(struct __sk_buff *skb, enum direction direction)
+static __always_inline struct scratch *scratch(void)
 {
 	__u32 only = 0;
-	struct scratch *s = bpf_map_lookup_elem(&scratches, &only);
 
-	if (!s)
-		return;
-	if (s->busy) { // a real-time kernel has preempted the program
+	return bpf_map_lookup_elem(&scratches, &only);
+}
+
+static __always_inline void observe(struct __sk_buff *skb, struct scratch *s, bool egress)
+{
+	if (unlikely(s->busy)) { // a real-time kernel has preempted the program
 		__sync_fetch_and_add(&lost, 1);
 		return;
 	}
 	s->busy = true;
 	forget();
-	take(skb, s, direction);
+	take(skb, s, egress);
 	forget();
 	s->busy = false;
 }
 
 SEC("tc")
-int ackd_ingress(struct __sk_buff *skb)
+int ackd_tcx(struct __sk_buff *skb)
 {
+	struct scratch *s = scratch();
+
+	if (!s)
+		return NEXT_PROGRAM;
+
+	bool egress = s->egress;
+	s->egress = false;
 	// The host's own copy of a multicast packet has been seen on its way out.
-	if (skb->pkt_type != PACKET_LOOPBACK)
-		observe(skb, INGRESS);
+	if (likely(skb->pkt_type != PACKET_LOOPBACK))
+		observe(skb, s, egress);
 	return NEXT_PROGRAM;
 }
 
+// A packet does not say at which hook it is, and to load the whole program for
+// each would take twice as long.
 SEC("tc")
 int ackd_egress(struct __sk_buff *skb)
 {
-	observe(skb, EGRESS);
+	struct scratch *s = scratch();
+
+	if (s) {
+		s->egress = true;
+		bpf_tail_call(skb, &shared, 0);
+		s->egress = false;
+	}
 	return NEXT_PROGRAM;
 }
 
@@ -222,7 +252,10 @@ int ackd_egress(struct __sk_buff *skb)
 SEC("socket")
 int ackd_filter(struct __sk_buff *skb)
 {
-	observe(skb, skb->pkt_type == PACKET_OUTGOING ? EGRESS : INGRESS);
+	struct scratch *s = scratch();
+
+	if (s)
+		observe(skb, s, skb->pkt_type == PACKET_OUTGOING);
 	return 0;
 }
 

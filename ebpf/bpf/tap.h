@@ -23,16 +23,17 @@
 #define KINDS 64 // the last stands for every id from there up
 #define WINDOW 160
 
+#define likely(x) __builtin_expect(!!(x), 1)
+#define unlikely(x) __builtin_expect(!!(x), 0)
+
 // bounded is "x <= limit" in a form that the verifier can follow: clang may
 // otherwise test one register and go on to use a copy of it.
-#define bounded(x, limit) ({ asm volatile("" : "+r"(x)); (x) <= (limit); })
+#define bounded(x, limit) ({ asm volatile("" : "+r"(x)); likely((x) <= (limit)); })
 
 // forget makes clang read the scratch afresh. The verifier knows nothing about
 // what is in a map, so the paths that lead here look alike to it, and it follows
 // only one of them further.
 #define forget() asm volatile("" ::: "memory")
-
-enum direction { INGRESS, EGRESS };
 
 enum record_flag {
 	RECORD_EGRESS = 1 << 0,
@@ -75,7 +76,7 @@ struct traffic {
 struct interface {
 	__u32 ifindex;  // 0 while the slot is free
 	__u32 ethernet; // whether packets start with an Ethernet header, or with IP
-	struct traffic traffic[2];
+	struct traffic traffic[2]; // in and out
 };
 
 struct guid {
@@ -143,8 +144,11 @@ struct scratch {
 	__s32 headers; // the size of the IP and UDP headers that segments share, or 0
 	__s32 udp;     // where the IP headers end
 	__u32 position; // of a fragment's data in its datagram
+	__s32 parameter; // the next one of an inline QoS
+	__s32 shift; // from the first segment of an offloaded train to the next
 	bool last_fragment;
 	bool busy;
+	bool egress; // set by the program at that hook, for the one that it calls
 
 	__u64 time, tick; // the latest readings of the two clocks
 	__u32 burst;      // how often the time was asked for in this tick
@@ -216,9 +220,18 @@ struct {
 	__type(value, struct train);
 } trains SEC(".maps");
 
+// The loader puts ackd_tcx here.
+struct {
+	__uint(type, BPF_MAP_TYPE_PROG_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u32);
+} shared SEC(".maps");
+
 volatile const struct endpoint own[MAX_OWN];
 volatile const __u32 own_count;
-volatile const bool direct; // whether the type of program may point into a packet
+volatile const __u64 own_ports; // has the bit of each, modulo 64
+volatile const bool direct;     // whether the type of program may point into a packet
 
 __u64 lost;    // records that found the ring full
 __u64 evicted; // writers that gave their slot to another

@@ -1,6 +1,7 @@
 // UDP datagrams: whole ones, offloaded trains of them, and IP fragments.
 #pragma once
 
+#include "flow.h"
 #include "rtps.h"
 
 #define UDP_HEADER 8
@@ -11,44 +12,25 @@ struct udp {
 	__u16 source, destination, length, checksum;
 };
 
+// RTPS is told by its magic and its major version.
+#define RTPS_TELLTALE 5
+
 struct preamble {
 	__u32 magic;
 	__u8 major;
-} __attribute__((packed));
+};
 
-// A UDP header, and what tells whether RTPS follows.
 struct head {
 	struct udp udp;
 	struct preamble rtps;
-} __attribute__((packed));
-
-static __always_inline bool same_address(const volatile struct address *a, const struct address *b)
-{
-	return a->word[3] == b->word[3] && a->word[2] == b->word[2] &&
-	       a->word[1] == b->word[1] && a->word[0] == b->word[0];
-}
-
-// is_own tells whether the datagram is from or to one of ackd's own sockets.
-__noinline int is_own(const struct flow *flow, __u32 source, __u32 destination)
-{
-	if (!flow)
-		return false;
-	for (__u32 i = 0; i < MAX_OWN && i < own_count; i++) {
-		if (own[i].port == source && same_address(&own[i].address, &flow->source))
-			return true;
-		if (own[i].port == destination && same_address(&own[i].address, &flow->destination))
-			return true;
-	}
-	return false;
-}
+};
 
 static __always_inline bool is_rtps(const struct preamble *preamble, __s32 size)
 {
-	return size >= (__s32)sizeof(*preamble) && is_magic(preamble->magic) && preamble->major == RTPS_MAJOR;
+	return size >= RTPS_TELLTALE && is_magic(preamble->magic) && preamble->major == RTPS_MAJOR;
 }
 
-// begin counts the RTPS message of the given size at offset, and walks as much
-// of it as the packet holds.
+// begin counts the RTPS message of the given size at offset, and starts its walk.
 static __always_inline void begin(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset, __s32 size)
 {
 	struct walk *w = &s->walk;
@@ -61,10 +43,14 @@ static __always_inline void begin(struct __sk_buff *skb, struct scratch *s, stru
 
 	// A message that is too short for this has no submessages either.
 	const __u32 *prefix = look(skb, s, offset + RTPS_PREFIX_AT, sizeof(w->writer.prefix));
-	if (prefix)
+	if (likely(prefix))
 		set_prefix(w, prefix);
-	walk(skb, s, traffic);
-	if (w->flags & RECORD_FINISHED)
+}
+
+// settle marks a message of which the first packet has told all.
+static __always_inline void settle(struct walk *w)
+{
+	if (likely(w->flags & RECORD_FINISHED))
 		w->flags |= RECORD_SETTLED;
 }
 
@@ -73,16 +59,18 @@ static __always_inline bool is_wanted(const struct walk *w)
 	return w->stuck || !(w->flags & RECORD_OWN);
 }
 
-// segment takes one datagram of an offloaded train as a packet of its own. Its
-// payload lies shift bytes past the end of the headers that all of them share.
-__noinline int segment(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 shift, __s32 size)
+// segment takes the next datagram of an offloaded train as a packet of its own,
+// and tells whether there was one. All of them share the headers of the first.
+__noinline int segment(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 total)
 {
-	if (!s || !traffic)
-		return 0;
+	if (!s || !traffic || s->shift >= total)
+		return false;
 
-	const struct preamble *preamble = peek(skb, s, s->headers + shift, sizeof(*preamble));
+	__s32 shift = s->shift, each = skb->gso_size, size = total - shift < each ? total - shift : each;
+	const struct preamble *preamble = peek(skb, s, s->headers + shift, RTPS_TELLTALE);
+	s->shift += each;
 	if (!preamble || !is_rtps(preamble, size))
-		return 0;
+		return true;
 	s->walk = (struct walk){.flags = s->walk.flags & RECORD_OWN};
 	s->record.flags = (s->record.flags & RECORD_EGRESS) | RECORD_SEGMENT;
 	s->record.length = s->headers + size;
@@ -90,10 +78,12 @@ __noinline int segment(struct __sk_buff *skb, struct scratch *s, struct traffic 
 	rewind_record(s);
 	s->base += shift;
 	begin(skb, s, traffic, s->headers, size);
+	walk(skb, s, traffic, WALK_ON);
+	settle(&s->walk);
 	if (is_wanted(&s->walk))
 		submit(skb, s);
 	s->base -= shift;
-	return 0;
+	return true;
 }
 
 // segments takes a payload as a train of messages, if it is one. The other kind
@@ -109,35 +99,39 @@ __noinline int segments(struct __sk_buff *skb, struct scratch *s, struct traffic
 	if (!magic || !is_magic(*magic))
 		return false;
 	s->headers = offset;
-	for (__s32 i = 0; i < MAX_SEGMENTS && i * each < size; i++) {
-		__s32 left = size - i * each;
-
-		segment(skb, s, traffic, i * each, left < each ? left : each);
-	}
+	s->shift = 0;
+#pragma nounroll
+	for (int i = 0; i < MAX_SEGMENTS && segment(skb, s, traffic, size); i++)
+		;
 	return true;
 }
 
 // datagram takes an unfragmented packet whose UDP header is at offset.
 static __always_inline void datagram(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset)
 {
-	const struct head *head = look(skb, s, offset, sizeof(*head));
-	if (!head)
+	const struct head *head = look(skb, s, offset, UDP_HEADER + RTPS_TELLTALE);
+	if (unlikely(!head))
 		return;
 
 	__s32 payload = offset + UDP_HEADER, size = bpf_ntohs(head->udp.length) - UDP_HEADER;
-	if (!head->udp.length && is_magic(head->rtps.magic)) {
+	if (unlikely(!head->udp.length) && is_magic(head->rtps.magic)) {
 		submit_odd(skb, s);
 		return;
 	}
-	if (!is_rtps(&head->rtps, size) || payload + size > (__s32)s->record.length)
+	if (unlikely(!is_rtps(&head->rtps, size) || payload + size > (__s32)s->record.length))
 		return;
-	if (own_count && is_own(&s->flow, head->udp.source, head->udp.destination))
+	if (unlikely(is_own(skb, s, head->udp.source, head->udp.destination)))
 		s->walk.flags = RECORD_OWN;
-	if (skb->gso_size && segments(skb, s, traffic, payload, size))
+	if (unlikely(skb->gso_size) && segments(skb, s, traffic, payload, size))
 		return;
 	begin(skb, s, traffic, payload, size);
+
+	enum progress progress = steps(skb, s, traffic, FIRST_STRIDE);
+	if (unlikely(progress != WALK_OVER))
+		walk(skb, s, traffic, progress);
 	forget();
-	if (is_wanted(&s->walk))
+	settle(&s->walk);
+	if (likely(is_wanted(&s->walk)))
 		submit_inline(skb, s);
 }
 
@@ -155,18 +149,22 @@ __noinline int first_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 {
 	if (!s || !traffic)
 		return 0;
+	name_flow(skb, s);
 
 	struct flow flow = s->flow;
 	struct train train = {};
 	const struct head *head = look(skb, s, offset, UDP_HEADER + RTPS_HEADER);
 	__s32 length = s->record.length;
 
-	if (!head)
+	if (!head) {
 		s->walk.stuck = true;
-	else if (is_rtps(&head->rtps, bpf_ntohs(head->udp.length) - UDP_HEADER))
+	} else if (is_rtps(&head->rtps, bpf_ntohs(head->udp.length) - UDP_HEADER)) {
 		begin(skb, s, traffic, offset + UDP_HEADER, bpf_ntohs(head->udp.length) - UDP_HEADER);
-	else
+		walk(skb, s, traffic, WALK_ON);
+		settle(&s->walk);
+	} else {
 		train.foreign = true;
+	}
 
 	train.started = now(s);
 	train.expected = length - offset;
@@ -184,6 +182,7 @@ __noinline int later_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 {
 	if (!s || !traffic)
 		return 0;
+	name_flow(skb, s);
 
 	struct flow flow = s->flow;
 	struct train *train = bpf_map_lookup_elem(&trains, &flow);
@@ -205,7 +204,7 @@ __noinline int later_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 	if (!foreign && !w->stuck) {
 		shift_walk(w, offset);
 		leave(s, w->payload > offset ? w->payload : offset, w->next);
-		walk(skb, s, traffic);
+		walk(skb, s, traffic, WALK_ON);
 		train->walk = *w;
 		shift_walk(&train->walk, -length);
 	}

@@ -15,12 +15,13 @@ static __always_inline bool holds(const struct writer *writer, const struct guid
 	return writer->guid.entity == guid->entity && same_prefix(writer->guid.prefix, guid->prefix);
 }
 
+_Static_assert(MAX_WRITERS == 1 << (32 - 21), "home_slot keeps the top bits of a product");
+
 static __always_inline __u32 home_slot(const struct guid *guid)
 {
-	const __u64 golden = 0x9e3779b97f4a7c15;
-	__u64 high = (__u64)guid->prefix[0] << 32 | guid->prefix[1], low = (__u64)guid->prefix[2] << 32 | guid->entity;
+	const __u32 golden = 0x9e3779b1;
 
-	return ((high * golden ^ low) * golden >> 53) % MAX_WRITERS;
+	return (((guid->prefix[0] ^ guid->prefix[1]) * golden ^ guid->prefix[2]) + bpf_ntohl(guid->entity)) * golden >> 21;
 }
 
 // find_slot returns the slot of a writer. Every restart of an application brings
@@ -63,7 +64,7 @@ static __always_inline void count_writer(struct walk *w, __u32 entity, __u64 sen
 
 	__u32 slot = home_slot(&w->writer);
 	struct writer *writer = bpf_map_lookup_elem(&writers, &slot);
-	if (!writer || !holds(writer, &w->writer)) {
+	if (unlikely(!writer || !holds(writer, &w->writer))) {
 		slot = find_slot(&w->writer);
 		if (!(writer = bpf_map_lookup_elem(&writers, &slot)))
 			return;

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"syscall"
 	"testing"
+	"time"
 
 	"ackd/capture"
 	"ackd/ebpf"
@@ -87,7 +88,11 @@ func openTap(tb testing.TB, options ebpf.Options) *ebpf.Tap {
 		lab.Unavailable(tb, "%v", err)
 	}
 	must(tb, err)
-	tb.Cleanup(func() { must(tb, tap.Close()) })
+	patience := time.AfterFunc(2*time.Minute, tap.Stop) // ends a Read that would wait for ever
+	tb.Cleanup(func() {
+		patience.Stop()
+		must(tb, tap.Close())
+	})
 	return tap
 }
 

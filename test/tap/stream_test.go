@@ -51,8 +51,10 @@ func TestLossesAreToldInPlace(t *testing.T) {
 				sent++
 				w.sendAll(envelope{}.wrap(message(sample(sent, 100))))
 			}
-			for goal := read + 200; read < goal; { // which leaves some in the ring
-				next()
+			for goal := read + 200; read < goal && read+lost < sent; { // which leaves some in the ring
+				if !next() {
+					t.Fatalf("of %d packets, only %d were read and %d told as lost", sent, read, lost)
+				}
 			}
 		}
 		for tap.Stop(); next(); {

@@ -34,7 +34,10 @@ func (w wire) sendAll(packets [][]byte) {
 // addVeth makes near one end of a pair, whose other end is "far".
 func addVeth(tb testing.TB) {
 	tb.Helper()
-	shell(tb, "ip link add near up mtu 65535 type veth peer name far mtu 65535; ip link set far up")
+	// With IPv6 the kernel would send packets of its own there.
+	shell(tb, `echo 1 >/proc/sys/net/ipv6/conf/default/disable_ipv6
+		ip link add near up mtu 65535 type veth peer name far mtu 65535
+		ip link set far up`)
 }
 
 // ethernetWire puts an Ethernet header with the given VLAN tags on each packet.
