@@ -26,9 +26,9 @@ groups:
           summary: ackd is stalling the writers of {{ $labels.topic }}
           description: Bring the absent role back, raise the topic's limits, or purge it.
 
-      # Samples that were replaced, expired or purged went as they were told to.
+      # Unverified samples probably arrived, and the others went as they were told to.
       - alert: AckdSamplesLost
-        expr: increase(ackd_topic_lost_samples_total{reason=~"never_seen|over_budget|unstored|damaged|out_of_order|slow_reader|writer_clock|reader_clock"}[10m]) > 0
+        expr: increase(ackd_topic_lost_samples_total{reason!~"unverified|replaced|expired|superseded|role_removed|purged"}[10m]) > 0
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.topic }} lost samples: {{ $labels.reason }}"

@@ -74,7 +74,7 @@ func site(t *testing.T) http.Handler {
 			r := running(label)
 			switch stage.Load() {
 			case 1:
-				r.Topics[0].Roles[0] = report.Role{Quorum: 2, Present: 2}
+				r.Topics[0].Roles[0], r.Findings = report.Role{Quorum: 2, Present: 2}, nil
 			case 2:
 				return *r, errors.New("stopped")
 			}

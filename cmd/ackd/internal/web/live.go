@@ -130,6 +130,8 @@ func liveVerdict(r *report.Report) status {
 		return status{warn, behind[0] + others}
 	case unseen >= 0:
 		return status{warn, r.Findings[unseen].Message}
+	case len(r.Findings) > 0 && r.Findings[0].Severity == report.Error:
+		return status{warn, "No role is behind, but there is an error: " + words(r.Findings[0].Kind)}
 	case len(r.Topics) == 0:
 		return status{plain, "No topic is held yet"}
 	default:

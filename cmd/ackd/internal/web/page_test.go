@@ -56,12 +56,16 @@ func TestLiveVerdictNamesTheWorst(t *testing.T) {
 		{bad, "The writers of t are blocked by max_bytes"}:      func(r *report.Report, _ *report.Role) { r.Topics[0].Blocked = "max_bytes" },
 		{bad, "ackd cannot take samples: disk full"}:            func(r *report.Report, _ *report.Role) { r.Daemon = &report.Daemon{Problem: "disk full"} },
 		{plain, "No topic is held yet"}:                         func(r *report.Report, _ *report.Role) { r.Topics = nil },
+		{warn, "No role is behind, but there is an error: store damaged"}: func(r *report.Report, _ *report.Role) {
+			r.Findings = []report.Finding{{Kind: report.StoreDamaged, Severity: report.Error}}
+		},
 		{warn, "no audit"}: func(r *report.Report, _ *report.Role) {
 			r.Findings = []report.Finding{{Kind: report.RoleNeverSeen, Message: "no audit"}}
 		},
 	} {
 		r := running("t")
 		role := &r.Topics[0].Roles[0]
+		r.Findings = nil
 		role.Present, role.OldestAge = 2, 3 // samples on their way
 		change(r, role)
 		if got := liveVerdict(r); got != want {
