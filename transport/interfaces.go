@@ -33,11 +33,13 @@ func Links(names []string) ([]Link, error) {
 
 func linksOf(ifi net.Interface) []Link {
 	addresses, _ := ifi.Addrs() // it may have vanished, and then has none
+	// Loopback lacks the flag, yet Fast DDS multicasts on it.
+	multicasts := ifi.Flags&(net.FlagMulticast|net.FlagLoopback) != 0
 	var list []Link
 	for _, address := range addresses {
 		// A link-local address is of no use in a locator, which cannot name its zone.
 		if prefix, err := netip.ParsePrefix(address.String()); err == nil && !(prefix.Addr().Is6() && prefix.Addr().IsLinkLocalUnicast()) {
-			list = append(list, Link{Interface: ifi.Index, Address: prefix, MTU: ifi.MTU, Multicast: ifi.Flags&net.FlagMulticast != 0})
+			list = append(list, Link{Interface: ifi.Index, Address: prefix, MTU: ifi.MTU, Multicast: multicasts})
 		}
 	}
 	return list

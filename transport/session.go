@@ -25,6 +25,7 @@ type Session struct {
 	timer
 	writer  *Writer
 	key     sessionKey
+	highest *rtps.SequenceNumber // that its readers can have seen, in any session
 	readers []*servedReader
 
 	flight  []flying            // numbered, and not yet acknowledged by all
@@ -33,6 +34,7 @@ type Session struct {
 	queued  int                 // the cost of flight
 	pending int                 // the cost of what is sent, and not known to have arrived
 	window  window
+	mending bool // flight is from before its readers were lost, and proves nothing
 
 	route, probed route // that has answered, and that was last asked
 	asking        bool  // a heartbeat is to be sent
@@ -53,8 +55,8 @@ type servedReader struct {
 
 func (r *servedReader) isReady() bool { return r.ready }
 
-func (w *Writer) newSession(key sessionKey) *Session {
-	s := &Session{writer: w, key: key}
+func (w *Writer) newSession(key sessionKey, peer *Peer) *Session {
+	s := &Session{writer: w, key: key, highest: w.highestAt(peer)}
 	s.run = s.advance
 	s.renumber()
 	return s
@@ -63,11 +65,11 @@ func (w *Writer) newSession(key sessionKey) *Session {
 // renumber begins above any number that the reader can have seen. One is left out,
 // so that no ACKNACK from before can pass for the handshake.
 func (s *Session) renumber() {
-	if w := s.writer; w.highest > 0 {
-		w.highest++
+	if *s.highest > 0 {
+		*s.highest++
 	}
-	s.first, s.flight, s.unsent, s.queued, s.pending = s.writer.highest+1, nil, 0, 0, 0
-	s.window = newWindow()
+	s.first, s.flight, s.unsent, s.queued, s.pending = *s.highest+1, nil, 0, 0, 0
+	s.window, s.mending = newWindow(), false
 }
 
 func (s *Session) restart(now time.Time) {
@@ -111,6 +113,9 @@ func (s *Session) Room(now time.Time) int {
 	return max(0, s.window.size-s.queued)
 }
 
+// Awaits reports whether any sample is not yet acknowledged.
+func (s *Session) Awaits() bool { return len(s.flight) > 0 }
+
 // lead returns a reader that has shaken hands.
 func (s *Session) lead() *servedReader {
 	if i := slices.IndexFunc(s.readers, (*servedReader).isReady); i >= 0 {
@@ -129,6 +134,10 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 	if base > s.first+rtps.SequenceNumber(s.unsent) || !r.counts.accepts(now, m.Count) {
 		return
 	}
+	if s.mending {
+		s.mend(now, r, m.Set)
+		return
+	}
 	if !r.ready {
 		r.ready, r.acked = true, s.next()-1
 	}
@@ -143,6 +152,16 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 	}
 	r.subscriber.Answered(now)
 	s.writer.p.timers.set(&s.timer, now)
+}
+
+// mend repairs what was on its way when the readers were lost, and then shakes hands anew.
+func (s *Session) mend(now time.Time, r *servedReader, missing rtps.SequenceNumberSet) {
+	r.unanswered, s.route = time.Time{}, r.remote.route
+	if missing.Base == s.next() {
+		s.restart(now)
+	} else {
+		s.repairSamples(now, missing)
+	}
 }
 
 // credit tells the subscriber what is proven, in runs.

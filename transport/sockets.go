@@ -61,6 +61,15 @@ type batchConn interface {
 	Close() error
 }
 
+// portUse says whether other programs may have the same port.
+type portUse int
+
+const (
+	exclusive portUse = iota
+	shared
+	sharedOnLoopback
+)
+
 type socket struct {
 	batchConn
 	sender
@@ -75,8 +84,12 @@ func Listen(config SocketConfig) (*Sockets, error) {
 	s := &Sockets{}
 	err := s.listenUnicast(config)
 	for _, f := range s.families {
-		if err == nil && !config.Loopback {
-			f.multicast, err = listen(f.is4, "", ports.DiscoveryMulticast, true)
+		switch {
+		case err != nil:
+		case config.Loopback:
+			f.multicast, _ = listen(f.is4, "", ports.DiscoveryMulticast, sharedOnLoopback) // probing does without it
+		default:
+			f.multicast, err = listen(f.is4, "", ports.DiscoveryMulticast, shared)
 		}
 		if isBusy(err) {
 			err = fmt.Errorf("UDP port %d, where domain %d is discovered, is in use by a program that does not share it", ports.DiscoveryMulticast, config.Domain)
@@ -106,13 +119,13 @@ func (s *Sockets) listenUnicast(config SocketConfig) error {
 		host4, host6 = "127.0.0.1", "::1"
 	}
 	for _, port := range candidates {
-		v4, err := listen(true, host4, port, false)
+		v4, err := listen(true, host4, port, exclusive)
 		if isBusy(err) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		v6, err := listen(false, host6, port, false)
+		v6, err := listen(false, host6, port, exclusive)
 		if isBusy(err) {
 			_ = v4.Close() // it was never used
 			continue
@@ -129,12 +142,12 @@ func (s *Sockets) listenUnicast(config SocketConfig) error {
 	return fmt.Errorf("every UDP port of domain %d is in use, from %d to %d", config.Domain, slices.Min(candidates), slices.Max(candidates))
 }
 
-func listen(is4 bool, host string, port uint16, shared bool) (*socket, error) {
+func listen(is4 bool, host string, port uint16, use portUse) (*socket, error) {
 	network := "udp6"
 	if is4 {
 		network = "udp4"
 	}
-	config := net.ListenConfig{Control: socketOptions(shared)}
+	config := net.ListenConfig{Control: socketOptions(use)}
 	conn, err := config.ListenPacket(context.Background(), network, net.JoinHostPort(host, strconv.Itoa(int(port))))
 	if err != nil {
 		return nil, err

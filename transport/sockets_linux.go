@@ -14,13 +14,16 @@ const (
 	segmentControlSize = unix.SizeofCmsghdr + 8
 )
 
-func socketOptions(shared bool) func(string, string, syscall.RawConn) error {
+func socketOptions(use portUse) func(string, string, syscall.RawConn) error {
 	return func(_, _ string, raw syscall.RawConn) error {
 		var err error
 		controlErr := raw.Control(func(fd uintptr) {
 			set := func(option, value int) error { return unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, option, value) }
-			if shared {
-				err = set(unix.SO_REUSEADDR, 1)
+			if use == sharedOnLoopback {
+				err = unix.BindToDevice(int(fd), "lo")
+			}
+			if use != exclusive {
+				err = errors.Join(err, set(unix.SO_REUSEADDR, 1))
 				// Or it would hear the groups that other programs join, on any interface. One
 				// of the two is for the other family, and fails.
 				_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, 0)

@@ -14,7 +14,12 @@ const (
 	segmentControlSize = 0
 )
 
-func socketOptions(bool) func(string, string, syscall.RawConn) error { return nil }
+func socketOptions(use portUse) func(string, string, syscall.RawConn) error {
+	if use == sharedOnLoopback {
+		return func(string, string, syscall.RawConn) error { return errors.ErrUnsupported }
+	}
+	return nil
+}
 
 func appendSegmentSize(b []byte, _ int) []byte { return b }
 

@@ -41,8 +41,13 @@ func TestDaemonBackWithinItsLeaseLosesNothing(t *testing.T) {
 			if state.Accepted != len(all) || state.TotalLost() > 0 {
 				t.Errorf("of %d samples, %d were accepted and %v lost", len(all), state.Accepted, state.Lost)
 			}
-			// It was not the reader that crashed, so it must not see repeats either.
-			wantDelivered(t, ackd, present, brokeredPath, all)
+			// After a crash, the samples whose acknowledgments were not yet stored come again.
+			present.AwaitSamples(all)
+			if how == "planned" {
+				wantExactly(t, present.Samples(), all)
+			} else if repeats := present.Got().Repeats(); len(repeats) > len(all)/2 {
+				t.Errorf("of %d samples, these came again: %v", len(all), repeats)
+			}
 			if now := ackd.Status().Daemon.Prefix; now != identity {
 				t.Errorf("the daemon was %s, and came back as %s", identity, now)
 			}

@@ -137,9 +137,12 @@ func (d *Daemon) Reconfigure(rules required.Rules, network Network) {
 // Stop ends the daemon. With goodbye, it leaves the domain. Without, its writers
 // wait for it until its lease ends, and lose nothing if it is back by then.
 func (d *Daemon) Stop(goodbye bool) error {
-	const patience = 5 * time.Second
+	const drainTime, patience = time.Second, 6 * time.Second
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
+	draining, stopDraining := context.WithTimeout(ctx, drainTime)
+	defer stopDraining()
+	_ = d.await(draining, time.Millisecond, func(time.Time) bool { return d.engine.Drain() }) // a reader may be dead
 	// The first commit lets all that was taken be acknowledged.
 	err := d.durably(ctx, func(time.Time) { d.deaf = true })
 	err = errors.Join(err, d.durably(ctx, func(now time.Time) { d.sockets.Send(d.engine.Stop(now, goodbye)) }))

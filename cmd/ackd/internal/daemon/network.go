@@ -55,7 +55,7 @@ func (n Network) links() ([]transport.Link, error) {
 		return l.Address.Addr().Is6() && !ipv6 || confined && !l.Address.Addr().IsLoopback()
 	})
 	for i := range links {
-		links[i].Multicast = links[i].Multicast && !n.Local
+		links[i].Multicast = links[i].Multicast && (!n.Local || links[i].Address.Addr().IsLoopback())
 	}
 	return links, err
 }

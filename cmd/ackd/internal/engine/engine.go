@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
@@ -77,10 +78,11 @@ type Engine struct {
 	nodes    ack.Nodes
 	refused  map[limit]int64
 
-	storage storage
-	hungry  []*feed // that may have something to plan or to send
-	paced   []*feed // that wait for their next sample's turn
-	reads   []*Read
+	storage  storage
+	hungry   []*feed // that may have something to plan or to send
+	paced    []turn  // of the feeds that wait to send their next sample, soonest first
+	reads    []*Read
+	draining bool
 
 	busyUntil, tickAt, reviewAt time.Time
 }
@@ -198,6 +200,20 @@ func (e *Engine) tick(now time.Time) {
 		e.reviewAt = now.Add(time.Second)
 		e.review(now)
 	}
+}
+
+// Drain stops delivery for good, and reports whether all that was sent is
+// acknowledged. The rest would be sent again after a restart.
+func (e *Engine) Drain() bool {
+	e.draining = true
+	for _, t := range e.roll {
+		for _, o := range t.outlets {
+			if slices.ContainsFunc(o.feeds, func(f *feed) bool { return f.session.Awaits() }) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // Stop puts into the next commit all that is not yet written. With goodbye, the

@@ -30,13 +30,13 @@ type feed struct {
 
 	read    *Read          // under way
 	queue   []store.Sample // read, and not yet sent
+	queued  int            // the size of queue
 	retryAt time.Time
 
 	sentAt   time.Time // when the last paced sample was due
 	previous store.Sample
 	turn     time.Time // when the next is
 	isHungry bool
-	isPaced  bool
 }
 
 // Read asks for samples from the store.
@@ -58,31 +58,39 @@ func (f *feed) hasWork() bool {
 
 // pump runs the feeds that can move, and returns when the engine is next due.
 func (e *Engine) pump(now time.Time) time.Time {
-	e.paced = slices.DeleteFunc(e.paced, func(f *feed) bool {
-		if f.isPaced = now.Before(f.turn); !f.isPaced {
-			f.wake()
-		}
-		return !f.isPaced
-	})
+	for ; len(e.paced) > 0 && !now.Before(e.paced[0].at); e.paced = e.paced[1:] {
+		e.paced[0].feed.wake()
+		e.paced[0].feed = nil
+	}
 	for _, f := range e.hungry {
 		f.isHungry = false
 		f.pump(now)
 	}
 	clear(e.hungry)
 	e.hungry = e.hungry[:0]
-	next := e.tickAt
-	for _, f := range e.paced {
-		if f.turn.Before(next) {
-			next = f.turn
-		}
+	if len(e.paced) > 0 && e.paced[0].at.Before(e.tickAt) {
+		return e.paced[0].at
 	}
-	return next
+	return e.tickAt
+}
+
+// turn is when a paced feed is to be woken.
+type turn struct {
+	at   time.Time
+	feed *feed
+}
+
+func (f *feed) wakeAt(at time.Time) {
+	if e := f.outlet.topic.engine; !at.Equal(f.turn) {
+		i, _ := slices.BinarySearchFunc(e.paced, at, func(t turn, at time.Time) int { return t.at.Compare(at) })
+		f.turn, e.paced = at, slices.Insert(e.paced, i, turn{at, f})
+	}
 }
 
 func (f *feed) pump(now time.Time) {
 	t := f.outlet.topic
 	e := t.engine
-	if e.config.Holds != nil && !e.config.Holds(t.name) {
+	if e.draining || e.config.Holds != nil && !e.config.Holds(t.name) {
 		return
 	}
 	// Readers that share a position wait for each other to be seated, or one of
@@ -107,7 +115,7 @@ func (f *feed) pump(now time.Time) {
 	case f.read != nil && !f.retryAt.IsZero() && !now.Before(f.retryAt):
 		f.retryAt = time.Time{}
 		e.reads = append(e.reads, f.read)
-	case f.read == nil && f.queuedBytes() < readBytes && len(f.queue) < readSamples:
+	case f.read == nil && f.queued < readBytes && len(f.queue) < readSamples:
 		if spans := required.Plan(readers, f.outlet.classes, readSamples, readBytes); len(spans) > 0 {
 			f.read, f.retryAt = &Read{Spans: spans, feed: f}, time.Time{}
 			e.reads = append(e.reads, f.read)
@@ -115,12 +123,7 @@ func (f *feed) pump(now time.Time) {
 	}
 }
 
-func (f *feed) queuedBytes() (bytes int) {
-	for i := 0; i < len(f.queue) && bytes < readBytes && len(f.queue) < readSamples; i++ {
-		bytes += f.queue[i].Size
-	}
-	return bytes
-}
+func (f *feed) dequeue() { f.queue, f.queued = f.queue[1:], f.queued-f.queue[0].Size }
 
 func (f *feed) send(now time.Time, readers []*required.Reader, room int) {
 	t := f.outlet.topic
@@ -129,7 +132,7 @@ func (f *feed) send(now time.Time, readers []*required.Reader, room int) {
 	overwrites := slices.ContainsFunc(f.links, func(l *link) bool { return l.remote.Data.QoS.History.Kind != rtps.KeepAll })
 	paced := rate != required.Unpaced && (overwrites || rate > 0)
 	var out transport.Outgoing
-	for ; len(f.queue) > 0 && room > 0; f.queue = f.queue[1:] {
+	for ; len(f.queue) > 0 && room > 0; f.dequeue() {
 		s := &f.queue[0]
 		if !slices.ContainsFunc(readers, func(r *required.Reader) bool { return r.Owes(s.Entry) }) {
 			continue // it has expired or was replaced since it was planned
@@ -141,13 +144,12 @@ func (f *feed) send(now time.Time, readers []*required.Reader, room int) {
 			} else if overwrites {
 				pause = min(published(&f.previous, s)/2, slowestPace)
 			}
-			if f.turn = f.sentAt.Add(pause); now.Before(f.turn) {
-				if !f.isPaced {
-					f.isPaced, e.paced = true, append(e.paced, f)
-				}
+			due := f.sentAt.Add(pause)
+			if now.Before(due) {
+				f.wakeAt(due)
 				return
 			}
-			f.sentAt = later(f.turn, now.Add(-paceSlack))
+			f.sentAt = later(due, now.Add(-paceSlack))
 			f.previous.Entry, f.previous.Timestamp = s.Entry, s.Timestamp
 		}
 		e.outgoing(s, peer, daemon, &out)
@@ -179,6 +181,9 @@ func (e *Engine) ReadDone(now time.Time, read *Read, samples []store.Sample, err
 		return
 	}
 	e.discardAbsent(read.Spans, samples)
+	for i := range samples {
+		f.queued += samples[i].Size
+	}
 	if f.read = nil; len(f.queue) == 0 {
 		f.queue = samples
 	} else {
