@@ -15,6 +15,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -85,6 +86,8 @@ type Store struct {
 
 	sampleFeed *feed
 
+	connection atomic.Pointer[connection]
+
 	ctx     context.Context // ends with Close
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -110,6 +113,7 @@ func Open(ctx context.Context, options Options) (*Store, error) {
 		changes: newChangeQueue(),
 	}
 	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
+	s.nextConnection()
 	// The client gives a request its timeout only under a context without a deadline.
 	keep := context.AfterFunc(ctx, s.stop)
 	err := s.start(s.ctx)

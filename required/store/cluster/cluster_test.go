@@ -4,6 +4,7 @@ package cluster
 
 import (
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -272,4 +273,50 @@ func TestTheLeadingServerIsLost(t *testing.T) {
 	if late.record("key") != "kept" {
 		t.Error("the record is lost")
 	}
+}
+
+// Three daemons take the same samples in while their links break, and one removes.
+func TestDaemonsAgreeThroughBrokenLinks(t *testing.T) {
+	t.Parallel()
+	const count, step, size = 3000, 20, 300
+	server := startServer(t, "", "")
+	var daemons []*daemon
+	var links []*link
+	for i := range 3 {
+		links = append(links, server.link())
+		daemons = append(daemons, startDaemon(t, Options{URL: links[i].address}))
+	}
+	var racing sync.WaitGroup
+	for i, d := range daemons {
+		racing.Go(func() {
+			random := rand.New(rand.NewPCG(uint64(i), 0))
+			for first := rtps.SequenceNumber(1); first < count; first += step {
+				batch := store.Batch{Samples: Samples(Span(1, first, first+step-1), size)}
+				if i == 0 { // one of each batch stays, so its chunk is moved
+					batch.Removed = []store.Span{Span(1, first+1, first+step-1)}
+				}
+				if random.IntN(20) == 0 {
+					time.AfterFunc(time.Duration(random.IntN(2000))*time.Microsecond, func() { links[i].setDown(false) })
+				}
+				d.commit(t, batch)
+			}
+		})
+	}
+	racing.Wait()
+	var want []store.Sample
+	for n := rtps.SequenceNumber(1); n < count; n += step {
+		want = append(want, Sample(1, n, size))
+	}
+	for _, d := range append(daemons, startDaemon(t, Options{URL: server.address})) {
+		d.awaitStored(t, len(want))
+		var got []store.Sample
+		Eventually(t, "a read works", func() bool {
+			var err error
+			got, err = d.Read([]store.Span{Span(1, 1, count)})
+			return err == nil
+		})
+		Expect(t, got, want)
+	}
+	onlooker := startDaemon(t, Options{URL: server.address})
+	Eventually(t, "the space is back", func() bool { return onlooker.state(t).Bytes < count*size/5 })
 }

@@ -32,12 +32,13 @@ func (s *Store) Commit(batch *store.Batch) error {
 	}
 	samples := runsOf(layout.Ordered(nil, batch.Samples), func(s *store.Sample) store.StreamID { return s.Stream })
 	removed := runsOf(layout.Merge(nil, batch.Removed), func(s store.Span) store.StreamID { return s.Stream })
-	err := each(s.ctx, samples, s.addSamples)
+	var ctx context.Context = s.connection.Load()
+	err := each(ctx, samples, s.addSamples)
 	if err == nil {
-		err = each(s.ctx, lastOfEachKey(batch.Records), s.putRecord)
+		err = each(ctx, lastOfEachKey(batch.Records), s.putRecord)
 	}
 	if err == nil {
-		err = each(s.ctx, removed, s.removeSpans)
+		err = each(ctx, removed, s.removeSpans)
 	}
 	return s.explain(err)
 }

@@ -23,6 +23,20 @@ type lastingError struct{ error }
 
 func (e lastingError) Unwrap() error { return e.error }
 
+// connection ends when the client loses its server, and with it the requests whose
+// answers will never come.
+type connection struct {
+	context.Context
+	end context.CancelFunc
+}
+
+func (s *Store) nextConnection() {
+	ctx, end := context.WithCancel(s.ctx)
+	if last := s.connection.Swap(&connection{ctx, end}); last != nil {
+		last.end()
+	}
+}
+
 // persist tries a step of Open until it works, fails for good, or ctx ends.
 func (s *Store) persist(ctx context.Context, step func(context.Context) error) error {
 	var complained time.Time
@@ -83,6 +97,7 @@ func (s *Store) connectOptions() ([]nats.Option, error) {
 		nats.FlusherTimeout(requestTimeout),
 		nats.NoCallbacksAfterClientClose(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			s.nextConnection()
 			s.log.Warn("the connection to NATS is lost", "error", err)
 		}),
 		// The address is logged, as the URL may hold a token.
@@ -146,7 +161,7 @@ func (s *Store) explain(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case !s.conn.IsConnected():
+	case !s.conn.IsConnected(), errors.Is(err, context.Canceled):
 		return errors.New("NATS: no server can be reached")
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse):
 		return fmt.Errorf("NATS: JetStream does not answer, and may lack a quorum: %w", err)

@@ -52,7 +52,7 @@ func (s *Store) follow(stream string, headersOnly bool, take func(context.Contex
 	f := &feed{js: s.js, stream: stream, headersOnly: headersOnly, take: take, ready: make(chan struct{})}
 	s.workers.Go(func() {
 		for {
-			err := f.run(s.ctx)
+			err := f.run(s.connection.Load())
 			if !sleep(s.ctx, retryInterval) {
 				return
 			}

@@ -25,7 +25,7 @@ type place struct {
 
 // Read implements [store.Store].
 func (s *Store) Read(spans []store.Span) ([]store.Sample, error) {
-	samples, err := s.read(s.ctx, spans)
+	samples, err := s.read(s.connection.Load(), spans)
 	return samples, s.explain(err)
 }
 

@@ -160,6 +160,7 @@ type daemon struct {
 	*Store
 	mu      sync.Mutex
 	stored  map[store.Span]bool // single numbers
+	removed map[store.Span]bool // by this daemon, which then passes over late news of them
 	records map[store.Key]string
 }
 
@@ -168,7 +169,7 @@ func startDaemon(t testing.TB, options Options) *daemon {
 	s, err := tryOpen(t, options)
 	check(t, err)
 	t.Cleanup(func() { check(t, s.Close()) })
-	d := &daemon{Store: s, stored: map[store.Span]bool{}, records: map[store.Key]string{}}
+	d := &daemon{Store: s, stored: map[store.Span]bool{}, removed: map[store.Span]bool{}, records: map[store.Key]string{}}
 	check(t, s.Load(d.apply))
 	go func() {
 		for change := range s.Changes() {
@@ -185,7 +186,9 @@ func (d *daemon) apply(change store.Change) {
 		d.records[r.Key] = string(r.Value)
 	}
 	for _, e := range change.Added {
-		d.stored[storetest.Span(e.Stream, e.Number, e.Number)] = true
+		if at := storetest.Span(e.Stream, e.Number, e.Number); !d.removed[at] {
+			d.stored[at] = true
+		}
 	}
 	for _, span := range change.Removed {
 		for n := span.First; n <= span.Last; n++ {
@@ -201,6 +204,13 @@ func (d *daemon) commit(t testing.TB, batch store.Batch) {
 	for _, sample := range batch.Samples {
 		change.Added = append(change.Added, sample.Entry)
 	}
+	d.mu.Lock()
+	for _, span := range batch.Removed {
+		for n := span.First; n <= span.Last; n++ {
+			d.removed[storetest.Span(span.Stream, n, n)] = true
+		}
+	}
+	d.mu.Unlock()
 	d.apply(change)
 	storetest.Eventually(t, "a commit works", func() bool { return d.Commit(&batch) == nil })
 }

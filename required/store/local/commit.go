@@ -40,6 +40,7 @@ func (s *Store) Commit(batch *store.Batch) error {
 // batch to the next.
 type committer struct {
 	highest map[store.StreamID]rtps.SequenceNumber // no chunk's key is above it
+	loose   map[store.StreamID]looseRun
 	out     *pebble.Batch
 
 	samples []*store.Sample // to be written
@@ -65,10 +66,17 @@ func (s *Store) commit(batch *store.Batch) error {
 		return err
 	}
 	err := s.write(sizeOf(c.samples, batch.Records), func() error {
-		if err := errors.Join(c.putSamples(), c.putRecords(batch.Records)); err != nil || len(c.removed) == 0 {
+		due := c.dueRuns()
+		if err := errors.Join(c.pack(c.samples, c.noteChunk), c.putRecords(batch.Records)); err != nil || len(c.removed)+len(due) == 0 {
 			return err
 		}
-		return s.withView(s.engine, c.remove)
+		return s.withView(s.engine, func(v *view) error {
+			err := c.remove(v)
+			for _, span := range due {
+				err = errors.Join(err, c.gather(v, span))
+			}
+			return err
+		})
 	})
 	if err != nil {
 		return err
@@ -161,7 +169,7 @@ func (s *Store) highestOf(stream store.StreamID) (rtps.SequenceNumber, error) {
 		return highest, nil
 	}
 	if c.highest == nil || len(c.highest) >= knownStreams {
-		c.highest = map[store.StreamID]rtps.SequenceNumber{}
+		c.highest, c.loose = map[store.StreamID]rtps.SequenceNumber{}, map[store.StreamID]looseRun{}
 	}
 	highest = -1
 	err := s.withView(s.engine, func(v *view) error {
@@ -197,19 +205,20 @@ func (s *Store) placeInChunk(sample *store.Sample) (placed bool, err error) {
 	return placed, err
 }
 
-// putSamples packs runs of consecutive samples into chunks.
-func (c *committer) putSamples() error {
-	for rest := c.samples; len(rest) > 0; {
+// pack writes runs of consecutive samples as chunks, and tells of each.
+func (c *committer) pack(samples []*store.Sample, packed func(samples []*store.Sample, payload int)) error {
+	for rest := samples; len(rest) > 0; {
 		n, size := 1, len(rest[0].Payload)
 		for ; n < min(len(rest), chunkSamples); n++ {
-			size += len(rest[n].Payload)
-			if rest[n].Stream != rest[0].Stream || rest[n].Number != rest[n-1].Number+1 || size > chunkBytes {
+			if rest[n].Stream != rest[0].Stream || rest[n].Number != rest[n-1].Number+1 || size+len(rest[n].Payload) > chunkBytes {
 				break
 			}
+			size += len(rest[n].Payload)
 		}
 		if err := c.putChunk(rest[n-1].Number, rest[:n]); err != nil {
 			return err
 		}
+		packed(rest[:n], size)
 		rest = rest[n:]
 	}
 	return nil

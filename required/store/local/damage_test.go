@@ -221,9 +221,12 @@ func TestADamagedStoreGoesOnWorking(t *testing.T) {
 func TestOneBadBlockOfALargeTable(t *testing.T) {
 	w := written{disk: vfs.NewCrashableMem()}
 	s := mustOpen(t, testDir, Options{fs: w.disk})
-	for n := range rtps.SequenceNumber(2000) { // small chunks stay in the table
-		storetest.Commit(t, s, store.Batch{Samples: storetest.Samples(storetest.Span(1, n+1, n+1), 100)})
+	var odd, even store.Batch // each sample is then a chunk, so small that it stays in the table
+	for n := rtps.SequenceNumber(1); n < 2000; n += 2 {
+		odd.Samples, even.Samples = append(odd.Samples, storetest.Sample(1, n, 100)), append(even.Samples, storetest.Sample(1, n+1, 100))
 	}
+	storetest.Commit(t, s, odd)
+	storetest.Commit(t, s, even)
 	w.Contents = storetest.Dump(t, s)
 	mustClose(t, s)
 	for name, content := range w.files(t) {

@@ -1,10 +1,15 @@
 package local
 
 import (
+	"math/rand/v2"
 	"testing"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"ackd/required/store"
 	"ackd/required/store/internal/storetest"
+	"ackd/required/store/memory"
+	"ackd/rtps"
 )
 
 func mustOpen(t testing.TB, dir string, options Options) *Store {
@@ -41,5 +46,31 @@ func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+func TestSamplesThatComeSinglyEndUpInFewChunks(t *testing.T) {
+	const count = 3000
+	s, model := mustOpen(t, testDir, Options{fs: smallDisk{vfs.NewMem()}}), memory.New()
+	random := rand.New(rand.NewPCG(3, 0))
+	for n := rtps.SequenceNumber(1); n <= count; n++ {
+		batch := store.Batch{Samples: storetest.Samples(storetest.Span(1, n, n+rtps.SequenceNumber(random.IntN(2))), 100)}
+		if n > count/2 && random.IntN(2) == 0 || n%gatherRun < 4 { // also in the commits that gather
+			removed := n - 1 - rtps.SequenceNumber(random.IntN(2*gatherRun))
+			batch.Removed = []store.Span{storetest.Span(1, removed, removed)}
+		}
+		storetest.Commit(t, s, batch)
+		storetest.Commit(t, model, batch)
+		if n != count/2 {
+			continue
+		}
+		chunks := 0
+		check(t, s.read(func(v *view) error { return v.allChunks(func(*chunk) error { chunks++; return nil }) }))
+		if chunks > count/4 {
+			t.Errorf("%d commits have left %d chunks", n, chunks)
+		}
+	}
+	if how := storetest.Dump(t, s).Differs(storetest.Dump(t, model)); how != "" {
+		t.Error(how)
 	}
 }

@@ -96,10 +96,7 @@ func (c *committer) deleteEmptied(span store.Span) (err error) {
 	single := c.emptied
 	// All but the last have their key within the span, and only empty chunks between them.
 	if n := len(single) - 1; n >= longRun {
-		for _, kind := range chunkKinds {
-			from, to := chunkKey(kind, span.Stream, single[0]), chunkKey(kind, span.Stream, single[n-1]+1)
-			err = errors.Join(err, c.out.DeleteRange(from[:], to[:], nil))
-		}
+		err = c.deleteChunks(span.Stream, single[0], single[n-1])
 		single = single[n:]
 	}
 	for _, last := range single {
@@ -107,6 +104,15 @@ func (c *committer) deleteEmptied(span store.Span) (err error) {
 			k := chunkKey(kind, span.Stream, last)
 			err = errors.Join(err, c.out.Delete(k[:], nil))
 		}
+	}
+	return err
+}
+
+// deleteChunks deletes the chunks whose keys lie from first to last.
+func (c *committer) deleteChunks(stream store.StreamID, first, last rtps.SequenceNumber) (err error) {
+	for _, kind := range chunkKinds {
+		from, to := chunkKey(kind, stream, first), chunkKey(kind, stream, last+1)
+		err = errors.Join(err, c.out.DeleteRange(from[:], to[:], nil))
 	}
 	return err
 }
