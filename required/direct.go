@@ -70,7 +70,8 @@ func (r *Reader) judge(now time.Time, s *stream, d *debt, look func(rtps.GUID, a
 	var passed rtps.SequenceNumber
 	for _, k := range s.Carriers {
 		sight := look(k.GUID, window)
-		if sight.Since.IsZero() {
+		// A reader that knew a writer before its restart takes the new samples for repeats.
+		if sight.Since.IsZero() || s.Run > 0 && s.Source == k.GUID {
 			continue
 		}
 		sight.Observable = sight.Observable && !k.Renumbered

@@ -31,6 +31,7 @@ type acks struct {
 	advanced time.Time // when acked last rose
 	asked    bool      // a heartbeat wants an answer
 	bytes    int       // received since the last ACKNACK
+	probedAt time.Time
 
 	nackedTo rtps.SequenceNumber
 	nackedAt time.Time
@@ -75,6 +76,7 @@ func (in *inflow) respond(now time.Time) (next time.Time) {
 		return earliest(next, in.greet(now, durable))
 	}
 
+	next = earliest(next, in.probe(now))
 	a := &in.acks
 	if in.known > in.position && in.sink != nil && !in.blocked {
 		if !now.Before(a.nackAt) {
@@ -108,7 +110,7 @@ func (in *inflow) respond(now time.Time) (next time.Time) {
 // greet asks for a first heartbeat.
 func (in *inflow) greet(now time.Time, durable rtps.SequenceNumber) time.Time {
 	if a := &in.acks; !now.Before(a.nackAt) {
-		if !in.rewind() {
+		if in.position > 0 || !in.rewind() {
 			in.acknowledge(durable, rtps.SequenceNumberSet{}, false)
 		}
 		a.nackAt = now.Add(a.retry.next(greetLeast, greetMost))
@@ -116,11 +118,25 @@ func (in *inflow) greet(now time.Time, durable rtps.SequenceNumber) time.Time {
 	return in.acks.nackAt
 }
 
+// probe asks a writer that may have restarted for the heartbeat that will tell.
+func (in *inflow) probe(now time.Time) time.Time {
+	const patience = time.Minute
+	if in.lowSince.IsZero() || now.Sub(in.lowSince) > patience {
+		return time.Time{}
+	}
+	if due := latest(in.lowSince, in.acks.probedAt).Add(relapse); now.Before(due) {
+		return due
+	}
+	in.acks.probedAt = now
+	in.acknowledge(0, rtps.SequenceNumberSet{}, false)
+	return now.Add(relapse)
+}
+
 // rewind sends Fast DDS its own kind of greeting, with base 0. Only that makes it
 // send again a history that this participant had acknowledged and has forgotten.
 // Other stacks do so for any request, and Cyclone DDS rejects base 0.
 func (in *inflow) rewind() bool {
-	if in.peer.Data.Vendor != rtps.VendorFastDDS || in.position > 0 || in.discards() {
+	if in.peer.Data.Vendor != rtps.VendorFastDDS || in.discards() {
 		return false
 	}
 	sendControl(&in.peer.p.out, *in.route, rtps.AckNack{Reader: in.primary, Writer: in.writer, Count: in.nextCount()})

@@ -44,12 +44,22 @@ type listener struct {
 }
 
 func (p *Participant) newAnnouncer(writer, reader rtps.EntityID, readerBit rtps.BuiltinEndpoints) *announcer {
-	return &announcer{p: p, writer: writer, reader: reader, readerBit: readerBit, last: rtps.SequenceNumber(p.memory.floor)}
+	a := &announcer{p: p, writer: writer, reader: reader, readerBit: readerBit}
+	if saved, resumed := p.memory.Numbers[writer]; resumed {
+		a.last = saved + numberMargin
+	}
+	return a
+}
+
+func (p *Participant) announcers() [3]*announcer {
+	return [...]*announcer{p.subscriptions, p.publications, p.liveliness}
 }
 
 func (a *announcer) publish(now time.Time, next announcement) {
 	a.last++
-	a.p.memory.used(rtps.Count(a.last))
+	if m := &a.p.memory; a.last-m.Numbers[a.writer] > numberMargin/2 {
+		m.dirty = true
+	}
 	next.data.Reader, next.data.Writer, next.data.Sequence = a.reader, a.writer, a.last
 	a.history = append(slices.DeleteFunc(a.history, func(old announcement) bool {
 		return old.entity == next.entity || !old.withdrawn.IsZero() && now.Sub(old.withdrawn) > keepWithdrawn
@@ -109,13 +119,12 @@ func (l *listener) onAckNack(now time.Time, m *rtps.AckNack) {
 	if !m.Preemptive() && !l.counts.accepts(now, m.Count) {
 		return
 	}
-	if !m.Preemptive() {
-		l.answered, l.acked = true, m.Set.Base-1
-	}
+	// A peer that greets again has forgotten all, and is asked until it has it again.
+	l.answered, l.acked = !m.Preemptive(), m.Set.Base-1
 	if m.Set.Len() > 0 {
 		l.repair(now, m.Set)
 	}
-	if m.Preemptive() || m.Set.Len() > 0 {
+	if !m.Final || m.Preemptive() || m.Set.Len() > 0 {
 		l.asked = true
 		l.retry.reset()
 		l.peer.p.timers.set(&l.timer, l.lastSent.Add(replyDelay))

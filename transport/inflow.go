@@ -96,7 +96,9 @@ func (in *inflow) take(now time.Time, primary rtps.EntityID, sink Sink) {
 	}
 	in.primary, in.sink = primary, sink
 	if sink != nil {
-		in.position = sink.Position()
+		if in.position = sink.Position(); in.heard && in.known < in.position {
+			in.lowSince = now
+		}
 		in.drain(now)
 	}
 	in.wake(now)

@@ -18,8 +18,10 @@ const (
 	maxWaitingBytes   = 8 << 20 // of one writer, beside its next sample
 	maxPeerBytes      = 2 * MaxSampleSize
 	maxTotalBytes     = 4 * MaxSampleSize
-	maxFragmentRanges = 4096 // of one sample
-	maxGapRanges      = 4096 // of one writer
+	maxFlowingBytes   = 2 * maxTotalBytes // with the next samples of writers that have sent others
+	waitingOverhead   = 256               // what a waiting sample takes beside its payload
+	maxFragmentRanges = 4096              // of one sample
+	maxGapRanges      = 4096              // of one writer
 )
 
 // Limit names what a refusal is counted under.

@@ -22,11 +22,16 @@ const (
 	selfNote = "self"
 	peerNote = "peer/"
 
-	// Peers drop a count or a sequence number that does not rise. So each life begins
+	// Peers drop a count that does not rise. So each life begins
 	// countMargin above the saved mark, which is saved again when half of that is used.
 	countMargin = 1 << 20
+	// numberMargin is the same for the builtin writers. It is small, as Fast DDS steps
+	// through every sequence number that it skips.
+	numberMargin = 1 << 10
 	// countCeiling leaves a life room below 2^31. Past it, the GUID is not kept.
 	countCeiling = 1 << 30
+	// keyMargin passes over the entity keys that a life may have used while its store failed.
+	keyMargin = 1 << 12
 )
 
 type savedSelf struct {
@@ -36,6 +41,8 @@ type savedSelf struct {
 	Mark      rtps.Count      `json:"mark"`
 	LastKey   uint32          `json:"last_key"`
 	Endpoints []savedEndpoint `json:"endpoints,omitempty"`
+	// Numbers is the last sequence number of each builtin writer.
+	Numbers map[rtps.EntityID]rtps.SequenceNumber `json:"numbers"`
 }
 
 type savedEndpoint struct {
@@ -45,6 +52,7 @@ type savedEndpoint struct {
 
 type savedPeer struct {
 	Source       netip.Addr    `json:"source"`
+	Told         netip.Addr    `json:"told"`
 	Vendor       rtps.VendorID `json:"vendor"`
 	Announcement []byte        `json:"announcement"`
 }
@@ -53,8 +61,10 @@ type savedPeer struct {
 // once it is, as a reader forgotten in a crash would stall its writers for ever.
 type memory struct {
 	savedSelf
-	floor, high rtps.Count
-	former      []savedEndpoint // of the last life, and not yet made again
+	high   rtps.Count
+	born   time.Time
+	unused rtps.GUIDPrefix // the configured one, while that of the last life is in use
+	former []savedEndpoint // of the last life, and not yet made again
 
 	dirty           bool
 	peers           map[rtps.GUIDPrefix]bool // changed since they were saved
@@ -82,8 +92,9 @@ func (p *Participant) recall(now time.Time) {
 	m.savedSelf = savedSelf{Prefix: config.Self.Prefix, Domain: config.Self.Domain, Port: config.Port}
 	if old := selfIn(config.Notes); old.Port == m.Port && old.Domain == m.Domain && old.Mark < countCeiling {
 		m.savedSelf, m.former = old, slices.Clone(old.Endpoints)
-		m.floor = old.Mark + countMargin
-		m.high, config.Self.Prefix = m.floor, old.Prefix
+		m.LastKey += keyMargin
+		m.born, m.unused = now, config.Self.Prefix
+		m.high, config.Self.Prefix = old.Mark+countMargin, old.Prefix
 	}
 	for _, note := range config.Notes {
 		var prefix rtps.GUIDPrefix
@@ -106,12 +117,13 @@ func (p *Participant) recallPeer(now time.Time, note []byte) bool {
 	peer := p.addPeer(now, data.Prefix, saved.Source)
 	if peer != nil {
 		peer.describe(data, saved.Announcement)
+		peer.told = saved.Told
 	}
 	return peer != nil
 }
 
-// Unsaved returns the notes that have changed. Once they are durable, or the store
-// is known to fail, call [Participant.Saved] before calling it again.
+// Unsaved returns the notes that have changed. Before calling it again, call
+// [Participant.Saved] once they are durable, or [Participant.NotSaved].
 func (p *Participant) Unsaved() []Note {
 	m := &p.memory
 	if !m.dirty && len(m.peers) == 0 {
@@ -119,13 +131,16 @@ func (p *Participant) Unsaved() []Note {
 	}
 	var notes []Note
 	if m.dirty {
-		m.Mark = m.high
+		m.Mark, m.Numbers = m.high, map[rtps.EntityID]rtps.SequenceNumber{}
+		for _, a := range p.announcers() {
+			m.Numbers[a.writer] = a.last + rtps.SequenceNumber(len(m.unsaved)+len(m.former))
+		}
 		notes = append(notes, noteOf(selfNote, &m.savedSelf, !m.left))
 	}
 	for _, prefix := range slices.SortedFunc(maps.Keys(m.peers), rtps.GUIDPrefix.Compare) {
 		var saved savedPeer
 		if peer := p.peers[prefix]; peer != nil && len(peer.announcement) <= maxIntroduction {
-			saved = savedPeer{peer.source, peer.Data.Vendor, peer.announcement}
+			saved = savedPeer{peer.source, peer.told, peer.Data.Vendor, peer.announcement}
 		}
 		if m.peers[prefix] {
 			notes = append(notes, noteOf(peerNote+prefix.String(), &saved, saved.Announcement != nil && !m.left))
@@ -169,6 +184,23 @@ func (p *Participant) Saved(now time.Time) {
 	for _, peer := range p.roll {
 		peer.wake(now)
 	}
+}
+
+// NotSaved lets the participant go on although its store is failing. Call it again
+// now and then. The last life's GUID is not safe to use unless that is noted, or the
+// next life would repeat this one's counts. So it waits for as long as its peers
+// do, and then takes a new GUID.
+func (p *Participant) NotSaved(now time.Time) {
+	if m := &p.memory; !m.awake && !m.born.IsZero() {
+		if now.Sub(m.born) < p.config.Self.Lease {
+			return
+		}
+		p.config.Self.Prefix, p.out.source, m.Prefix, m.dirty = m.unused, m.unused, m.unused, true
+		for _, l := range slices.Concat(m.saving, m.unsaved) {
+			l.data.GUID.Prefix = m.unused
+		}
+	}
+	p.Saved(now)
 }
 
 func (p *Participant) eraseNotes() {

@@ -100,7 +100,15 @@ func (p *Participant) SetLinks(now time.Time, current []Link) {
 	if slices.Equal(p.links, current) {
 		return
 	}
+	before := p.links
 	p.links = current
+	for _, peer := range p.roll {
+		isNew := func(l Link) bool { return !slices.Contains(before, l) }
+		if peer.alive && peer.misled() && slices.ContainsFunc(p.links.toward(peer.source), isNew) {
+			peer.sleep(now)
+			peer.wake(now)
+		}
+	}
 	p.beacon.sequence, p.beacon.rounds = rtps.SequenceNumber(p.nextCount()), 0
 	p.timers.set(&p.beacon.timer, now)
 }
@@ -154,16 +162,7 @@ func (p *Participant) Leave(now time.Time) []Datagram {
 			}
 		}
 	}
-	goodbye := rtps.Goodbye(rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityParticipant})
-	goodbye.Reader, goodbye.Writer = rtps.EntitySPDPReader, rtps.EntitySPDPWriter
-	goodbye.Sequence = rtps.SequenceNumber(p.nextCount())
-	const tries = 3 // nothing acknowledges it, and a writer that misses it waits for the lease
-	for range tries {
-		for r := range p.audience(false) {
-			p.out.route = route{}
-			p.out.sendData(r, rtps.TimeOf(now), &goodbye)
-		}
-	}
+	p.sayGoodbye(now, p.audience(false))
 	p.eraseNotes()
 	return p.out.take()
 }

@@ -35,6 +35,7 @@ type Peer struct {
 	source      netip.Addr
 	sourceHeard time.Time
 	heard       time.Time
+	told        netip.Addr // the address at which it first met this participant
 	meta        route
 	lease       timer
 
@@ -42,6 +43,7 @@ type Peer struct {
 	remotes        map[rtps.EntityID]*Remote
 	inflows        map[rtps.EntityID]*inflow
 	listeners      []*listener
+	numbered       map[*Writer]*rtps.SequenceNumber // it outlasts a lease
 	waitingBytes   int
 }
 
@@ -72,6 +74,7 @@ func (p *Participant) addPeer(now time.Time, prefix rtps.GUIDPrefix, source neti
 		p.roll[i].forget(now)
 	}
 	peer := &Peer{Data: rtps.ParticipantData{Prefix: prefix}, p: p, source: source, sourceHeard: now, heard: now}
+	peer.numbered = map[*Writer]*rtps.SequenceNumber{}
 	peer.lease.run = peer.checkLease
 	p.peers[prefix], p.roll = peer, append(p.roll, peer)
 	p.timers.set(&peer.lease, now.Add(minLease))
@@ -171,6 +174,10 @@ func (peer *Peer) sortedInflows() []*inflow {
 	return slices.SortedFunc(maps.Values(peer.inflows), func(a, b *inflow) int { return cmp.Compare(a.writer, b.writer) })
 }
 
+// misled reports whether the peer knows this participant by an address that is gone.
+// Stacks keep the first address, so it must be told to forget and meet us anew.
+func (peer *Peer) misled() bool { return peer.told.IsValid() && !peer.p.links.own(peer.told) }
+
 // wake begins discovery with the peer from the start, whatever it remembers of us.
 func (peer *Peer) wake(now time.Time) {
 	p := peer.p
@@ -178,6 +185,12 @@ func (peer *Peer) wake(now time.Time) {
 	peer.remotes, peer.inflows = map[rtps.EntityID]*Remote{}, map[rtps.EntityID]*inflow{}
 	p.stats.Peers++
 	p.timers.set(&peer.lease, now.Add(minLease))
+	if peer.misled() {
+		p.sayGoodbye(now, []route{peer.meta})
+	}
+	if near := p.links.toward(peer.source); len(near) > 0 && peer.told != near[0].Address.Addr() {
+		peer.told, p.memory.peers[peer.Data.Prefix] = near[0].Address.Addr(), true
+	}
 	p.introduce(now, peer.meta)
 	p.handler.Met(now, peer)
 	if peer.Data.Builtin&rtps.HasPublicationsWriter != 0 {
@@ -186,7 +199,7 @@ func (peer *Peer) wake(now time.Time) {
 	if peer.Data.Builtin&rtps.HasSubscriptionsWriter != 0 {
 		peer.readDiscovery(now, rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader)
 	}
-	for _, a := range [...]*announcer{p.subscriptions, p.publications, p.liveliness} {
+	for _, a := range p.announcers() {
 		a.admit(now, peer)
 	}
 }

@@ -44,7 +44,9 @@ func (in *inflow) find(number rtps.SequenceNumber) *waitingSample {
 func (in *inflow) hasRoom(number rtps.SequenceNumber, size int) bool {
 	peer, p := in.peer, in.peer.p
 	if number == in.position+1 || !in.reliable && len(in.waiting) == 0 {
-		return peer.waitingBytes+size <= maxPeerBytes+MaxSampleSize && (in.flowing || size <= 1<<16 || p.waitingBytes+size <= maxTotalBytes)
+		total := p.waitingBytes + size
+		return peer.waitingBytes+size <= maxPeerBytes+MaxSampleSize &&
+			(total <= maxTotalBytes || total <= maxFlowingBytes && (in.flowing || size <= 1<<16))
 	}
 	return len(in.waiting) < maxWaitingSamples && in.bytes < maxWaitingBytes &&
 		peer.waitingBytes+size <= maxPeerBytes && p.waitingBytes+size <= maxTotalBytes
@@ -60,7 +62,7 @@ func (in *inflow) admit(now time.Time, sample *Sample, size int) *waitingSample 
 	s := &waitingSample{Sample: *sample, touched: now}
 	s.Payload = in.peer.p.spare.get(size)
 	in.waiting = slices.Insert(in.waiting, in.place(s.Number), s)
-	in.charge(size)
+	in.charge(size + waitingOverhead)
 	return s
 }
 
@@ -71,7 +73,7 @@ func (in *inflow) charge(bytes int) {
 }
 
 func (in *inflow) free(s *waitingSample) {
-	in.charge(-len(s.Payload))
+	in.charge(-len(s.Payload) - waitingOverhead)
 	in.peer.p.spare.put(s.Payload)
 }
 

@@ -40,7 +40,7 @@ func (s *Session) Send(now time.Time, sample *Outgoing) int {
 	s.flight = append(s.flight, flying{Outgoing: *sample})
 	cost := s.flight[len(s.flight)-1].cost()
 	s.queued += cost
-	s.writer.highest = max(s.writer.highest, s.next()-1)
+	*s.highest = max(*s.highest, s.next()-1)
 	s.writer.p.timers.set(&s.timer, now)
 	return cost
 }
@@ -48,7 +48,7 @@ func (s *Session) Send(now time.Time, sample *Outgoing) int {
 // reachable reports whether the reader has answered at its present address.
 func (s *Session) reachable() bool {
 	lead := s.lead()
-	return lead != nil && s.route == lead.remote.route
+	return s.mending && s.route != route{} || lead != nil && s.route == lead.remote.route
 }
 
 // addressee returns the reader id of a DATA.
@@ -152,7 +152,7 @@ func (s *Session) repairSamples(now time.Time, missing rtps.SequenceNumberSet) b
 }
 
 func (s *Session) onNackFrag(now time.Time, r *servedReader, m *rtps.NackFrag) {
-	if !r.ready || m.Sequence < s.first || m.Sequence >= s.next() {
+	if !r.ready && !s.mending || m.Sequence < s.first || m.Sequence >= s.next() {
 		return
 	}
 	// What lies before the first missing fragment has left the network, which lets

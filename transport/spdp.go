@@ -2,7 +2,6 @@ package transport
 
 import (
 	"bytes"
-	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -31,7 +30,7 @@ type beacon struct {
 
 func (p *Participant) announceSelf(now time.Time) time.Time {
 	b := &p.beacon
-	for r := range p.audience(b.rounds < quickRounds || b.rounds%probeEvery == 0) {
+	for _, r := range p.audience(b.rounds < quickRounds || b.rounds%probeEvery == 0) {
 		p.introduce(now, r)
 	}
 	if b.rounds++; b.rounds < quickRounds {
@@ -40,9 +39,9 @@ func (p *Participant) announceSelf(now time.Time) time.Time {
 	return now.Add(min(p.config.Self.Lease/announcementsPerLease, 2*time.Second))
 }
 
-// audience yields the routes of an SPDP message. Known peers get one of their
+// audience lists the routes of an SPDP message. Known peers get one of their
 // own, as multicast may not reach them.
-func (p *Participant) audience(probe bool) iter.Seq[route] {
+func (p *Participant) audience(probe bool) []route {
 	var routes []route
 	ports, _ := rtps.PortsOf(p.config.Self.Domain, 0)
 	for _, l := range p.links {
@@ -61,7 +60,7 @@ func (p *Participant) audience(probe bool) iter.Seq[route] {
 	if probe {
 		routes = append(routes, p.probes()...)
 	}
-	return slices.Values(routes)
+	return routes
 }
 
 func (p *Participant) probes() []route {
@@ -100,6 +99,19 @@ func (p *Participant) introduce(now time.Time, r route) {
 		Reader: rtps.EntitySPDPReader, Writer: rtps.EntitySPDPWriter, Sequence: p.beacon.sequence,
 		InlineQoS: keyOf(rtps.GUID{Prefix: self.Prefix, Entity: rtps.EntityParticipant}), Payload: self.Append(nil),
 	})
+}
+
+func (p *Participant) sayGoodbye(now time.Time, routes []route) {
+	goodbye := rtps.Goodbye(rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityParticipant})
+	goodbye.Reader, goodbye.Writer = rtps.EntitySPDPReader, rtps.EntitySPDPWriter
+	goodbye.Sequence, p.beacon.sequence = rtps.SequenceNumber(p.nextCount()), rtps.SequenceNumber(p.nextCount())
+	const tries = 3 // nothing acknowledges it
+	for range tries {
+		for _, r := range routes {
+			p.out.route = route{}
+			p.out.sendData(r, rtps.TimeOf(now), &goodbye)
+		}
+	}
 }
 
 func keyOf(entity rtps.GUID) rtps.InlineQoS {

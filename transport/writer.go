@@ -28,12 +28,15 @@ type Subscriber interface {
 // told to serve.
 type Writer struct {
 	local
-	highest  rtps.SequenceNumber // of any session
+	highest  rtps.SequenceNumber // see highestAt
 	count    rtps.Count
 	sessions []*Session
 	byKey    map[sessionKey]*Session
 	served   map[rtps.GUID]*servedReader
+	parked   []*Session // the latest whose readers were lost with samples on their way
 }
+
+const maxParked = 8
 
 // sessionKey names the readers that have one position.
 type sessionKey struct {
@@ -46,6 +49,18 @@ func sessionKeyOf(peer *Peer, reader rtps.EntityID) sessionKey {
 		return sessionKey{peer.process(), reader}
 	}
 	return sessionKey{process: peer.process()}
+}
+
+// highestAt returns the highest number that a peer can have had from the writer.
+// Fast DDS has a count of its own, as it steps through every number that it skips.
+func (w *Writer) highestAt(peer *Peer) *rtps.SequenceNumber {
+	if peer.Data.Vendor != rtps.VendorFastDDS {
+		return &w.highest
+	}
+	if peer.numbered[w] == nil {
+		peer.numbered[w] = new(rtps.SequenceNumber)
+	}
+	return peer.numbered[w]
 }
 
 // NewWriter adds a writer, whose GUID is new in every life. The GUID in data is ignored.
@@ -63,6 +78,9 @@ func (p *Participant) NewWriter(now time.Time, data rtps.EndpointData, keyed boo
 // Close removes the writer. Its readers must have been dismissed.
 func (w *Writer) Close(now time.Time) {
 	delete(w.p.writers, w.entity())
+	for _, peer := range w.p.roll {
+		delete(peer.numbered, w)
+	}
 	w.close(now)
 }
 
@@ -73,7 +91,7 @@ func (w *Writer) Serve(now time.Time, reader *Remote, subscriber Subscriber) *Se
 	key := sessionKeyOf(reader.Peer, reader.Data.GUID.Entity)
 	s := w.byKey[key]
 	if s == nil {
-		s = w.newSession(key)
+		s = w.resume(key, reader.Peer)
 		w.byKey[key], w.sessions = s, append(w.sessions, s)
 	}
 	r := &servedReader{session: s, remote: reader, subscriber: subscriber, joined: now}
@@ -88,13 +106,32 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 	s := r.session
 	delete(w.served, reader.Data.GUID)
 	if s.readers = without(s.readers, r); len(s.readers) > 0 {
-		s.retire()
+		if s.lead() != nil {
+			s.retire()
+		}
 		s.Ask(now)
 		return
 	}
 	w.p.timers.stop(&s.timer)
 	delete(w.byKey, s.key)
 	w.sessions = without(w.sessions, s)
+	if s.unsent > 0 {
+		clear(s.flight[s.unsent:])
+		s.flight = s.flight[:s.unsent]
+		w.parked = append(slices.Delete(w.parked, 0, max(0, len(w.parked)+1-maxParked)), s)
+	}
+}
+
+// resume returns a session for readers that have none. If they had one, they may
+// be holding samples back behind a hole. A heartbeat that passed the hole would
+// release those ahead of their turn, so the hole is filled first.
+func (w *Writer) resume(key sessionKey, peer *Peer) *Session {
+	s := w.newSession(key, peer)
+	if i := slices.IndexFunc(w.parked, func(old *Session) bool { return old.key == key }); i >= 0 {
+		s.first, s.flight, s.unsent, s.mending = w.parked[i].first, w.parked[i].flight, w.parked[i].unsent, true
+		w.parked = slices.Delete(w.parked, i, i+1)
+	}
+	return s
 }
 
 // forgottenBy is told that a peer has asked for this writer's announcement. If it
@@ -120,7 +157,7 @@ func (w *Writer) onAckNack(now time.Time, peer *Peer, m *rtps.AckNack) {
 	if remote == nil || m.Final || m.Set.Len() > 0 {
 		return
 	}
-	first := w.highest + 1
+	first := *w.highestAt(peer) + 1
 	if s := w.byKey[sessionKeyOf(peer, m.Reader)]; s != nil {
 		first = s.first
 	}

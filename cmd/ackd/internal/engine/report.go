@@ -46,7 +46,9 @@ func (e *Engine) Complete(now time.Time, r *report.Report) {
 // hideDaemons takes other daemons' endpoints out of what the tap saw. A relay's
 // reader comes back with the ledger's view of it.
 func hideDaemons(r *report.Report) {
-	daemon := func(e report.Endpoint) bool { return e.Name == participantName && e.Vendor == rtps.VendorUnknown.String() }
+	daemon := func(e report.Endpoint) bool {
+		return e.Name == participantName && e.Vendor == rtps.VendorUnknown.String()
+	}
 	r.Writers = slices.DeleteFunc(r.Writers, func(w report.Writer) bool { return daemon(w.Endpoint) })
 	for i := range r.Writers {
 		r.Writers[i].Readers = slices.DeleteFunc(r.Writers[i].Readers, func(reader report.Reader) bool { return daemon(reader.Endpoint) })

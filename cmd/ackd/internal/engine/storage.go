@@ -90,7 +90,7 @@ func (e *Engine) Failed(now time.Time, err error) {
 	e.ledger.SetStorage(s.room, true)
 	// Discovery and delivery must go on.
 	e.putNotes()
-	e.participant.Saved(now)
+	e.participant.NotSaved(now)
 	e.participant.Retry(now)
 }
 

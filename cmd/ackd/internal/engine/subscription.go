@@ -163,7 +163,7 @@ func (l *link) Received(stream uint64, numbers ack.Range) {
 func (l *link) Interrupted() {
 	l.reader.Requeue(l.feed.outlet.classes)
 	if !slices.ContainsFunc(l.feed.links, (*link).shookHands) {
-		l.feed.queue, l.feed.read = nil, nil
+		l.feed.queue, l.feed.queued, l.feed.read = nil, 0, nil
 	}
 }
 
@@ -195,7 +195,7 @@ func (s *subscription) judge(now time.Time) {
 			return required.Sight{}
 		}
 		sight := required.Sight{
-			Since: later(source.found, s.found), Observable: s.hiddenFrom(source) == "",
+			Since: later(source.found, s.found), Observable: s.hiddenFrom(source) == "" && !source.remote.Relapsing(),
 			Gone:    !source.left.IsZero() && now.Sub(source.left) > tapLag,
 			History: source.remote.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
 		}

@@ -1,0 +1,68 @@
+package simulation
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"ackd/required"
+	"ackd/rtps"
+)
+
+// crowded starts a daemon that holds for a known writer and a known reader, lets
+// another process do something, and checks that the two are still served.
+func crowded(t *testing.T, crowd func(stage, *process)) *daemon {
+	s := newStage(t)
+	d := s.startDaemon("ackd", required.Settings{}, logger)
+	w := s.startProcess(d.host, rtps.VendorCyclone).publish(topic)
+	in := s.startProcess(s.newHost(), rtps.VendorCyclone).listenAs(asLogger, topic)
+	s.wait(time.Second)
+	crowd(s, s.startProcess(d.host, rtps.VendorCyclone))
+	s.wait(2 * time.Second)
+	w.publishSerials(1, 3)
+	s.wait(time.Second)
+	s.wantSerials(in, 1, 2, 3)
+	return d
+}
+
+func TestClassesOfQoSPastTheLimitAreRefused(t *testing.T) {
+	const limit = 64
+	d := crowded(t, func(_ stage, p *process) {
+		for i := range limit {
+			p.publish(topic, func(e *rtps.EndpointData) { e.QoS.Partitions = []string{fmt.Sprint(i)} })
+		}
+	})
+	if refused := d.report().Refused["qos_classes"]; refused != 1 {
+		t.Errorf("%d writers were refused, want 1", refused)
+	}
+}
+
+func TestSourcesPastTheLimitAreRefused(t *testing.T) {
+	const limit = 4096
+	d := crowded(t, func(s stage, p *process) {
+		w := p.publish("sources")
+		s.wait(time.Second)
+		for i := range limit + 1 {
+			w.qos.OriginalWriter = rtps.SampleIdentity{Writer: rtps.GUID{Prefix: p.self.Prefix, Entity: rtps.WriterID(uint32(100+i), true)}, Sequence: 1}
+			w.publishSerials(i, i)
+		}
+	})
+	if full := d.report().Topics[1]; full.Accepted != limit || full.Rejected["streams"] != 1 {
+		t.Errorf("%d samples were accepted, and %v rejected", full.Accepted, full.Rejected)
+	}
+}
+
+func TestAHeartbeatThatSkipsCountlessSamplesIsOneCount(t *testing.T) {
+	const far = 1 << 62
+	d := crowded(t, func(s stage, p *process) {
+		for range 3 { // together they pass what a count can hold
+			w := p.publish("skipping")
+			s.wait(time.Second)
+			w.last = far
+			w.heartbeat(w.readers[0])
+		}
+	})
+	if lost := d.report().Topics[1].Lost[string(required.NeverSeen)]; lost != 1<<63-1 {
+		t.Errorf("%d samples were never seen, want the highest count", lost)
+	}
+}
