@@ -67,14 +67,14 @@ func (d *deadlines) count(now time.Time, in *instance, period time.Duration) {
 	if !now.After(in.deadline.due) {
 		return
 	}
-	missed := 1 + (now.Sub(in.deadline.due)-1)/period
-	in.deadline.due = in.deadline.due.Add(missed * period)
-	d.missed += int64(missed)
+	missed := 1 + int64((now.Sub(in.deadline.due)-1)/period)
+	in.deadline.due = in.deadline.due.Add(time.Duration(missed) * period)
+	d.missed += missed
 	if d.late == nil {
 		d.late = map[rtps.KeyHash]int64{}
 	}
 	if _, listed := d.late[in.hash]; in != &d.whole && (listed || len(d.late) < maxLateInstances) {
-		d.late[in.hash] += int64(missed)
+		d.late[in.hash] += missed
 	}
 }
 

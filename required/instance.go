@@ -248,7 +248,7 @@ func (t *Topic) untrack(s *stream, r ack.Range) {
 // freeIfUnused frees the slot of an instance with no samples, once it is disposed
 // and unregistered, or at once if no policy needs to remember it.
 func (t *Topic) freeIfUnused(in *instance) {
-	remembered := t.policy.Limits.MaxInstances > 0 || t.policy.Order.BySource || t.deadlinePeriod() > 0
+	remembered := t.policy.Limits.MaxInstances > 0 || t.policy.Order.BySource || t.deadlinePeriod() > 0 && len(in.writers) > 0
 	if len(in.samples) == 0 && (!remembered || in.disposed != 0 && len(in.writers) == 0) {
 		t.free(in)
 	}

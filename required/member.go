@@ -102,7 +102,7 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 	}
 	for _, m := range role.members {
 		if slices.Contains(m.Former, r.who.GUID) {
-			t.evict(m)
+			r.evict(m)
 			return m
 		}
 	}
@@ -163,34 +163,37 @@ func (r *Reader) occupy(m *member) {
 func (r *Reader) reclaim() {
 	for _, m := range r.seats {
 		if m.Reader != r.who.GUID && m.Name == "" && !r.topic.standby {
-			r.topic.evict(m)
+			r.evict(m)
 			r.occupy(m)
 			r.recount()
 		}
 	}
 }
 
-// evict makes a member of its own of the reader that was taken for a successor,
-// now that its predecessor turns out to be alive. It takes along what it has
-// acknowledged, so that no sample counts twice for one reader.
-func (t *Topic) evict(m *member) {
+// evict takes a member back from those that were taken for the reader's successors.
+// It keeps only what this reader is known to have, so that no sample counts twice for
+// another. A successor that is present becomes a member of its own.
+func (r *Reader) evict(m *member) {
+	t := r.topic
+	for s, h := range m.has {
+		has := r.debtOf(s).has
+		*h = holding{h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)}
+		s.acksDirty = true
+	}
 	successor := t.occupant(m)
 	if successor == nil {
 		return
 	}
 	m.Reader = rtps.GUID{}
 	successor.seats = slices.DeleteFunc(successor.seats, func(seat *member) bool { return seat == m })
-	own := t.member(m.role, successor.who.GUID)
-	for s, d := range successor.debts {
-		h := m.holding(s)
-		h.Done.RemoveSet(d.has.Done)
-		h.Received.RemoveSet(d.has.Received)
-		h.Unverified.RemoveSet(d.has.Unverified)
-		if own != nil {
+	id := successor.who.GUID
+	if id == m.ID { // it was this member's first reader, so the two change ids
+		m.ID = r.who.GUID
+	}
+	if own := t.member(m.role, id); own != nil {
+		for s, d := range successor.debts {
 			own.gain(s, d.has)
 		}
-	}
-	if own != nil {
 		successor.sit(own)
 		successor.recount()
 	}

@@ -64,6 +64,26 @@ func TestAReaderTakenForDeadGetsItsMemberBackAndNothingCountsTwice(t *testing.T)
 	s.wantStored("")
 }
 
+func TestAReaderTakenForDeadGetsNoCreditFromASuccessorThatHasGone(t *testing.T) {
+	for name, end := range map[string]func(*scene, *subscriber){
+		"it left":              func(_ *scene, r *subscriber) { r.Leave() },
+		"the daemon restarted": func(s *scene, _ *subscriber) { s.restart() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, _ := forTwo(t)
+			cutOff := s.logger(s.on(1))
+			cutOff.Leave()
+			successor := s.logger(s.on(1)).wantSent("a1 a2")
+			end(s, successor)
+			cutOff = s.logger(cutOff.who)
+			s.logger(successor.who).take(2)
+			s.wantStored("a1 a2")
+			cutOff.wantSent("a1 a2")
+			s.wantStored("")
+		})
+	}
+}
+
 func TestAReaderWhoseLeaseRanOutIsItselfWhenItReturns(t *testing.T) {
 	s, w := forTwo(t)
 	r := s.logger(s.on(1)).wantSent("a1 a2")

@@ -66,6 +66,14 @@ func TestC1ADuplicateIsKnownAfterTheDaemonRestarts(t *testing.T) {
 	s.logger(s.on(1)).wantSent("a4")
 }
 
+func TestC1ASampleThatARelayBringsBackLaterIsADuplicate(t *testing.T) {
+	s := forLogger(t, required.Settings{Relay: required.Relay{From: []string{"*"}}})
+	s.publisherWith(required.WriterInfo{GUID: plant}).write("a1 a2")
+	s.wait(time.Minute)
+	s.relay().write("a1 a2 a3")
+	s.logger(s.on(1)).wantSent("a1 a2 a3")
+}
+
 func TestC1WritersOfDifferentSourcesAreNotMerged(t *testing.T) {
 	s := forLogger(t, required.Settings{})
 	s.publisher().write("a1")
@@ -74,14 +82,14 @@ func TestC1WritersOfDifferentSourcesAreNotMerged(t *testing.T) {
 }
 
 func TestC2ASampleWaitsForOneThatAWriterMayHave(t *testing.T) {
-	for _, before := range []string{"", "a1"} { // whether or not that writer has sent anything
+	for before, after := range map[string]string{"": "a1 a2", "a1": "a2"} { // whether or not that writer has sent anything
 		s := forLogger(t, required.Settings{})
 		r, one, other := s.logger(s.on(1)), s.twin(), s.twin().write(before)
 		other.Announce(s.now, 3)
 		one.write("a1 - a3")
 		s.wait(time.Minute)
 		r.wantSent("a1")
-		other.write(strings.TrimPrefix("a1 a2", before))
+		other.write(after)
 		r.wantSent("a2 a3")
 		s.wantLost("")
 	}

@@ -134,6 +134,12 @@ func TestD1AnInstanceThatHasEndedMissesNothing(t *testing.T) {
 	equal(t, "misses", s.status().DeadlinesMissed, 0)
 }
 
+func TestD1AnInstanceIsNotRememberedForItsDeadlineOnceItHasNoWriter(t *testing.T) {
+	s := forLogger(t, required.Settings{Deadline: time.Second})
+	s.publisher().write("a1 b1 a~")
+	equal(t, "instances", s.status().Instances, 1)
+}
+
 func TestD1TheDefaultPeriodIsInfinite(t *testing.T) {
 	s := forLogger(t, required.Settings{})
 	s.publisher().write("a1")

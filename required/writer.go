@@ -130,8 +130,9 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 		source, number, w.renumbered = w.info.Group, a.QoS.GroupSequence, true
 	}
 	shared := source != w.info.GUID
+	compared := shared || len(w.topic.policy.Relay.From) > 0 // a relay may bring it too
 	var sum checksum
-	if shared {
+	if compared {
 		sum = sumOf(number, a.Payload)
 	}
 	hasPayload := a.QoS.Status == 0 // stacks write the same disposal differently
@@ -144,7 +145,7 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 		if !w.take(now, s, number, a) {
 			return false
 		}
-		if shared && hasPayload {
+		if compared && hasPayload {
 			s.remember(sum)
 		}
 		if number > max(s.Ready, s.Seen.Max())+1 {
