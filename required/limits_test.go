@@ -3,6 +3,7 @@ package required_test
 import (
 	"errors"
 	"math"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -247,6 +248,17 @@ func TestPurgedAndDamagedSamplesAreCounted(t *testing.T) {
 	s.restart()
 	s.wantStored("")
 	s.wantLost("damaged=1 purged=2")
+}
+
+func TestTheManualExplainsEveryReason(t *testing.T) {
+	manual, err := os.ReadFile("../docs/policies.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, losses, _ := strings.Cut(string(manual), "## Losses")
+	for _, reason := range required.Reasons() {
+		equal(t, string(reason), strings.Contains(losses, "`"+string(reason)+"`"), true)
+	}
 }
 
 func TestCountsOutlastTheStreamsThatAreForgotten(t *testing.T) {
