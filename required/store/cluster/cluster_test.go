@@ -15,7 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"ackd/required/store"
-	. "ackd/required/store/internal/storetest" //nolint:revive,staticcheck // its helpers are in every line
+	. "ackd/required/store/internal/storetest" //nolint:revive // its helpers are in every line
 	"ackd/rtps"
 )
 

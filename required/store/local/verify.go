@@ -147,7 +147,7 @@ func (w *walker) addChunk(c *chunk) (err error) {
 		case len(lost) > 0 && lost[len(lost)-1].Stream == e.Stream && lost[len(lost)-1].Last+1 == e.Number:
 			lost[len(lost)-1].Last++
 		default:
-			w.findings.Lost = append(lost, store.Span{Stream: e.Stream, Range: ack.Range{First: e.Number, Last: e.Number}})
+			w.findings.Lost = append(w.findings.Lost, store.Span{Stream: e.Stream, Range: ack.Range{First: e.Number, Last: e.Number}})
 		}
 	}
 	return w.addSamples(w.scratch)
