@@ -36,7 +36,8 @@ type listener struct {
 	peer      *Peer
 	acked     rtps.SequenceNumber
 	answered  bool
-	asked     bool // it wants a heartbeat
+	since     time.Time // when it was admitted, last heard from, or told to forget
+	asked     bool      // it wants a heartbeat
 	counts    countFilter
 	retry     backoff
 	count     rtps.Count
@@ -75,7 +76,7 @@ func (a *announcer) admit(now time.Time, peer *Peer) {
 	if peer.Data.Builtin&a.readerBit == 0 {
 		return
 	}
-	l := &listener{announcer: a, peer: peer, count: a.p.nextCount()}
+	l := &listener{announcer: a, peer: peer, since: now, count: a.p.nextCount()}
 	l.run = l.heartbeat
 	a.listeners, peer.listeners = append(a.listeners, l), append(peer.listeners, l)
 	a.p.timers.set(&l.timer, now)
@@ -101,6 +102,12 @@ func (l *listener) heartbeat(now time.Time) time.Time {
 		return time.Time{}
 	}
 	if !l.answered && a == p.subscriptions && l.retry.delay > 0 {
+		// One that is heard, and has not answered in a whole lease, may know this
+		// participant by an address that is gone. If it cannot hear, it has forgotten anyway.
+		if lease := p.config.Self.Lease; now.Sub(l.since) > lease && now.Sub(l.peer.heard) < lease {
+			p.sayGoodbye(now, []route{l.peer.meta})
+			l.since = now
+		}
 		p.introduce(now, l.peer.meta) // it may not know this participant yet
 	}
 	first := a.last + 1
@@ -120,7 +127,7 @@ func (l *listener) onAckNack(now time.Time, m *rtps.AckNack) {
 		return
 	}
 	// A peer that greets again has forgotten all, and is asked until it has it again.
-	l.answered, l.acked = !m.Preemptive(), m.Set.Base-1
+	l.answered, l.acked, l.since = !m.Preemptive(), m.Set.Base-1, now
 	if m.Set.Len() > 0 {
 		l.repair(now, m.Set)
 	}

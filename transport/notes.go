@@ -69,6 +69,7 @@ type memory struct {
 	dirty           bool
 	peers           map[rtps.GUIDPrefix]bool // changed since they were saved
 	unsaved, saving []*local
+	resumable       bool // this life has been saved
 	awake, left     bool
 }
 
@@ -163,6 +164,11 @@ func noteOf[T savedSelf | savedPeer](name string, value *T, keep bool) Note {
 // first call, it withdraws the last life's endpoints that were not made again, and
 // greets the peers that it knew.
 func (p *Participant) Saved(now time.Time) {
+	p.memory.resumable = true
+	p.proceed(now)
+}
+
+func (p *Participant) proceed(now time.Time) {
 	m := &p.memory
 	if m.left {
 		return
@@ -189,9 +195,19 @@ func (p *Participant) Saved(now time.Time) {
 // NotSaved lets the participant go on although its store is failing. Call it again
 // now and then. The last life's GUID is not safe to use unless that is noted, or the
 // next life would repeat this one's counts. So it waits for as long as its peers
-// do, and then takes a new GUID.
+// do, and then takes a new GUID. Under a GUID that is saved, a new reader stays
+// unannounced, as the next life would not know to withdraw it.
 func (p *Participant) NotSaved(now time.Time) {
-	if m := &p.memory; !m.awake && !m.born.IsZero() {
+	m := &p.memory
+	if m.resumable {
+		m.saving = slices.DeleteFunc(m.saving, func(l *local) bool {
+			if l.entity().IsReader() {
+				m.dirty, m.unsaved = true, append(m.unsaved, l)
+			}
+			return l.entity().IsReader()
+		})
+	}
+	if !m.awake && !m.born.IsZero() {
 		if now.Sub(m.born) < p.config.Self.Lease {
 			return
 		}
@@ -200,7 +216,7 @@ func (p *Participant) NotSaved(now time.Time) {
 			l.data.GUID.Prefix = m.unused
 		}
 	}
-	p.Saved(now)
+	p.proceed(now)
 }
 
 func (p *Participant) eraseNotes() {

@@ -110,6 +110,18 @@ func TestAPeerThatHasForgottenUsIsAskedUntilItHasOurEndpointsAgain(t *testing.T)
 	}
 }
 
+func TestAReaderIsNotAnnouncedUntilItIsSaved(t *testing.T) {
+	s := newScene(t)
+	s.p.NewReader(s.Now, "second", s.reader.Data(), true)
+	s.p.Unsaved()
+	if s.p.NotSaved(s.Now); len(s.p.subscriptions.history) != 1 {
+		t.Error("it was announced while the store failed")
+	}
+	if s.save(); len(s.p.subscriptions.history) != 2 {
+		t.Error("it was not announced once the store worked")
+	}
+}
+
 func TestALifeThatCannotBeSavedDoesNotUseTheLastOnesGUID(t *testing.T) {
 	first := newScene(t)
 	first.p.memory.dirty = true

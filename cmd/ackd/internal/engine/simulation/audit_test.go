@@ -21,7 +21,8 @@ type audit struct {
 	decoder rtps.Decoder
 
 	faults       []string
-	ruptured     bool // a fault may have made the daemon forget what it had sent
+	ruptured     bool // the network may have parted the daemon from a reader
+	crashed      bool
 	diskTroubled bool
 	// abandoned is the samples that left the store before their quorum had them.
 	abandoned []*sample
@@ -75,6 +76,9 @@ func (s *scenario) drops() bool { return s.settings.Limits.WhenFull == required.
 // mayAcknowledgeUnsynced is for a topic that would rather lose samples than stall their writer.
 func (s *scenario) mayAcknowledgeUnsynced() bool { return s.drops() && s.audit.diskTroubled }
 
+// forgetful reports whether the daemon may have restarted without its latest acknowledgments.
+func (a *audit) forgetful() bool { return a.crashed || a.diskTroubled }
+
 // latestRun returns the latest run under a GUID.
 func (a *audit) latestRun(guid rtps.GUID) *run {
 	for _, r := range slices.Backward(a.runs) {
@@ -117,15 +121,17 @@ func (s *scenario) auditSent(datagram []byte) {
 
 // lacking returns a role whose quorum does not have a sample, or nil.
 func (s *scenario) lacking(m *sample) *role {
-	return find(s.roles, func(r *role) bool {
-		have := 0
-		for _, member := range r.members {
-			if member.got[m] {
-				have++
-			}
+	return find(s.roles, func(r *role) bool { return r.lacks(m) })
+}
+
+func (r *role) lacks(m *sample) bool {
+	have := 0
+	for _, member := range r.members {
+		if member.got[m] {
+			have++
 		}
-		return have < r.Quorum
-	})
+	}
+	return have < r.Quorum
 }
 
 // auditCommit checks each batch as it becomes durable.
@@ -160,9 +166,10 @@ func (s *scenario) auditReader(of *member, guid rtps.GUID, shares bool) func(*pe
 		m := s.sampleOf(data.Payload)
 		switch {
 		case !of.brokered || shares:
+		case s.audit.forgetful() && !of.role.lacks(m): // the daemon may have lost its note of that
 		case !of.got[m] && m.number < highest[m.run]:
 			s.violate(ordering, "reader %v got %v after %d", guid, m, highest[m.run])
-		case got[m] && !s.audit.ruptured:
+		case got[m] && !s.audit.ruptured && !s.audit.forgetful():
 			s.violate(ordering, "reader %v got %v twice", guid, m)
 		}
 		got[m], of.got[m], highest[m.run] = true, true, max(highest[m.run], m.number)

@@ -52,12 +52,12 @@ type daemon struct {
 
 // life is one run of the daemon's process.
 type life struct {
-	engine   *engine.Engine
-	socket   *socket
-	timerAt  time.Time
-	clock    func() time.Time
-	stopping bool
-	underWay *store.Batch
+	engine         *engine.Engine
+	socket         *socket
+	timerAt        time.Time
+	clock          func() time.Time
+	stopping, deaf bool
+	underWay       *store.Batch
 }
 
 func (w *world) newDaemon(h *host, name string, rules required.Rules) *daemon {
@@ -83,7 +83,7 @@ func (d *daemon) start() {
 	offset := d.host.clock
 	l.clock = func() time.Time { return d.now().Add(offset) }
 	l.socket = d.listen(d.host, daemonPort, true, func(from netip.AddrPort, payload []byte) {
-		if !l.stopping {
+		if !l.deaf {
 			d.step(l, payload, func(now time.Time) { l.engine.Receive(now, from, payload) })
 		}
 	})
@@ -118,30 +118,28 @@ func (d *daemon) kill() {
 	}
 }
 
-// stop ends the process as a signal does, after two commits or five seconds.
+// stop ends the process as a signal does, after its readers' answers and two commits.
 func (d *daemon) stop(goodbye bool, stopped func()) {
-	l, deadline := d.life, d.elapsed+5*time.Second
+	l, deadline := d.life, d.elapsed+6*time.Second
 	l.stopping = true
-	d.durably(l, deadline, func() {
-		d.step(l, nil, func(now time.Time) { d.transmit(l, l.engine.Stop(now, goodbye)) })
-		d.durably(l, deadline, func() {
-			d.kill()
-			stopped()
+	d.await(l.engine.Drain, d.elapsed+time.Second, func() {
+		l.deaf = true
+		d.await(l.engine.Barrier(), deadline, func() {
+			d.step(l, nil, func(now time.Time) { d.transmit(l, l.engine.Stop(now, goodbye)) })
+			d.await(l.engine.Barrier(), deadline, func() {
+				d.kill()
+				stopped()
+			})
 		})
 	})
 }
 
-func (d *daemon) durably(l *life, deadline time.Duration, then func()) {
-	done := l.engine.Barrier()
-	var poll func()
-	poll = func() {
-		if done() || d.elapsed >= deadline {
-			then()
-		} else {
-			d.after(5*time.Millisecond, poll)
-		}
+func (d *daemon) await(done func() bool, deadline time.Duration, then func()) {
+	if done() || d.elapsed >= deadline {
+		then()
+	} else {
+		d.after(5*time.Millisecond, func() { d.await(done, deadline, then) })
 	}
-	poll()
 }
 
 // step gives the engine an input, unless its life is over, and does the work that follows.

@@ -147,7 +147,7 @@ func (s *scenario) killDaemon(over func()) bool {
 		return false
 	}
 	s.daemon.kill()
-	s.audit.ruptured = true
+	s.audit.crashed = true
 	s.after(oneOf(s.world, time.Millisecond, s.outage()), func() {
 		s.daemon.start()
 		over()
@@ -173,7 +173,6 @@ func (s *scenario) stopDaemon(over func()) bool {
 	if !s.daemonRuns() {
 		return false
 	}
-	s.audit.ruptured = true
 	s.daemon.stop(s.chance(0.5), func() { s.until(over, s.daemon.start) })
 	return true
 }
@@ -199,7 +198,7 @@ func (s *scenario) restartReader(over func()) bool {
 func (s *scenario) restartWriter(over func(), sameGUID bool) bool {
 	const enough = 5
 	pub := oneOf(s.world, s.publishers...)
-	if sameGUID && (pub.run.acknowledged < enough || pub.run.follows != nil) {
+	if pub.down || sameGUID && (pub.run.acknowledged < enough || pub.run.follows != nil) {
 		return false
 	}
 	return s.restart(&pub.application, s.chance(0.3), over, func() { s.startPublisher(pub, sameGUID) })

@@ -186,8 +186,8 @@ func (p *process) meet(known *peer, m rtps.Data) *peer {
 		p.forget(known)
 		return nil
 	}
-	if known != nil && m.Sequence <= known.version {
-		return known
+	if known != nil && (m.Sequence <= known.version || known.Vendor == rtps.VendorUnknown) {
+		return known // real stacks keep the address at which they first met the daemon
 	}
 	data, err := rtps.ParseParticipantData(m.Payload, p.decoder.Vendor())
 	if err != nil {

@@ -50,7 +50,7 @@ type application struct {
 	host    *host
 	self    rtps.ParticipantData
 	process *process
-	down    bool // a fault has it, and will start it again
+	down    bool // it is yet to be started, or to be started again
 }
 
 type publisher struct {
@@ -188,6 +188,15 @@ func (s *scenario) startSubscriber(sub *subscriber) {
 	}
 }
 
+// comeIn starts an application before the faults, or among them.
+func (s *scenario) comeIn(a *application, start func()) {
+	a.down = true
+	s.after(s.between(0, oneOf(s.world, time.Second, time.Second, stormFor)), func() {
+		a.down = false
+		start()
+	})
+}
+
 // play runs the scenario to its end, and returns the first promise that was broken.
 func (s *scenario) play() (broken *violation) {
 	defer func() {
@@ -198,13 +207,13 @@ func (s *scenario) play() (broken *violation) {
 	s.logf("%+v strict=%v roles=%+v", s.settings.Limits, s.settings.Strict, s.daemon.rules.Topics[0].Required)
 	s.daemon.start()
 	for _, pub := range s.publishers {
-		s.after(s.between(0, time.Second), func() { s.startPublisher(pub, false) })
+		s.comeIn(&pub.application, func() { s.startPublisher(pub, false) })
 	}
 	for _, sub := range s.subscribers {
-		s.after(s.between(0, time.Second), func() { s.startSubscriber(sub) })
+		s.comeIn(&sub.application, func() { s.startSubscriber(sub) })
 	}
 	s.run(time.Second)
-	for range s.IntN(9) {
+	for range s.IntN(oneOf(s.world, 6, 20)) {
 		s.after(s.between(0, stormFor), s.injectFault)
 	}
 	for s.run(stormFor); s.faults > 0 && s.broken == nil; {
