@@ -149,6 +149,9 @@ func listen(is4 bool, host string, port uint16, use portUse) (*socket, error) {
 	}
 	config := net.ListenConfig{Control: socketOptions(use)}
 	conn, err := config.ListenPacket(context.Background(), network, net.JoinHostPort(host, strconv.Itoa(int(port))))
+	if err == nil && use == exclusive {
+		conn, err = unpoll(conn)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -4,6 +4,7 @@ package transport
 
 import (
 	"errors"
+	"net"
 	"os"
 	"syscall"
 )
@@ -29,3 +30,5 @@ func isBusy(err error) bool {
 	var call *os.SyscallError
 	return errors.As(err, &call) && call.Syscall == "bind"
 }
+
+func unpoll(conn net.PacketConn) (net.PacketConn, error) { return conn, nil }

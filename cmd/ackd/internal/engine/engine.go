@@ -169,6 +169,9 @@ func (e *Engine) Advance(now time.Time) Work {
 		work.Next = next
 	}
 	work.Commit, work.Reads, e.reads = e.cut(now), e.reads, nil
+	if until := e.storage.gatherUntil; until.After(now) && until.Before(work.Next) {
+		work.Next = until
+	}
 	return work
 }
 

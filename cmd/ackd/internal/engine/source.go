@@ -141,6 +141,7 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 		t.filling, e.storage.filling = true, append(e.storage.filling, t)
 		e.stir(now)
 	}
+	e.storage.gathered += len(sample.Payload) + gatherOverhead
 	arrival := (*required.Arrival)(sample)
 	if t.keys.layout != nil {
 		arrival = t.keys.complete(arrival)

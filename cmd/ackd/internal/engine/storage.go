@@ -12,6 +12,17 @@ import (
 // stallAfter is how long a commit may take before the store counts as failing.
 const stallAfter = 2 * time.Second
 
+// A sync costs the host the same however little it covers. So after a batch of
+// gatherFrom samples, the next waits for gatherFor, or until it has a quarter of the
+// 500 kB at which Cyclone DDS blocks. A sparser stream is synced at once.
+const (
+	gatherFrom  = 8
+	gatherFor   = 4 * time.Millisecond
+	gatherBytes = 125_000
+	// gatherOverhead is about what Cyclone DDS counts for a sample beside its payload.
+	gatherOverhead = 80
+)
+
 var errStalled = errors.New("a write has not finished in " + stallAfter.String())
 
 // storage is how the store is doing.
@@ -20,6 +31,9 @@ type storage struct {
 	room    int64
 	failure error
 	syncs   report.Histogram
+
+	gatherUntil time.Time
+	gathered    int // bytes offered since the last cut
 
 	// Commits are numbered from 1.
 	cut, done int64
@@ -39,15 +53,19 @@ func newStorage() storage {
 // meanwhile shares the next sync.
 func (e *Engine) cut(now time.Time) *store.Batch {
 	s := &e.storage
-	if !s.since.IsZero() {
+	if !s.since.IsZero() || now.Before(s.gatherUntil) && s.gathered < gatherBytes {
 		return nil
 	}
 	e.putNotes()
 	batch := e.ledger.Cut()
 	if batch == nil {
+		s.gatherUntil = time.Time{}
 		return nil
 	}
-	s.since = now
+	s.since, s.gatherUntil, s.gathered = now, time.Time{}, 0
+	if len(batch.Samples) >= gatherFrom {
+		s.gatherUntil = now.Add(gatherFor)
+	}
 	s.cut++
 	s.committing, s.filling = s.filling, s.committing[:0]
 	for _, t := range s.committing {
@@ -120,7 +138,9 @@ func (e *Engine) SetRoom(room int64) {
 func (e *Engine) Barrier() func() bool {
 	s := &e.storage
 	underWay := s.cut
-	return func() bool { return s.done > underWay || s.done == underWay && s.since.IsZero() }
+	return func() bool {
+		return s.done > underWay || s.done == underWay && s.since.IsZero() && s.gatherUntil.IsZero()
+	}
 }
 
 // Apply takes in what other daemons have written to a shared store.
