@@ -20,7 +20,7 @@ const (
 	LimitPairs Limit = "pairs"
 	// LimitDiscovery is 64 MiB of discovery data, and 1 MiB in one announcement.
 	LimitDiscovery Limit = "discovery_bytes"
-	// LimitRanges is 262,144 ranges in each kind of set, shared evenly among the
+	// LimitRanges is 131,072 ranges in each kind of set, shared evenly among the
 	// pairs, with at least 16 and at most 65,536 for one. Past it, the oldest
 	// received samples become uncertain, and the oldest uncertain ones missing.
 	LimitRanges Limit = "ranges"
@@ -37,7 +37,7 @@ const (
 	maxPairs          = 1 << 18
 	maxDiscoveryBytes = 64 << 20
 	maxAnnouncement   = 1 << 20
-	rangeBudget       = 1 << 18
+	rangeBudget       = 1 << 17
 	minRanges         = 16
 	maxRanges         = 1 << 16
 	maxPartials       = 64

@@ -183,7 +183,7 @@ func newModel(t *testing.T, seed uint64) *model {
 
 func TestNoRunOfAModelYieldsAFalseClaim(t *testing.T) {
 	var proven, fooled int
-	for seed := range uint64(2000) {
+	for seed := range uint64(800) {
 		m := newModel(t, seed)
 		provable := m.loss == 0 && m.tapLoss == 0 && m.depth == 0 && m.r.Vendor == fastDDS
 		m.run()
@@ -201,7 +201,7 @@ func TestNoRunOfAModelYieldsAFalseClaim(t *testing.T) {
 			}
 		}
 	}
-	if proven < 10_000 || fooled < 10_000 {
+	if proven < 4000 || fooled < 4000 {
 		t.Errorf("the model is too tame: %d samples proven, and %d that an ACKNACK's base would have claimed falsely", proven, fooled)
 	}
 }

@@ -311,7 +311,8 @@ func (s Set) MarshalJSON() ([]byte, error) {
 		if i > 0 {
 			b = append(b, ',')
 		}
-		b = fmt.Appendf(b, "[%d,%d]", r.First, r.Last)
+		b = strconv.AppendInt(append(b, '['), int64(r.First), 10)
+		b = append(strconv.AppendInt(append(b, ','), int64(r.Last), 10), ']')
 	}
 	return append(b, ']'), nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -27,6 +28,9 @@ const (
 	// pipeGrace is how long an interrupted pipe may go on: Ctrl-C also stops the
 	// capturing tool, which then writes out its last frames.
 	pipeGrace = 500 * time.Millisecond
+	// replayGCPercent keeps the peak low while a large report is made. It costs
+	// little, as following packets allocates nothing.
+	replayGCPercent = 40
 )
 
 type replayOptions struct {
@@ -83,6 +87,7 @@ func (o *replayOptions) run(cmd *cobra.Command, files []string) error {
 		ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 		defer stop()
 	}
+	debug.SetGCPercent(replayGCPercent)
 	observer := observe.New(observe.Options{Rules: config.Rules, Topics: o.output.topics, Timeline: o.html != ""})
 	r, err := (&replayer{frames: frames, observer: observer, live: live}).run(ctx, cmd.ErrOrStderr())
 	if err != nil {

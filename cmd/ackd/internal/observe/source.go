@@ -182,8 +182,8 @@ func (b *builder) share(writers []*ack.Writer, views map[*ack.Writer][]*view) {
 		for _, l := range links {
 			for _, other := range views[l.other.writer] {
 				if v := own[other.reader]; v != nil {
-					v.all.received.AddSet(l.other.translate(other.own.received, l.own))
-					v.all.possible.AddSet(l.other.translate(other.own.possible, l.own))
+					v.all.received = v.all.received.Union(l.other.translate(other.own.received, l.own))
+					v.all.possible = v.all.possible.Union(l.other.translate(other.own.possible, l.own))
 				}
 			}
 		}

@@ -90,7 +90,7 @@ func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
 	b.classify(v)
 	if p != nil {
 		v.own = b.holding(v)
-		v.all = holding{v.own.received.Clone(), v.own.possible.Clone()}
+		v.all = v.own
 	}
 	return v
 }
