@@ -16,5 +16,7 @@
 //     whole and is counted in user space, as are IP fragments out of order.
 //   - It follows 256 interfaces and 4,096 fragmented datagrams at a time, and
 //     counts for 2,048 writers on each CPU.
+//   - Fragments that user space must put together to count take up to 32 MiB
+//     for each interface and direction.
 //   - It does not look into tunnels. Tap the tunnel's own interface.
 package ebpf

@@ -178,8 +178,10 @@ static __always_inline void leave_payload(struct __sk_buff *skb, struct scratch 
 		return;
 	if (payload < offset + (whole ? DATA_HEADER : DATA_FRAG_HEADER))
 		return;
-	if (m.flags & FLAG_INLINE_QOS && (payload = skip_parameters(skb, s, payload, m.flags)) < 0)
+	if (m.flags & FLAG_INLINE_QOS && (payload = skip_parameters(skb, s, payload, m.flags)) < 0) {
+		note_graph(&s->walk); // for all that can be told
 		return;
+	}
 	if (whole ? may_be_graph(skb, s, payload) : is_graph_fragment(skb, s, offset, payload, m.flags))
 		return;
 	s->walk.payload = whole ? payload + ENCAPSULATION : payload;
@@ -210,6 +212,7 @@ static __always_inline bool is_finished(const struct walk *w)
 static __always_inline enum progress finish(struct walk *w)
 {
 	w->flags |= RECORD_FINISHED;
+	w->end = w->next; // so that no later fragment goes on past a bad submessage
 	return WALK_OVER;
 }
 

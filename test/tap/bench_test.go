@@ -131,7 +131,7 @@ func publishFlatOut(b *testing.B, robot, desk *lab.Host, l load, o onlooker) (c 
 // awaitIdle waits until a process and its children have done their work, and
 // returns their CPU time.
 func awaitIdle(b *testing.B, p *lab.Process) time.Duration {
-	for before := time.Duration(-time.Hour); ; time.Sleep(300 * time.Millisecond) {
+	for before := -time.Hour; ; time.Sleep(300 * time.Millisecond) {
 		now := p.Usage().CPU
 		children, err := os.ReadFile(fmt.Sprintf("/proc/%[1]d/task/%[1]d/children", p.PID()))
 		must(b, err)

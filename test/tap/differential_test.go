@@ -20,7 +20,7 @@ import (
 
 var (
 	seed      = flag.Uint64("seed", 1, "of the differential test")
-	datagrams = flag.Int("datagrams", 500, "for each link in the differential test")
+	datagrams = flag.Int("datagrams", 1000, "for each link in the differential test")
 )
 
 // TestDifferential sends made-up and damaged packets past a tap. It must count
@@ -40,7 +40,9 @@ func TestDifferential(t *testing.T) {
 	for i, link := range links {
 		t.Run(link.name, func(t *testing.T) {
 			g := newGenerator(*seed<<8 + uint64(i))
-			var packets [][]byte
+			// A submessage that overruns its message ends the walk in the first fragment.
+			overrun := message(heartbeat, sample(1, 400))[:300]
+			packets := envelope{ipv6: true, cuts: every(80, len(overrun))}.wrap(overrun)
 			for range *datagrams {
 				packets = append(packets, g.packets()...)
 			}
@@ -108,7 +110,11 @@ func sameLists[T comparable](t *testing.T, what string, got, want []T) {
 	t.Helper()
 	for i := range min(len(got), len(want)) {
 		if got[i] != want[i] {
-			t.Errorf("%s %d is\n%.1000s\nwant\n%.1000s", what, i, fmt.Sprint(got[i]), fmt.Sprint(want[i]))
+			a, b := strings.Split(fmt.Sprint(got[i]), "\n"), strings.Split(fmt.Sprint(want[i]), "\n")
+			for len(a) > 1 && len(b) > 1 && a[0] == b[0] {
+				a, b = a[1:], b[1:]
+			}
+			t.Errorf("%s %d has\n%.1000s\nwant\n%.1000s", what, i, a[0], b[0])
 			return
 		}
 	}

@@ -80,7 +80,7 @@ func (g *generator) submessage(largest int, last bool) []byte {
 	case rtps.KindPad:
 		body = g.filler(4 * g.IntN(3))
 	default:
-		body = append(entities, g.filler(4*(3+g.IntN(6)))...)
+		body = slices.Concat(entities, g.filler(4*(3+g.IntN(6))))
 	}
 	length := uint16(len(body))
 	if last && g.oneIn(4) && kind != rtps.KindPad && kind != rtps.KindInfoTimestamp {

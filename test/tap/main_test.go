@@ -4,7 +4,6 @@ package tap
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -21,8 +20,8 @@ import (
 
 const isolatedVariable = "ACKD_TEST_ISOLATED"
 
-// notIsolated is why the tests have no network of their own, if they have none.
-var notIsolated error
+// errNotIsolated is why the tests have no network of their own, if they have none.
+var errNotIsolated error
 
 // TestMain moves to a network namespace of its own, since a tap works in that
 // of its process.
@@ -34,7 +33,7 @@ func TestMain(m *testing.M) {
 	again.Env = append(os.Environ(), isolatedVariable+"=1")
 	again.Stdout, again.Stderr = os.Stdout, os.Stderr
 	again.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
-	if notIsolated = again.Start(); notIsolated != nil {
+	if errNotIsolated = again.Start(); errNotIsolated != nil {
 		os.Exit(m.Run())
 	}
 	_ = again.Wait() // ProcessState has the outcome
@@ -45,16 +44,15 @@ func needIsolation(tb testing.TB) {
 	tb.Helper()
 	lab.NeedRoot(tb)
 	lab.NeedTools(tb, "ip")
-	if notIsolated != nil {
-		lab.Unavailable(tb, "cannot make a network namespace: %v", notIsolated)
+	if errNotIsolated != nil {
+		lab.Unavailable(tb, "cannot make a network namespace: %v", errNotIsolated)
 	}
 }
 
 // shell runs a script in the tests' own namespace.
-func shell(tb testing.TB, format string, args ...any) string {
+func shell(tb testing.TB, script string) string {
 	tb.Helper()
 	needIsolation(tb)
-	script := fmt.Sprintf(format, args...)
 	output, err := exec.Command("sh", "-ec", script).CombinedOutput()
 	if err != nil {
 		tb.Fatalf("%s: %v\n%s", script, err, output)

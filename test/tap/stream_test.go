@@ -57,7 +57,9 @@ func TestLossesAreToldInPlace(t *testing.T) {
 				}
 			}
 		}
-		for tap.Stop(); next(); {
+		tap.Stop()
+		for more := true; more; {
+			more = next()
 		}
 		counters, err := tap.Counters()
 		must(t, err)
