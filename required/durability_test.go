@@ -197,3 +197,15 @@ func TestASampleThatExpiresOnItsWayIsNoLongerOwed(t *testing.T) {
 	s.wait(2 * time.Second)
 	equal(t, "owed too late", r.Owes(planned.Entry), false)
 }
+
+func TestU5AWeakerWriterGivesTheDepthUnlessAllIsToBeKept(t *testing.T) {
+	all := lastValues(0, 0)
+	all.KeepAll = true
+	for want, settings := range map[string]required.Settings{"b1 a3": lastValues(0, 0), "a1 b1 a2 a3": all} {
+		s := newScene(t, rulesOf(settings))
+		s.topic().Serve(required.Service{Kind: rtps.TransientLocal, Depth: 1})
+		s.publisher().write("a1 b1 a2 a3")
+		s.restart()
+		s.lateJoiner().wantSent(want)
+	}
+}

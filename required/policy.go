@@ -37,7 +37,8 @@ type Settings struct {
 	CatchUpRate float64         // samples a second, or Unpaced
 
 	Durability   Durability
-	HistoryDepth int // samples kept of each instance; zero keeps all
+	HistoryDepth int  // samples kept of each instance; zero keeps all
+	KeepAll      bool // late joiners get every sample, whatever depth the writers ask for
 	Limits       Limits
 	Order        Order
 	Deadline     time.Duration // the default is what the writers offer

@@ -279,8 +279,9 @@ func (t *Topic) restore(saved topicRecord) {
 			t.implied = append(t.implied, role)
 		}
 	}
-	if len(t.implied) > before || saved.Service.Kind > t.offered.Kind {
-		if saved.Service.Kind > t.offered.Kind {
+	stronger := saved.Service.Kind > t.offered.Kind || t.offered == Service{} && saved.Service != Service{}
+	if len(t.implied) > before || stronger {
+		if stronger {
 			t.offered = saved.Service
 		}
 		t.refresh()

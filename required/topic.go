@@ -78,8 +78,9 @@ func (t *Topic) Imply(roles []string) {
 
 // Serve tells what a writer asks of a durability service. It has effect from
 // TRANSIENT up, on a topic that the rules name, or on any if they name none.
+// Where the rules ask for durability, a weaker writer still gives the depth.
 func (t *Topic) Serve(service Service) {
-	if service.Kind >= rtps.Transient && service.Kind >= t.offered.Kind && service != t.offered {
+	if (service.Kind >= rtps.Transient || t.durable()) && service.Kind >= t.offered.Kind && service != t.offered {
 		t.offered = service
 		t.changePolicy()
 	}
@@ -111,16 +112,19 @@ func (t *Topic) refresh() {
 	rules := t.ledger.rules
 	p := rules.For(t.name, t.implied)
 	namesTopics := slices.ContainsFunc(rules.Topics, func(r TopicRule) bool { return r.Name != "" && r.Settings != nil })
-	if t.offered.Kind >= rtps.Transient && (p.Named || !namesTopics && !rtps.IsROSInternal(t.name)) {
+	asked := t.offered.Kind >= rtps.Transient && (p.Named || !namesTopics && !rtps.IsROSInternal(t.name))
+	p.Durability.WriterDepth = cmp.Or(p.Durability.WriterDepth, p.HistoryDepth)
+	if !p.KeepAll && (asked || p.Durability.Kind > rtps.Volatile) {
+		p.Durability.WriterDepth = cmp.Or(p.Durability.WriterDepth, t.offered.Depth)
+	}
+	if asked {
 		p.Durability.Kind = max(p.Durability.Kind, t.offered.Kind)
-		p.Durability.WriterDepth = cmp.Or(p.Durability.WriterDepth, p.HistoryDepth, t.offered.Depth)
 		p.Durability.CleanupDelay = cmp.Or(p.Durability.CleanupDelay, t.offered.CleanupDelay)
 		p.Limits.MaxSamples = cmp.Or(p.Limits.MaxSamples, t.offered.MaxSamples)
 		p.Limits.MaxInstances = cmp.Or(p.Limits.MaxInstances, t.offered.MaxInstances)
 		p.Limits.MaxSamplesPerInstance = cmp.Or(p.Limits.MaxSamplesPerInstance, t.offered.MaxSamplesPerInstance)
 		p.Order.BySource = p.Order.BySource || t.offered.BySource
 	}
-	p.Durability.WriterDepth = cmp.Or(p.Durability.WriterDepth, p.HistoryDepth)
 	p.Limits.MaxBytes = cmp.Or(p.Limits.MaxBytes, DefaultMaxBytes)
 	if p.Limits.WhenFull == "" {
 		p.Limits.WhenFull = DropOldest

@@ -135,8 +135,11 @@ func (l *loader) checkHistory(e *entry) {
 	switch {
 	case e.history.Kind == rtps.KeepLast && (e.has("history.kind") || e.has("history.depth")):
 		e.HistoryDepth = cmp.Or(e.history.Depth, 1)
-	case e.Durability.Kind > rtps.Volatile && e.Durability.WriterDepth == 0 && e.Limits.WhenFull != required.DropOldest:
-		l.warnf(e.lineOf("durability.kind"), "unless its writers ask for less, %s keeps every sample for late joiners, "+
+	case e.has("history.kind") && e.Durability.Kind > rtps.Volatile && e.Durability.WriterDepth == 0:
+		e.KeepAll = true
+	}
+	if e.KeepAll && e.Limits.WhenFull != required.DropOldest {
+		l.warnf(e.lineOf("durability.kind"), "%s keeps every sample for late joiners, "+
 			"and blocks its publishers once it is full: give a writer_depth", e.name)
 	}
 }

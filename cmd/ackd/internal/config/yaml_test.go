@@ -120,7 +120,7 @@ func TestAliasesCannotMultiplyWithoutLimit(t *testing.T) {
 }
 
 func TestDoubtfulSettingsEarnWarnings(t *testing.T) {
-	wantParts(t, warnings(mustParse(t, topic("durability: persistent"), "")), "f:3:", "give a writer_depth")
+	wantParts(t, warnings(mustParse(t, topic("durability: persistent", "history: keep_all"), "")), "f:3:", "give a writer_depth")
 	wantParts(t, warnings(mustParse(t, "topics:\n- t\n- t\n", "")), "f:3:", "only the roles of this one count")
 }
 
