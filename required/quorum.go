@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"ackd/ack"
+	"ackd/rtps"
 )
 
 // Quorum returns the numbers that are in at least n of the sets, one set for each member.
@@ -13,14 +14,20 @@ func Quorum(members []ack.Set, n int) ack.Set {
 	if n < 1 || n > len(members) {
 		return ack.Set{}
 	}
-	atLeast := make([]ack.Set, n) // atLeast[k] is in more than k of the sets so far
+	var firsts, lasts []rtps.SequenceNumber
 	for _, set := range members {
-		for k := n - 1; k > 0; k-- {
-			atLeast[k].AddSet(atLeast[k-1].Intersect(set))
+		for _, r := range set.Ranges() {
+			firsts, lasts = append(firsts, r.First), append(lasts, r.Last)
 		}
-		atLeast[0].AddSet(set)
 	}
-	return atLeast[n-1]
+	slices.Sort(firsts)
+	slices.Sort(lasts)
+	// From where i+n ranges have begun, until more than i have ended, n are open.
+	var quorum ack.Set
+	for i := 0; i+n <= len(firsts); i++ {
+		quorum.Add(ack.Range{First: firsts[i+n-1], Last: lasts[i]})
+	}
+	return quorum
 }
 
 // Presence is a reader, and the first and last time at which it was heard.

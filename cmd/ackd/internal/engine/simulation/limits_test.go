@@ -37,6 +37,21 @@ func TestClassesOfQoSPastTheLimitAreRefused(t *testing.T) {
 	}
 }
 
+func TestTopicsPastTheLimitAreRefused(t *testing.T) {
+	const limit = 4096
+	d := crowded(t, func(_ stage, p *process) {
+		for _, builtin := range p.readers { // matching would take most of the test's time
+			builtin.take = func(*peer, rtps.Data) {}
+		}
+		for i := range limit {
+			p.publish(fmt.Sprint(i))
+		}
+	})
+	if refused := d.report().Refused["held_topics"]; refused != 1 {
+		t.Errorf("%d writers were refused, want 1", refused)
+	}
+}
+
 func TestSourcesPastTheLimitAreRefused(t *testing.T) {
 	const limit = 4096
 	d := crowded(t, func(s stage, p *process) {

@@ -99,7 +99,7 @@ func (p *process) addReader(r *reader) {
 func (p *process) announce(by *writer, e rtps.EndpointData) {
 	by.write(0, e.Append(nil))
 	for _, peer := range p.peers {
-		p.match(peer)
+		p.match(peer, peer.endpoints...)
 	}
 }
 
@@ -238,12 +238,12 @@ func (p *process) discover(from *peer, m rtps.Data) {
 		panic(err)
 	}
 	from.endpoints = append(from.endpoints, data)
-	p.match(from)
+	p.match(from, data)
 }
 
-func (p *process) match(with *peer) {
+func (p *process) match(with *peer, endpoints ...rtps.EndpointData) {
 	const builtins = 2
-	for _, e := range with.endpoints {
+	for _, e := range endpoints {
 		for _, w := range p.writers[builtins:] {
 			if e.GUID.Entity.IsReader() && e.Topic == w.data.Topic && rtps.Match(w.data, e) == nil {
 				w.match(with, e)

@@ -2,9 +2,12 @@ package simulation
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"ackd/required"
 	"ackd/rtps"
@@ -28,6 +31,13 @@ func BenchmarkAckNack(b *testing.B) {
 	}
 }
 
+// threadTime leaves out what other programs take of the machine.
+func threadTime() time.Duration {
+	var t unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &t) // the clock always exists
+	return time.Duration(t.Nano())
+}
+
 func timeCatchUp(b *testing.B, readers, topics, backlog int) {
 	s := newStage(b)
 	d := s.startDaemon("ackd", required.Settings{CatchUpRate: 100}, required.Requirement{Role: "logger", Quorum: readers / topics})
@@ -44,12 +54,14 @@ func timeCatchUp(b *testing.B, readers, topics, backlog int) {
 	}
 	s.wait(500 * time.Millisecond)
 
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	var costs []time.Duration
 	var all time.Duration
 	d.around = func(datagram []byte, step func()) {
-		start := time.Now()
+		start := threadTime()
 		step()
-		cost := time.Since(start)
+		cost := threadTime() - start
 		if all += cost; contains(datagram, rtps.KindAckNack) {
 			costs = append(costs, cost)
 		}
