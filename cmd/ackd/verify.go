@@ -89,8 +89,12 @@ func printAudit(out io.Writer, audit daemon.Audit, storage daemon.Storage) {
 		fmt.Fprintf(out, "The store is sound: %s.\n", intact)
 		return
 	}
-	for _, damage := range audit.Damage {
+	const shown = 20
+	for _, damage := range audit.Damage[:min(len(audit.Damage), shown)] {
 		fmt.Fprintln(out, "damaged:", report.Safe(damage.String()))
+	}
+	if more := len(audit.Damage) - shown; more > 0 {
+		fmt.Fprintf(out, "damaged: %d more, which --json lists\n", more)
 	}
 	fmt.Fprintf(out, "Intact: %s. Known to be lost: %s.\n", intact, report.Count(audit.Lost, "sample"))
 	switch {

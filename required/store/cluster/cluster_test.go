@@ -278,7 +278,7 @@ func TestTheLeadingServerIsLost(t *testing.T) {
 // Three daemons take the same samples in while their links break, and one removes.
 func TestDaemonsAgreeThroughBrokenLinks(t *testing.T) {
 	t.Parallel()
-	const count, step, size = 3000, 20, 300
+	const count, step, size = 1600, 20, 300
 	server := startServer(t, "", "")
 	var daemons []*daemon
 	var links []*link

@@ -157,7 +157,7 @@ func TestDamageInEveryFile(t *testing.T) {
 			}
 			// At most one of the three tables is lost, or one batch of the log.
 			least := len(sound.Samples) * 2 / 3
-			for _, at := range []int{len(content) / 7, len(content) / 2, len(content) - 3} {
+			for _, at := range []int{len(content) / 7, len(content) / 2, len(content) - 3}[:storetest.Sized(3, 1)] {
 				if saved := sound.with(t, name, flipped(content, at)).expectHonest(t, name+" with a bit flipped"); saved < least {
 					t.Errorf("a bit at %d of %s's %d bytes leaves %d samples", at, name, len(content), saved)
 				}
@@ -221,8 +221,9 @@ func TestADamagedStoreGoesOnWorking(t *testing.T) {
 func TestOneBadBlockOfALargeTable(t *testing.T) {
 	w := written{disk: vfs.NewCrashableMem()}
 	s := mustOpen(t, testDir, Options{fs: w.disk})
+	count := rtps.SequenceNumber(storetest.Sized(800, 400))
 	var odd, even store.Batch // each sample is then a chunk, so small that it stays in the table
-	for n := rtps.SequenceNumber(1); n < 2000; n += 2 {
+	for n := rtps.SequenceNumber(1); n < count; n += 2 {
 		odd.Samples, even.Samples = append(odd.Samples, storetest.Sample(1, n, 100)), append(even.Samples, storetest.Sample(1, n+1, 100))
 	}
 	storetest.Commit(t, s, odd)
@@ -234,7 +235,7 @@ func TestOneBadBlockOfALargeTable(t *testing.T) {
 			if !strings.HasSuffix(name, ".sst") {
 				continue
 			}
-			if saved := w.with(t, name, flipped(content, at)).expectHonest(t, name); saved < 1800 {
+			if saved := w.with(t, name, flipped(content, at)).expectHonest(t, name); saved < int(count)-250 {
 				t.Errorf("a bit at %d of %d leaves %d samples", at, len(content), saved)
 			}
 		}

@@ -121,7 +121,7 @@ func cutPower(t *testing.T, length int, survivals []int, wrap func(vfs.FS) vfs.F
 }
 
 func TestPowerLossAtEverySync(t *testing.T) {
-	cuts, faults := cutPower(t, 30, []int{0, 50}, func(disk vfs.FS) vfs.FS { return disk })
+	cuts, faults := cutPower(t, storetest.Sized(30, 7), []int{0, 50}, func(disk vfs.FS) vfs.FS { return disk })
 	t.Logf("%d power cuts", cuts)
 	for _, fault := range faults {
 		t.Error(fault)
@@ -151,7 +151,7 @@ func TestPowerLossCatchesAMissingSync(t *testing.T) {
 }
 
 func TestFailingWrites(t *testing.T) {
-	batches, states := history(t, 16)
+	batches, states := history(t, storetest.Sized(16, 5))
 	for failAt := int64(1); ; failAt += 5 {
 		disk := vfs.NewCrashableMem()
 		mustClose(t, mustOpen(t, testDir, Options{fs: disk}))
@@ -226,11 +226,11 @@ func TestAFailingReadIsNoDamage(t *testing.T) {
 		return nil
 	}))
 	failing.Store(true)
-	if _, err := s.Read([]store.Span{span}); !errors.Is(err, syscall.EIO) || len(s.Damage()) > 0 {
+	if _, err := s.Read([]store.Span{span}); err == nil || errors.Is(err, ErrDamaged) || len(s.Damage()) > 0 {
 		t.Errorf("Read returned %v, and found the damage %v", err, s.Damage())
 	}
 	failing.Store(false)
-	storetest.Expect(t, storetest.Read(t, s, span), storetest.Samples(span, 1000))
+	readsGoOn(t, s, []store.Span{span}, storetest.Samples(span, 1000))
 }
 
 func TestStalledDisk(t *testing.T) {

@@ -50,7 +50,7 @@ func check(t testing.TB, err error) {
 }
 
 func TestSamplesThatComeSinglyEndUpInFewChunks(t *testing.T) {
-	const count = 3000
+	count := rtps.SequenceNumber(storetest.Sized(3000, 1200))
 	s, model := mustOpen(t, testDir, Options{fs: smallDisk{vfs.NewMem()}}), memory.New()
 	random := rand.New(rand.NewPCG(3, 0))
 	for n := rtps.SequenceNumber(1); n <= count; n++ {
@@ -66,7 +66,7 @@ func TestSamplesThatComeSinglyEndUpInFewChunks(t *testing.T) {
 		}
 		chunks := 0
 		check(t, s.read(func(v *view) error { return v.allChunks(func(*chunk) error { chunks++; return nil }) }))
-		if chunks > count/4 {
+		if chunks > gatherRun+int(n)/8 {
 			t.Errorf("%d commits have left %d chunks", n, chunks)
 		}
 	}

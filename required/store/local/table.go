@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 
 	"github.com/cockroachdb/pebble/v2/objstorage"
@@ -106,5 +107,8 @@ func (s *Store) withSoundTables(use func(*view) error) (err error) {
 	if err != nil {
 		return err
 	}
-	return errors.Join(s.withView(e, use), e.close())
+	return errors.Join(s.withView(e, func(v *view) error {
+		v.damage = &damageList{log: slog.New(slog.DiscardHandler)} // what it lacks follows from what is named
+		return use(v)
+	}), e.close())
 }

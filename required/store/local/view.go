@@ -138,7 +138,14 @@ func (v *view) scan(from, to []byte, visit func(key, value []byte) error) error 
 // It reads keys as numbers as wide as to, widens its stride from from until a
 // seek works, and then bisects.
 func (v *view) firstReadable(from, to []byte) []byte {
-	readable := func(key []byte) bool { return v.index.SeekGE(key) || v.index.Error() == nil }
+	readable := func(key []byte) bool {
+		it, err := v.index.Clone(pebble.CloneOptions{}) // one that has failed goes on failing
+		if err != nil {
+			return false
+		}
+		it.SeekGE(key)
+		return it.Close() == nil
+	}
 	if readable(from) {
 		return from
 	}

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -78,6 +79,15 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 			t.Fatalf("timed out waiting until %s", what)
 		}
 	}
+}
+
+// Sized returns the size of a workload, which is smaller under the race detector.
+// There Pebble also checks its invariants, and is some twenty times slower.
+func Sized(full, underRace int) int {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return underRace
+	}
+	return full
 }
 
 // Contents is all that a store holds, in the order of keys, streams and numbers.

@@ -166,7 +166,7 @@ func readsBesideCommits(t *testing.T, s *subject) {
 
 func agreesWithModel(t *testing.T, s *subject) {
 	model, workload := memory.New(), NewWorkload(1)
-	for i := range 300 {
+	for i := range Sized(300, 60) {
 		batch := workload.Next()
 		Commit(t, model, batch)
 		Commit(t, s, batch)
