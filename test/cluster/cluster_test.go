@@ -239,6 +239,7 @@ func TestTheDeliveringDaemonIsCutOff(t *testing.T) {
 	delivered := len(reader.Got())
 	hosts[active].Heal()
 	wantNoLoss(t, awaitDrained(daemons[active]))
+	daemons[active].AwaitTopic(topic, "an answer from the reader", func(state lab.Topic) bool { return state.Roles[0].Present == 1 })
 	if got := reader.Got(); len(got) != delivered {
 		t.Errorf("after the return, the reader also got %v", got[delivered:])
 	}

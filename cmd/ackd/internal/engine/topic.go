@@ -251,6 +251,9 @@ func (t *topic) checkLease(now time.Time) {
 		for _, sub := range t.subscriptions {
 			sub.unlink(now, func(*link) bool { return true })
 		}
+		for _, o := range t.outlets {
+			o.writer.Abandon()
+		}
 	} else {
 		t.engine.log.Info("delivering under a lease", "topic", t.name)
 	}
