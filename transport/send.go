@@ -29,6 +29,7 @@ type flying struct {
 	Outgoing
 	fragmentSize  int // zero if it goes in one piece
 	sent, arrived int
+	requested     int // how far the reader has asked for its fragments
 	resentAt      time.Time
 }
 
@@ -59,14 +60,22 @@ func (s *Session) addressee() rtps.EntityID {
 	return rtps.EntityUnknown
 }
 
+func (s *Session) maySend() bool {
+	return s.unsent < len(s.flight) && s.reachable() &&
+		(s.pending < s.window.size || s.flight[s.unsent].sent < s.flight[s.unsent].requested)
+}
+
 // transmit sends for the first time what the window allows. Heartbeats in between
 // bring acknowledgments back before it closes.
 func (s *Session) transmit(now time.Time) {
-	if s.unsent == len(s.flight) || !s.reachable() {
+	if !s.maySend() {
 		return
 	}
+	if !now.Before(s.burstEnds) {
+		s.burstEnds, s.burstLeft = now.Add(burstEvery), s.window.burst()
+	}
 	unasked := 0
-	for s.unsent < len(s.flight) && s.pending < s.window.size {
+	for s.burstLeft > 0 && s.maySend() {
 		f, number := &s.flight[s.unsent], s.first+rtps.SequenceNumber(s.unsent)
 		before := f.sent
 		if f.sent == 0 {
@@ -83,10 +92,11 @@ func (s *Session) transmit(now time.Time) {
 		}
 		s.pending += f.sent - before
 		unasked += f.sent - before
+		s.burstLeft -= f.sent - before
 		s.asking = true
 		if f.sent == f.cost() {
 			s.unsent++
-			if unasked >= s.window.size/2 {
+			if unasked >= s.window.size/4 {
 				s.heartbeat(now)
 				unasked = 0
 			}
@@ -116,73 +126,4 @@ func (s *Session) sendFragment(number rtps.SequenceNumber, f *flying, index int)
 		First: rtps.FragmentNumber(index + 1), Fragments: 1, FragmentSize: uint16(f.fragmentSize), SampleSize: uint32(len(f.Payload)),
 		InlineQoS: f.QoS, Payload: f.Payload[from:min(from+f.fragmentSize, len(f.Payload))], Key: f.KeyOnly,
 	})
-}
-
-// repairable returns a sample that was sent, unless its last repair may still be
-// on its way.
-func (s *Session) repairable(now time.Time, number rtps.SequenceNumber) *flying {
-	if number < s.first || number >= s.next() || !s.reachable() {
-		return nil
-	}
-	if f := &s.flight[number-s.first]; f.sent > 0 && now.Sub(f.resentAt) >= s.window.roundTrip {
-		return f
-	}
-	return nil
-}
-
-// repairSamples answers an ACKNACK, and reports whether it sent anything.
-func (s *Session) repairSamples(now time.Time, missing rtps.SequenceNumberSet) bool {
-	repaired := 0
-	for number := range missing.All() {
-		f := s.repairable(now, number)
-		if f == nil || repaired >= s.window.size {
-			continue
-		}
-		if f.fragmentSize == 0 {
-			s.sendWhole(number, f)
-		}
-		for i := 0; f.fragmentSize > 0 && i*f.fragmentSize < min(f.sent, len(f.Payload), s.window.size); i++ {
-			s.sendFragment(number, f, i)
-		}
-		f.resentAt = now
-		repaired += f.sent
-	}
-	s.repaired(now, missing.Base, repaired)
-	return repaired > 0
-}
-
-func (s *Session) onNackFrag(now time.Time, r *servedReader, m *rtps.NackFrag) {
-	if !r.ready && !s.mending || m.Sequence < s.first || m.Sequence >= s.next() {
-		return
-	}
-	// What lies before the first missing fragment has left the network, which lets
-	// the rest of a sample larger than the window follow.
-	f := &s.flight[m.Sequence-s.first]
-	if arrived := min(int(m.Set.Base-1)*f.fragmentSize, f.sent); arrived > f.arrived {
-		s.pending -= arrived - f.arrived
-		s.window.grow(arrived - f.arrived)
-		f.arrived, f.resentAt = arrived, time.Time{}
-		s.retry.reset()
-	}
-	r.unanswered = time.Time{}
-	s.writer.p.timers.set(&s.timer, now)
-	if f.fragmentSize == 0 || s.repairable(now, m.Sequence) == nil {
-		return
-	}
-	repaired := 0
-	for fragment := range m.Set.All() {
-		if index := int(fragment - 1); index*f.fragmentSize < min(f.sent, len(f.Payload)) && repaired < s.window.size {
-			s.sendFragment(m.Sequence, f, index)
-			f.resentAt = now
-			repaired += f.fragmentSize
-		}
-	}
-	s.repaired(now, m.Sequence, repaired)
-}
-
-func (s *Session) repaired(now time.Time, from rtps.SequenceNumber, cost int) {
-	if cost > 0 {
-		s.window.lost(from, s.next(), cost, s.pending)
-		s.Ask(now)
-	}
 }

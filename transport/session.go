@@ -34,12 +34,17 @@ type Session struct {
 	queued  int                 // the cost of flight
 	pending int                 // the cost of what is sent, and not known to have arrived
 	window  window
-	mending bool // flight is from before its readers were lost, and proves nothing
+
+	burstLeft int
+	burstEnds time.Time
+	mending   bool // flight is from before its readers were lost, and proves nothing
 
 	route, probed route // that has answered, and that was last asked
 	asking        bool  // a heartbeat is to be sent
 	askedAt       time.Time
+	offeredFrom   rtps.SequenceNumber // the first number in the last heartbeat
 	retry         backoff
+	request       request
 }
 
 type servedReader struct {
@@ -138,10 +143,11 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 		s.mend(now, r, m.Set)
 		return
 	}
-	if !r.ready {
-		r.ready, r.acked = true, s.next()-1
+	if !r.ready && !s.shakeHands(now, r, m.Set) {
+		return
 	}
 	r.unanswered, s.route = time.Time{}, s.probed
+	s.request.note(m.Set)
 	if base-1 > r.acked {
 		s.credit(r, base-1)
 		s.window.acknowledged(now, base-1, s.retire())
@@ -152,6 +158,22 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 	}
 	r.subscriber.Answered(now)
 	s.writer.p.timers.set(&s.timer, now)
+}
+
+// shakeHands lets a reader in once nothing is on its way, and a heartbeat has said so.
+// A transient-local Cyclone DDS reader that joins others in mid-stream acknowledges
+// from their position, and loses what waits behind a hole in a buffer of its own.
+func (s *Session) shakeHands(now time.Time, r *servedReader, missing rtps.SequenceNumberSet) bool {
+	if r.ready = len(s.flight) == 0 && s.offeredFrom == s.first; r.ready {
+		r.acked = s.first - 1
+		return true
+	}
+	r.joined, r.unanswered = now, time.Time{} // which keeps new samples back
+	if !s.repairSamples(now, missing) {
+		s.asking = true
+		s.writer.p.timers.set(&s.timer, s.askedAt.Add(minTimeout))
+	}
+	return false
 }
 
 // mend repairs what was on its way when the readers were lost, and then shakes hands anew.
@@ -190,8 +212,13 @@ func (s *Session) retire() (cost int) {
 		cost += f.cost()
 		s.pending -= f.sent - f.arrived
 	}
-	clear(s.flight[:done])
-	s.flight, s.first = s.flight[done:], s.first+rtps.SequenceNumber(done)
+	if len(s.flight) <= 8*done { // moving the rest down costs less than a new array
+		s.flight = slices.Delete(s.flight, 0, done)
+	} else {
+		clear(s.flight[:done])
+		s.flight = s.flight[done:]
+	}
+	s.first += rtps.SequenceNumber(done)
 	s.unsent, s.queued = max(0, s.unsent-done), s.queued-cost
 	return cost
 }
@@ -201,11 +228,14 @@ func (s *Session) advance(now time.Time) time.Time {
 	s.noteSilence(now)
 	s.transmit(now)
 	if s.asking || !now.Before(s.nextHeartbeat()) {
-		if !s.asking {
+		if !s.asking && !s.repairAgain(now) {
 			s.retry.next(s.window.timeout(), watchfulProbe)
 			s.window.timedOut()
 		}
 		s.heartbeat(now)
+	}
+	if s.maySend() {
+		return s.burstEnds
 	}
 	return s.nextHeartbeat()
 }
@@ -235,20 +265,23 @@ func (s *Session) nextHeartbeat() time.Time {
 	if waiting {
 		interval = min(max(2*s.retry.delay, s.window.timeout()), watchfulProbe)
 	}
+	if s.request.tries > 0 {
+		interval = min(interval, s.window.repairTimeout()<<(maxBlindRepairs-s.request.tries))
+	}
 	if l := s.writer.data.QoS.Liveliness; l.Kind == rtps.ManualByTopic {
 		interval = min(interval, assertionPeriod(l.Lease))
 	}
 	return s.askedAt.Add(interval)
 }
 
-// heartbeat asks each reader by name. Cyclone DDS holds back a repeated NACK for
-// 100 ms unless it is asked so.
+// heartbeat asks each reader by name.
 func (s *Session) heartbeat(now time.Time) {
 	w, out := s.writer, &s.writer.p.out
 	last := s.first + rtps.SequenceNumber(s.unsent) - 1
 	if s.unsent < len(s.flight) && s.flight[s.unsent].sent > 0 {
 		last++ // its NACK_FRAG will tell how much has arrived
 	}
+	s.offeredFrom = s.first
 	s.asking, s.askedAt, s.probed = false, now, s.readers[0].remote.route
 	if lead := s.lead(); lead != nil {
 		s.probed = lead.remote.route

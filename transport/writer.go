@@ -108,6 +108,8 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 	if s.readers = without(s.readers, r); len(s.readers) > 0 {
 		if s.lead() != nil {
 			s.retire()
+		} else if len(s.flight) > 0 {
+			s.flight, s.mending = s.flight[:s.unsent], true
 		}
 		s.Ask(now)
 		return
@@ -137,11 +139,24 @@ func (w *Writer) resume(key sessionKey, peer *Peer) *Session {
 // forgottenBy is told that a peer has asked for this writer's announcement. If it
 // had shaken hands, it has since forgotten the writer and is matching it anew. A
 // volatile Cyclone DDS reader would then acknowledge, unseen, all that the next
-// heartbeat lists. So its session must begin again.
-func (w *Writer) forgottenBy(now time.Time, peer *Peer) {
+// heartbeat lists. So its session must begin again. Unless that is sure, the request
+// may be a late repeat, and a hole of the reader's is filled first.
+func (w *Writer) forgottenBy(now time.Time, peer *Peer, sure bool) {
+	theirs := func(s *Session) bool { return s.key.process == peer.process() }
+	if sure {
+		w.parked = slices.DeleteFunc(w.parked, theirs)
+	}
 	for _, s := range w.sessions {
-		if s.key.process == peer.process() && slices.ContainsFunc(s.readers, (*servedReader).isReady) {
+		switch {
+		case !theirs(s) || s.lead() == nil && !s.mending:
+		case sure || s.unsent == 0:
 			s.restart(now)
+		default:
+			s.flight, s.mending = s.flight[:s.unsent], true
+			for _, r := range s.readers {
+				r.interrupt(now)
+			}
+			s.Ask(now)
 		}
 	}
 }
