@@ -24,8 +24,12 @@ type soakRole struct {
 	name   string
 	on     path
 	host   *lab.Host
+	loss   int             // on its link, in percent
 	reader *lab.Subscriber // nil while the role is absent
 	got    lab.Numbers     // by its former readers
+	// upset is set once its reader has lived through a crash of ackd, or may have
+	// outlived its lease. What was on its way may then come again.
+	upset bool
 }
 
 func (r *soakRole) join(vendor lab.Vendor) {
@@ -45,6 +49,7 @@ func (r *soakRole) leave(t *testing.T, signal syscall.Signal) {
 	r.reader.Signal(signal)
 	time.Sleep(time.Second)
 	lose(0) // Cyclone DDS ends only once it gets a packet from itself
+	r.loss = 0
 	r.reader.Wait()
 	r.collect(t)
 }
@@ -52,9 +57,17 @@ func (r *soakRole) leave(t *testing.T, signal syscall.Signal) {
 func (r *soakRole) collect(t *testing.T) {
 	got := r.reader.Got()
 	if r.on == brokeredPath {
-		wantNone(t, "repeated to one brokered reader", got.Repeats())
+		if !r.upset {
+			wantNone(t, "repeated to one brokered reader", got.Repeats())
+		}
 		for i := range vendors {
-			if own := slices.DeleteFunc(slices.Clone(got), func(n int) bool { return n/soakSpacing != i }); !slices.IsSorted(own) {
+			seen := map[int]bool{}
+			own := slices.DeleteFunc(slices.Clone(got), func(n int) bool {
+				repeat := seen[n]
+				seen[n] = true
+				return repeat || n/soakSpacing != i
+			})
+			if !slices.IsSorted(own) {
 				t.Errorf("a brokered reader got %v", own)
 			}
 		}
@@ -115,9 +128,12 @@ func TestSoak(t *testing.T) {
 			role.host.Heal()
 			fault = role.name + " was cut off"
 		default:
-			percent := 10 * random.IntN(4)
-			role.host.Loss(percent)
-			fault = role.name + " has a loss of " + strconv.Itoa(percent) + "%"
+			role.loss = 10 * random.IntN(4)
+			role.host.Loss(role.loss)
+			fault = role.name + " has a loss of " + strconv.Itoa(role.loss) + "%"
+		}
+		for _, r := range roles {
+			r.upset = r.reader != nil && (r.upset || dice == 0 || r.loss > 0 || r == role && dice == 5)
 		}
 		t.Log(time.Now().Format(time.TimeOnly), fault)
 		pause()

@@ -81,7 +81,7 @@ func (f *findings) ofStorage(status *required.TopicStatus) {
 }
 
 func (f *findings) ofRole(role *required.RoleStatus) {
-	subject := report.Finding{Role: role.Name}
+	subject := report.Finding{Role: role.Name, Time: f.now.Add(-role.Held.Oldest)}
 	present, unnamed := 0, 0
 	for _, m := range role.Members {
 		if m.Present && m.Active {
