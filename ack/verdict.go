@@ -1,6 +1,10 @@
 package ack
 
-import "ackd/rtps"
+import (
+	"time"
+
+	"ackd/rtps"
+)
 
 // A Verdict is what one reader has of some of a writer's samples. What is in
 // neither Received nor Uncertain is missing, or above Passed may yet come.
@@ -18,6 +22,10 @@ type Verdict struct {
 	Passed rtps.SequenceNumber
 	// Acking says that an ACKNACK that was not pre-emptive has been seen.
 	Acking bool
+	// Offered is the last sample of the latest HEARTBEAT for the reader, which was
+	// seen at OfferedAt. Both are zero for a writer that sends batches.
+	Offered   rtps.SequenceNumber
+	OfferedAt time.Time
 }
 
 // Verdict returns what the reader has of the samples in a window. The sets are
@@ -38,6 +46,9 @@ func (p *Pair) Verdict(window Range) Verdict {
 	p.plausible(&pending, behind)
 
 	v := Verdict{Received: p.received.Within(window), Passed: w.span(upTo(passed)).Last, Acking: p.acking()}
+	if w.batches == nil {
+		v.Offered, v.OfferedAt = p.offeredTo, p.heartbeatTime
+	}
 	pending = w.samplesIn(window, pending)
 	v.Uncertain = p.possible.Within(window).Union(pending).Minus(v.Received)
 	suspect := w.samplesIn(window, p.suspect)

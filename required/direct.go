@@ -74,7 +74,7 @@ func (r *Reader) judge(now time.Time, s *stream, d *debt, look func(rtps.GUID, a
 		if sight.Since.IsZero() || s.Run > 0 && s.Source == k.GUID {
 			continue
 		}
-		sight.Observable = sight.Observable && !k.Renumbered
+		sight.Observable = sight.Observable && !k.Renumbered && !s.contradicts(sight.Verdict)
 		switch {
 		case sight.Observable && sight.Acking:
 			proven.AddSet(sight.Received)
@@ -126,6 +126,19 @@ func (r *Reader) judge(now time.Time, s *stream, d *debt, look func(rtps.GUID, a
 	d.undecided.RemoveSet(send)
 	d.due.AddSet(send)
 	r.gain(s, holding{Done: letGo, Unverified: letGo})
+}
+
+// contradicts reports whether the reader was offered less than ackd had long had. Its
+// writer has then restarted, and the verdict is on other samples of these numbers.
+func (s *stream) contradicts(v ack.Verdict) bool {
+	const reordering = 500 * time.Millisecond
+	if v.OfferedAt.IsZero() || len(s.Carriers) > 1 {
+		return false
+	}
+	if s.Latest <= s.topic.ledger.Stamp(v.OfferedAt.Add(-reordering)) {
+		return v.Offered < s.Seen.Max()
+	}
+	return v.Offered < s.stored.Within(s.olderThan(v.OfferedAt, reordering)).Max()
 }
 
 func later(a, b time.Time) time.Time {

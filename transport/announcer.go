@@ -35,6 +35,7 @@ type listener struct {
 	announcer *announcer
 	peer      *Peer
 	acked     rtps.SequenceNumber
+	had, sent rtps.SequenceNumber // the highest that it ever acknowledged, and was sent
 	answered  bool
 	since     time.Time // when it was admitted, last heard from, or told to forget
 	asked     bool      // it wants a heartbeat
@@ -89,6 +90,7 @@ func (l *listener) close() {
 
 func (l *listener) send(now time.Time, a *announcement) {
 	data := a.data
+	l.sent = max(l.sent, data.Sequence)
 	if a.forFastDDS != nil && l.peer.Data.Vendor == rtps.VendorFastDDS {
 		data.Payload = a.forFastDDS
 	}
@@ -128,7 +130,7 @@ func (l *listener) onAckNack(now time.Time, m *rtps.AckNack) {
 	}
 	// A peer that greets again has forgotten all, and is asked until it has it again.
 	l.answered, l.acked, l.since = !m.Preemptive(), m.Set.Base-1, now
-	if m.Set.Len() > 0 {
+	if l.had = max(l.had, l.acked); m.Set.Len() > 0 {
 		l.repair(now, m.Set)
 	}
 	if !m.Final || m.Preemptive() || m.Set.Len() > 0 {
@@ -148,7 +150,7 @@ func (l *listener) repair(now time.Time, wanted rtps.SequenceNumberSet) {
 		switch {
 		case found:
 			if w := p.writers[a.history[i].entity.Entity]; w != nil {
-				w.forgottenBy(now, l.peer)
+				w.forgottenBy(now, l.peer, number <= l.had || number > l.sent)
 			}
 			l.send(now, &a.history[i])
 		case i == 0 || number > a.last: // the heartbeat tells of these

@@ -246,6 +246,7 @@ func (s *scene) wantServed(w *traffic.Writer) {
 	w.Data(nil, next, next)
 	w.Heartbeat(nil, next, next)
 	s.pass(50 * time.Millisecond)
+	s.sent = slices.DeleteFunc(s.sent, func(d Datagram) bool { return d.To != w.Participant.Address })
 	if base := s.listen().highestBase(); !s.inboxes[w.GUID].got.Contains(next) || base != next+1 {
 		s.tb.Errorf("a known writer's sample %d was not taken and acknowledged: the base is %d", next, base)
 	}
