@@ -181,3 +181,8 @@ func (w *Writer) onAckNack(now time.Time, peer *Peer, m *rtps.AckNack) {
 		Reader: m.Reader, Writer: w.entity(), First: first, Last: first - 1, Count: w.count, Final: true,
 	})
 }
+
+// Abandon forgets the samples that were on their way to dismissed readers, which
+// are otherwise sent first if those are served again. It is for a writer whose
+// work another has taken over.
+func (w *Writer) Abandon() { w.parked = nil }

@@ -22,6 +22,10 @@ import (
 	"ackd/cmd/ackd/internal/web"
 )
 
+// daemonRing is the tap's room in MiB, for some 8,000 packets. It is smaller than that
+// of watch, as it stays resident for good, and twice over.
+const daemonRing = "2"
+
 type runFlags struct {
 	storage storageFlags
 	network networkFlags
@@ -58,6 +62,9 @@ stops for a restart: writers wait, and lose nothing if ackd is back within its l
 	f.logs.register(cmd)
 	flags := cmd.Flags()
 	f.tap.Register(flags)
+	ring := flags.Lookup("tap-ring")
+	ring.DefValue = daemonRing
+	cobra.CheckErr(ring.Value.Set(daemonRing))
 	tap := flags.Lookup("tap")
 	tap.Value, tap.Usage = orOff{tap.Value, &f.tapOff}, tap.Usage+"; or off"
 	flags.StringArrayVar(&f.options.ServePartitions, "serve-partition", nil, "also offer each held topic in partition `P`, for brokered readers")
