@@ -222,6 +222,9 @@ func (l *Ledger) Flush(now time.Time) {
 	for _, t := range l.topics {
 		for _, s := range t.streams {
 			s.acksSaved = time.Time{}
+			if s.highest > s.Ready {
+				s.touch()
+			}
 		}
 		t.tick(now)
 	}

@@ -330,3 +330,11 @@ func TestARelayTakesTheDaemonsThatItNames(t *testing.T) {
 		equal(t, name, relay.Takes(name), want)
 	}
 }
+
+func TestWhatWasAnnouncedIsCountedIfItsWriterLeavesDuringARestart(t *testing.T) {
+	s := forLogger(t, required.Settings{})
+	s.publisher().write("a1 a2").Announce(s.now, 5)
+	s.restart()
+	s.wait(time.Minute)
+	s.wantLost("never_seen=3")
+}

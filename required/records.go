@@ -259,7 +259,7 @@ func (l *Ledger) stream(header StreamHeader) *stream {
 
 func (s *stream) restore(saved progress) {
 	s.progress, s.awaited = saved, slices.Clone(saved.Carriers)
-	s.highest = max(s.Ready, s.Seen.Max())
+	s.highest = max(s.Ready, s.Seen.Max(), s.Announced)
 	for _, k := range s.Carriers {
 		if !k.Renumbered {
 			s.highest = max(s.highest, k.Position)

@@ -70,6 +70,8 @@ type progress struct {
 	Latest     store.Stamp         `json:"latest,omitempty"`
 	Unverified ack.Set             `json:"unverified,omitzero"`
 	Carriers   []carrier           `json:"carriers,omitempty"`
+	// Announced is the highest number heard of, if that is beyond Ready.
+	Announced rtps.SequenceNumber `json:"announced,omitempty"`
 	// Opening is the first samples of a shared source, by which a restart is known.
 	Opening []checksum `json:"opening,omitempty"`
 }
@@ -112,6 +114,9 @@ func (s *stream) see(number rtps.SequenceNumber) {
 
 func (s *stream) cut() {
 	s.inBatch, s.open = false, ack.Set{}
+	if s.Announced = 0; s.highest > s.Ready {
+		s.Announced = s.highest
+	}
 	// What lies behind a hole must stay known, or it would be stored twice.
 	s.Seen.Trim(maxRanges + len(s.Seen.Within(ack.Range{First: s.Ready + 1, Last: everything.Last}).Ranges()))
 	l := s.topic.ledger

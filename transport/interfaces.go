@@ -38,7 +38,7 @@ func linksOf(ifi net.Interface) []Link {
 	var list []Link
 	for _, address := range addresses {
 		// A link-local address is of no use in a locator, which cannot name its zone.
-		if prefix, err := netip.ParsePrefix(address.String()); err == nil && !(prefix.Addr().Is6() && prefix.Addr().IsLinkLocalUnicast()) {
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil && (prefix.Addr().Is4() || !prefix.Addr().IsLinkLocalUnicast()) {
 			list = append(list, Link{Interface: ifi.Index, Address: prefix, MTU: ifi.MTU, Multicast: multicasts})
 		}
 	}

@@ -66,8 +66,6 @@ func digest(b []byte) string {
 	return hex.EncodeToString(sum[:12])
 }
 
-func (c *class) keyed() bool { return c.writer.GUID.Entity.Keyed() }
-
 func (c *class) record() store.Record {
 	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.writer.Append(nil)}) // it always marshals
 	return store.Record{Key: store.Key(classKind + c.name), Value: value}
