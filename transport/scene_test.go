@@ -187,9 +187,9 @@ func (s *scene) answer(reader *traffic.Endpoint, base number, lacks ...number) {
 }
 
 // offer sends samples to a served reader, as far as its session has room.
-func (s *scene) offer(reader *traffic.Endpoint, first, last number) {
+func (s *scene) offer(reader *traffic.Endpoint, last number) {
 	o := s.served[reader.GUID]
-	for n := first; n <= last && o.Room(s.Now) > 0; n++ {
+	for n := number(1); n <= last && o.Room(s.Now) > 0; n++ {
 		o.Send(s.Now, &Outgoing{Number: n, Payload: []byte{0, 1, 0, 0}})
 	}
 	s.flush()

@@ -50,7 +50,7 @@ func TestConnextBatchesAreHeldAsSamplesAndAcknowledgedAsBatches(t *testing.T) {
 	send(2, 4, 5)
 	send(3, 6, 9) // only half of it fits
 	s.wait(time.Second)
-	s.wantTopic(d, 7, 7, 0)
+	s.wantTopic(d, 7, 7)
 	if to.acked != 2 {
 		t.Errorf("batch %d is acknowledged, want 2", to.acked)
 	}
@@ -60,7 +60,7 @@ func TestConnextBatchesAreHeldAsSamplesAndAcknowledgedAsBatches(t *testing.T) {
 	send(3, 6, 9)
 	s.wait(time.Second)
 	s.wantSerials(in, 1, 2, 3, 4, 5, 6, 7, 8, 9)
-	s.wantTopic(d, 9, 0, 0)
+	s.wantTopic(d, 9, 0)
 	if to.acked != 3 {
 		t.Errorf("batch %d is acknowledged, want 3", to.acked)
 	}
@@ -95,7 +95,7 @@ func TestWritersOfOneGroupAreDeliveredInTheOrderWritten(t *testing.T) {
 	b.heartbeat(b.readers[0])
 	s.wait(time.Second)
 	s.wantSerials(in, 1, 2, 3, 4, 5, 7)
-	s.wantTopic(d, 6, 0, 0)
+	s.wantTopic(d, 6, 0)
 }
 
 // The simulated applications refuse a virtual heartbeat, in every test.
@@ -121,13 +121,13 @@ func TestDaemonsThatRelayToEachOtherTakeEachSampleOnce(t *testing.T) {
 			w.publishSerials(1, 20)
 			s.wait(3 * time.Second)
 			for _, d := range daemons {
-				s.wantTopic(d, 20, 20, 0)
+				s.wantTopic(d, 20, 20)
 			}
 
 			in := s.startProcess(s.newHost(), rtps.VendorCyclone).listenAs(asLogger, topic)
 			s.wait(3 * time.Second)
 			for _, d := range daemons {
-				s.wantTopic(d, 20, 0, 0)
+				s.wantTopic(d, 20, 0)
 			}
 			if len(in.serials) != 20*ring || virtual == 0 {
 				t.Errorf("the reader got %d samples from %d daemons, which sent %d virtual heartbeats", len(in.serials), ring, virtual)

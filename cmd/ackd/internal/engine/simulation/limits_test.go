@@ -18,9 +18,9 @@ func crowded(t *testing.T, crowd func(stage, *process)) *daemon {
 	in := s.startProcess(s.newHost(), rtps.VendorCyclone).listenAs(asLogger, topic)
 	s.wait(time.Second)
 	crowd(s, s.startProcess(d.host, rtps.VendorCyclone))
-	s.wait(2 * time.Second)
+	s.wait(150 * time.Millisecond)
 	w.publishSerials(1, 3)
-	s.wait(time.Second)
+	s.wait(20 * time.Millisecond)
 	s.wantSerials(in, 1, 2, 3)
 	return d
 }

@@ -72,8 +72,8 @@ func (s stage) wantSerials(in *inbox, want ...int) {
 	}
 }
 
-// wantTopic checks the daemon's first topic. It must have given up nothing but neverSeen.
-func (s stage) wantTopic(d *daemon, accepted, stored, neverSeen int64) {
+// wantTopic checks the daemon's first topic. It must have given up nothing.
+func (s stage) wantTopic(d *daemon, accepted, stored int64) {
 	s.tb.Helper()
 	var got report.Topic
 	if topics := d.report().Topics; len(topics) > 0 {
@@ -83,8 +83,8 @@ func (s stage) wantTopic(d *daemon, accepted, stored, neverSeen int64) {
 	for _, n := range got.Lost {
 		lost += n
 	}
-	if got.Accepted != accepted || got.Stored != stored || lost != neverSeen || got.Lost[string(required.NeverSeen)] != neverSeen {
-		s.tb.Errorf("daemon %s has accepted %d, stored %d and lost %v; want %d, %d and %d never seen",
-			d.name, got.Accepted, got.Stored, got.Lost, accepted, stored, neverSeen)
+	if got.Accepted != accepted || got.Stored != stored || lost != 0 {
+		s.tb.Errorf("daemon %s has accepted %d, stored %d and lost %v; want %d, %d and none",
+			d.name, got.Accepted, got.Stored, got.Lost, accepted, stored)
 	}
 }
