@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 
 	"ackd/ack"
 	"ackd/required/store"
@@ -16,6 +17,7 @@ const (
 	kindIndex   byte = 'i' // the samples of a chunk that are still stored
 	kindPayload byte = 'p' // the samples themselves, with some that have been removed
 	kindRecord  byte = 'r'
+	kindUse     byte = 'u' // a chunk whose samples are in a segment
 )
 
 var chunkKinds = [...]byte{kindIndex, kindPayload}
@@ -48,7 +50,8 @@ func (k key) last() rtps.SequenceNumber {
 type chunk struct {
 	stream  store.StreamID
 	last    rtps.SequenceNumber
-	written int           // the length of the payload value
+	written int // the length of the payload value
+	at      location
 	entries []store.Entry // never empty
 }
 
@@ -68,13 +71,21 @@ func placeOf(span store.Span) string {
 }
 
 func (c *chunk) appendIndex(b []byte) []byte {
+	if c.at.segment != 0 { // a zero, which no length is, comes before a location
+		b = binary.LittleEndian.AppendUint64(append(b, 0), uint64(c.at.segment))
+		b = binary.LittleEndian.AppendUint64(b, uint64(c.at.offset))
+	}
 	return layout.AppendEntries(binary.AppendUvarint(b, uint64(c.written)), c.entries)
 }
 
 // parse fills c from a key and its index value, reusing c's memory.
 func (c *chunk) parse(rawKey, value []byte) (err error) {
+	if c.at = (location{}); len(value) > 17 && value[0] == 0 {
+		c.at = location{segmentID(binary.LittleEndian.Uint64(value[1:])), int64(binary.LittleEndian.Uint64(value[9:]))}
+		value = value[17:]
+	}
 	written, n := binary.Uvarint(value)
-	if len(rawKey) != len(key{}) || n <= 0 {
+	if len(rawKey) != len(key{}) || n <= 0 || written > math.MaxInt32 {
 		return layout.ErrMalformed
 	}
 	k := key(rawKey)

@@ -43,6 +43,10 @@ type committer struct {
 	loose   map[store.StreamID]looseRun
 	out     *pebble.Batch
 
+	segment   segmentWriter
+	bulkChunk int // the size from which a chunk goes into the segment, or zero for none
+	vacated   map[segmentID]bool
+
 	samples []*store.Sample // to be written
 	removed layout.Spans
 	freed   []freed
@@ -65,9 +69,19 @@ func (s *Store) commit(batch *store.Batch) error {
 	if err := s.sift(); err != nil {
 		return err
 	}
-	err := s.write(sizeOf(c.samples, batch.Records), func() error {
+	size, bulkChunk := sizeOf(c.samples, batch.Records), 0
+	if payloadOf(c.samples) >= s.options.bulkBatch {
+		if err := s.prepareSegment(); err != nil {
+			return err
+		}
+		size, bulkChunk = size/16, s.options.bulkBatch/10
+	}
+	err := s.write(size, func() error {
 		due := c.dueRuns()
-		if err := errors.Join(c.pack(c.samples, c.noteChunk), c.putRecords(batch.Records)); err != nil || len(c.removed)+len(due) == 0 {
+		c.bulkChunk = bulkChunk
+		err := c.pack(c.samples, c.noteChunk)
+		c.bulkChunk = 0
+		if err := errors.Join(err, c.putRecords(batch.Records)); err != nil || len(c.removed)+len(due) == 0 {
 			return err
 		}
 		return s.withView(s.engine, func(v *view) error {
@@ -90,6 +104,13 @@ func (s *Store) commit(batch *store.Batch) error {
 	return nil
 }
 
+func payloadOf(samples []*store.Sample) (bytes int) {
+	for _, s := range samples {
+		bytes += len(s.Payload)
+	}
+	return bytes
+}
+
 // sizeOf returns about how large Pebble's batch will be.
 func sizeOf(samples []*store.Sample, records []store.Record) int {
 	const perItem = 64
@@ -110,13 +131,21 @@ func (s *Store) write(size int, fill func() error) error {
 	s.committer.out = out
 	defer func() {
 		s.committer.out = nil
+		if w := &s.committer.segment; cap(w.pending) > int(s.space.memTable) {
+			w.pending = nil
+		} else {
+			w.pending = w.pending[:0]
+		}
 		_ = out.Close() // fails only for a second Close
 	}()
 	if err := fill(); err != nil || out.Empty() {
 		return err
 	}
 	written := int64(out.Len())
-	tight, err := s.space.admit(written)
+	tight, err := s.space.admit(written + int64(len(s.committer.segment.pending)))
+	if err == nil {
+		err = s.syncSegment()
+	}
 	if err != nil {
 		return err
 	}
@@ -198,8 +227,7 @@ func (s *Store) placeInChunk(sample *store.Sample) (placed bool, err error) {
 			if err != nil {
 				return err
 			}
-			merged := layout.Ordered(nil, samples)
-			return s.write(sizeOf(merged, nil), func() error { return s.committer.putChunk(c.last, merged) })
+			return s.write(c.written+sample.Size, func() error { return s.committer.rewrite(c, samples) })
 		})
 	})
 	return placed, err
@@ -224,6 +252,11 @@ func (c *committer) pack(samples []*store.Sample, packed func(samples []*store.S
 	return nil
 }
 
+// rewrite replaces what a chunk holds.
+func (c *committer) rewrite(ch *chunk, samples []store.Sample) error {
+	return errors.Join(c.vacate(ch), c.putChunk(ch.last, layout.Ordered(nil, samples)))
+}
+
 func (c *committer) putChunk(last rtps.SequenceNumber, samples []*store.Sample) error {
 	packed := chunk{stream: samples[0].Stream, last: last, entries: c.entries[:0]}
 	for _, sample := range samples {
@@ -231,6 +264,9 @@ func (c *committer) putChunk(last rtps.SequenceNumber, samples []*store.Sample) 
 		packed.entries = append(packed.entries, layout.EntryOf(sample))
 	}
 	c.entries = packed.entries
+	if c.bulkChunk > 0 && packed.written >= c.bulkChunk {
+		return c.putInSegment(&packed, samples)
+	}
 
 	// Encode straight into Pebble's batch, which saves a copy of each payload.
 	k := packed.key(kindPayload)

@@ -13,6 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"ackd/required/store"
+	"ackd/required/store/internal/layout"
 	"ackd/required/store/internal/storetest"
 	"ackd/rtps"
 )
@@ -32,6 +33,9 @@ func writeStore(t *testing.T, crash bool) written {
 			Samples: storetest.Samples(storetest.Span(1, 20*i+1, 20*i+20), 300),
 			Records: []store.Record{{Key: "progress", Value: []byte{byte(i)}}},
 		})
+		if s.options.bulkBatch = defaultBulkBatch; i%4 == 1 { // the next batch goes into a segment
+			s.options.bulkBatch = 1000
+		}
 		if i == 3 || i == 7 {
 			check(t, s.engine.db.Flush())
 		}
@@ -190,15 +194,15 @@ func TestADamagedPayloadIsNamed(t *testing.T) {
 	w := withBadPayload(t)
 	findings, err := verify(testDir, w.options())
 	check(t, err)
-	lost := findings.Lost
-	if len(lost) != 1 || lost[0].First > 30 || lost[0].Last < 30 || findings.Samples+lost[0].Len() != int64(len(w.Samples)) {
+	lost := layout.Merge(nil, findings.Lost)
+	intact := slices.DeleteFunc(slices.Clone(w.Samples), func(s store.Sample) bool { return lost.Cover(&s.Entry) })
+	if !lost.Cover(&w.Samples[29].Entry) || findings.Samples != int64(len(intact)) {
 		t.Fatalf("Verify finds %+v", findings)
 	}
 	var log bytes.Buffer
 	options := w.options()
 	options.ReadOnly, options.Logger = true, slog.New(slog.NewTextHandler(&log, nil))
-	storetest.Expect(t, storetest.Dump(t, mustOpen(t, testDir, options)).Samples,
-		slices.Delete(w.Samples, int(lost[0].First)-1, int(lost[0].Last)))
+	storetest.Expect(t, storetest.Dump(t, mustOpen(t, testDir, options)).Samples, intact)
 	if !strings.Contains(log.String(), "samples 21-40 of stream 0000000000000001") {
 		t.Errorf("the log says: %s", &log)
 	}
@@ -245,8 +249,9 @@ func TestOneBadBlockOfALargeTable(t *testing.T) {
 func TestSamplesOutliveTheirIndex(t *testing.T) {
 	w := writeStore(t, false)
 	s := mustOpen(t, testDir, w.options())
-	k := chunkKey(kindIndex, 1, 40)
-	check(t, s.engine.db.Set(k[:], []byte{0xff}, nil))
+	for _, k := range []key{chunkKey(kindIndex, 1, 40), chunkKey(kindIndex, 1, 60)} { // in Pebble, and in a segment
+		check(t, s.engine.db.Set(k[:], []byte{0xff}, nil))
+	}
 	mustClose(t, s)
 	if saved := w.expectHonest(t, "an index"); saved != len(w.Samples) {
 		t.Errorf("%d of %d samples are saved", saved, len(w.Samples))

@@ -25,9 +25,9 @@ func fixtureBatches() [2]store.Batch {
 	span, samples := storetest.Span, storetest.Samples
 	return [2]store.Batch{{
 		Samples: slices.Concat(samples(span(1, 1, 21), 40), samples(span(0xfedcba9876543210, 1<<32, 1<<32+1), 600)),
-		Records: []store.Record{{Key: "kept", Value: []byte("value")}, {Key: "deleted/later", Value: []byte("x")}},
+		Records: []store.Record{{Key: "kept", Value: slices.Repeat([]byte("in a blob file "), 20)}, {Key: "deleted/later", Value: []byte("x")}},
 	}, {
-		Samples: samples(span(1, 30, 35), 0),
+		Samples: samples(span(1, 30, 35), 60),
 		Records: []store.Record{{Key: "deleted/later"}, {Key: "empty", Value: []byte{}}},
 		Removed: []store.Span{span(1, 4, 5)},
 	}}
@@ -41,7 +41,7 @@ func TestFixturesOpen(t *testing.T) {
 	}
 	if *newFixture != "" {
 		dir := t.TempDir()
-		s := mustOpen(t, dir, Options{})
+		s := mustOpen(t, dir, Options{bulkBatch: 2000})
 		storetest.Commit(t, s, batches[0])
 		mustClose(t, s)
 		s = mustOpen(t, dir, Options{})

@@ -63,6 +63,7 @@ func (e *engine) close() (err error) {
 }
 
 func (s *Store) closeEngine() error {
+	s.committer.segment.close()
 	e := s.engine
 	if s.engine = nil; e == nil {
 		return nil

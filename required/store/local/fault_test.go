@@ -29,7 +29,7 @@ func (smallDisk) GetDiskUsage(string) (vfs.DiskUsage, error) {
 }
 
 func watched(files vfs.FS, watch func(errorfs.Op) error) Options {
-	return Options{fs: smallDisk{errorfs.Wrap(files, errorfs.InjectorFunc(watch))}}
+	return Options{fs: smallDisk{errorfs.Wrap(files, errorfs.InjectorFunc(watch))}, bulkBatch: 8 << 10}
 }
 
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(1, 1)) }

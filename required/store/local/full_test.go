@@ -44,7 +44,7 @@ type filler struct {
 }
 
 func (f *filler) add() error {
-	err := f.Commit(&store.Batch{Samples: storetest.Samples(storetest.Span(1, f.last+1, f.last+100), 1000)})
+	err := f.Commit(&store.Batch{Samples: storetest.Samples(storetest.Span(1, f.last+1, f.last+100), 1100)})
 	if err == nil {
 		f.last += 100
 	}
@@ -55,7 +55,7 @@ func (f *filler) add() error {
 func (f *filler) deliver(t *testing.T, first rtps.SequenceNumber, room int64) {
 	t.Helper()
 	span := storetest.Span(1, first, f.last)
-	readsGoOn(t, f.Store, []store.Span{span}, storetest.Samples(span, 1000))
+	readsGoOn(t, f.Store, []store.Span{span}, storetest.Samples(span, 1100))
 	storetest.Eventually(t, "a removal works", func() bool { return f.Commit(&store.Batch{Removed: []store.Span{span}}) == nil })
 	storetest.Eventually(t, "the space is back", func() bool { return f.Room() >= room })
 }
@@ -72,8 +72,8 @@ func TestSpaceComesBackAfterDelivery(t *testing.T) {
 		for f.Room() > 0 {
 			check(t, f.add())
 		}
-		if held := f.last - first; held < 16_000 {
-			t.Errorf("24 MiB hold only %d samples of 1 KB", held)
+		if held := f.last - first; held < 15_000 {
+			t.Errorf("24 MiB hold only %d samples of 1.1 KB", held)
 		}
 		f.deliver(t, first, empty*9/10)
 	}
@@ -114,7 +114,7 @@ func TestAnotherProgramFillsTheDisk(t *testing.T) {
 	fill("2")
 	f.Store = mustOpen(t, dir, Options{})
 	span := storetest.Span(1, first, f.last)
-	readsGoOn(t, f.Store, []store.Span{span}, storetest.Samples(span, 1000))
+	readsGoOn(t, f.Store, []store.Span{span}, storetest.Samples(span, 1100))
 	if err := f.add(); !errors.Is(err, syscall.ENOSPC) {
 		t.Fatalf("after a restart on a full disk, Commit returned %v", err)
 	}

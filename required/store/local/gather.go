@@ -68,6 +68,7 @@ func (c *committer) gather(v *view, span store.Span) error {
 	var samples []store.Sample
 	var keys []rtps.SequenceNumber
 	var written int64
+	var replaced []chunk
 	if err := v.chunks(span.Stream, span.First, span.Last, func(ch *chunk) (err error) {
 		if ch.entries[0].Number < span.First || ch.last > span.Last {
 			return nil
@@ -77,6 +78,7 @@ func (c *committer) gather(v *view, span store.Span) error {
 		for i := start; i < len(samples); i++ {
 			samples[i].InlineQoS, samples[i].Payload = slices.Clone(samples[i].InlineQoS), slices.Clone(samples[i].Payload)
 		}
+		replaced = append(replaced, chunk{stream: ch.stream, last: ch.last, at: ch.at})
 		keys, written = append(keys, ch.last), written+int64(ch.written)
 		return err
 	}); err != nil || v.firstDamage != nil || len(keys) < longRun {
@@ -84,5 +86,8 @@ func (c *committer) gather(v *view, span store.Span) error {
 	}
 	c.freed = append(c.freed, freed{span, written})
 	err := c.deleteChunks(span.Stream, keys[0], keys[len(keys)-1])
+	for i := range replaced {
+		err = errors.Join(err, c.vacate(&replaced[i]))
+	}
 	return errors.Join(err, c.pack(layout.Ordered(nil, samples), func([]*store.Sample, int) {}))
 }

@@ -44,8 +44,9 @@ type Options struct {
 	// ReadOnly opens a store that exists, and changes nothing in it.
 	ReadOnly bool
 
-	fs      vfs.FS // nil for the operating system's
-	lenient bool   // open what can be opened of a damaged store
+	fs        vfs.FS // nil for the operating system's
+	bulkBatch int    // in place of defaultBulkBatch
+	lenient   bool   // open what can be opened of a damaged store
 }
 
 // Store is a [store.Store] in one directory, which one process uses at a time.
@@ -67,6 +68,9 @@ type Store struct {
 	// inUse is held for reading while the engine is used beside Commit.
 	inUse  sync.RWMutex
 	engine *engine // nil if it could not be reopened
+
+	// reading is held for reading by each view beside Commit, which may need any segment.
+	reading sync.RWMutex
 
 	// frozen is set once a compaction has met damage, which it would meet again.
 	frozen atomic.Bool
@@ -99,6 +103,7 @@ func explain(dir string, options Options, err error) error {
 
 func open(dir string, options Options) (*Store, error) {
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	options.bulkBatch = cmp.Or(options.bulkBatch, defaultBulkBatch)
 	if options.fs == nil {
 		options.fs = ownerOnly{vfs.Default}
 		var err error

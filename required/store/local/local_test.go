@@ -1,6 +1,7 @@
 package local
 
 import (
+	"errors"
 	"math/rand/v2"
 	"testing"
 
@@ -47,6 +48,30 @@ func check(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func TestContractWithSegments(t *testing.T) {
+	storetest.Run(t, func(t testing.TB) func() store.Store {
+		options := Options{fs: smallDisk{vfs.NewMem()}, bulkBatch: 1000}
+		return func() store.Store { return mustOpen(t, testDir, options) }
+	})
+}
+
+func TestAFewSamplesDoNotPinTheirSegments(t *testing.T) {
+	s := mustOpen(t, testDir, Options{fs: smallDisk{vfs.NewMem()}})
+	var want []store.Sample
+	for first := rtps.SequenceNumber(1); first < 50; first += 10 {
+		samples := storetest.Samples(storetest.Span(1, first, first+9), 60_000)
+		storetest.Commit(t, s, store.Batch{Samples: samples})
+		storetest.Commit(t, s, store.Batch{Removed: []store.Span{storetest.Span(1, first+1, first+9)}})
+		want = append(want, samples[0])
+	}
+	before, err := s.listSegments()
+	check(t, errors.Join(err, s.sweepSegments(false)))
+	if after, err := s.listSegments(); len(before) == 0 || len(after) > 0 || err != nil {
+		t.Errorf("of the segments %v, %v are left: %v", before, after, err)
+	}
+	storetest.Expect(t, storetest.Dump(t, s).Samples, want)
 }
 
 func TestSamplesThatComeSinglyEndUpInFewChunks(t *testing.T) {

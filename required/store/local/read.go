@@ -11,6 +11,8 @@ import (
 const loadStep = 1024
 
 func (s *Store) read(use func(*view) error) error {
+	s.reading.RLock()
+	defer s.reading.RUnlock()
 	return s.withEngine(func(e *engine) error { return s.withView(e, use) })
 }
 
@@ -117,7 +119,7 @@ func (v *view) plan(spans []store.Span) (plan readPlan, err error) {
 func (p *readPlan) add(c *chunk, entries []store.Entry) {
 	if len(entries) > 0 {
 		p.samples += len(entries)
-		p.chunks = append(p.chunks, chunk{stream: c.stream, last: c.last, entries: entries})
+		p.chunks = append(p.chunks, chunk{stream: c.stream, last: c.last, written: c.written, at: c.at, entries: entries})
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"ackd/required/store"
-	"ackd/required/store/internal/layout"
 	"ackd/rtps"
 )
 
@@ -69,7 +68,7 @@ func (c *committer) thin(v *view, ch *chunk) (int, error) {
 	}
 	if len(ch.entries) == 0 {
 		c.emptied = append(c.emptied, ch.last)
-		return ch.written, nil
+		return ch.written, c.vacate(ch)
 	}
 	const header = 32 // about what a sample takes beside its payload
 	kept := 0
@@ -88,7 +87,7 @@ func (c *committer) thin(v *view, ch *chunk) (int, error) {
 	if len(samples) < len(ch.entries) {
 		return 0, c.putIndex(ch) // leave the damage for Read to find, so that it is counted
 	}
-	return ch.written, c.putChunk(ch.last, layout.Ordered(nil, samples))
+	return ch.written, c.rewrite(ch, samples)
 }
 
 // deleteEmptied deletes the chunks that the span has left empty.

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"math"
 	"slices"
@@ -155,8 +156,12 @@ func tableBytes(e *engine) int64 { return int64(e.db.Metrics().Table.Local.LiveS
 // reclaim compacts the keys of what was removed, which lets Pebble delete the
 // blob files that held it.
 func (s *Store) reclaim(ctx context.Context, pressed bool) error {
-	return s.withEngine(func(e *engine) error {
-		streams, unknown, logs := s.garbage.take()
+	streams, unknown, logs := s.garbage.take()
+	errSweep := s.sweepSegments(unknown)
+	if errors.Is(errSweep, errReopening) || errSweep != nil && pressed {
+		s.garbage.suspectAll()
+	}
+	return errors.Join(errSweep, s.withEngine(func(e *engine) error {
 		defer func() {
 			if !e.writable() {
 				s.garbage.suspectAll()
@@ -182,5 +187,5 @@ func (s *Store) reclaim(ctx context.Context, pressed bool) error {
 			}
 		}
 		return nil
-	})
+	}))
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"time"
 
@@ -157,20 +158,37 @@ func (w *walker) addChunk(c *chunk) (err error) {
 // have been delivered already, and a repeat is better than a loss.
 func (w *walker) addUnlisted() error {
 	from, to := key{kindPayload}, key{kindPayload + 1}
-	return w.scan(from[:], to[:], func(rawKey, value []byte) error {
+	if err := w.scan(from[:], to[:], func(rawKey, value []byte) error {
 		if len(rawKey) != len(key{}) || w.listed[key(rawKey)] {
 			return nil
 		}
-		w.scratch = w.scratch[:0]
-		for len(value) > 0 {
-			var sample store.Sample
-			var err error
-			if value, err = layout.ParseSample(&sample, key(rawKey).stream(), value); err == nil {
-				w.scratch = append(w.scratch, sample)
-			}
+		w.listed[key(rawKey)] = true
+		return w.addAllOf(key(rawKey).stream(), value)
+	}); err != nil {
+		return err
+	}
+	return w.uses(0, math.MaxUint64, func(c chunk) error {
+		if w.listed[c.key(kindPayload)] {
+			return nil
 		}
-		return w.addSamples(w.scratch)
+		value, err := w.fromSegment(&c)
+		if err != nil {
+			return w.passing(err)
+		}
+		return w.addAllOf(c.stream, value)
 	})
+}
+
+func (w *walker) addAllOf(stream store.StreamID, value []byte) error {
+	w.scratch = w.scratch[:0]
+	for len(value) > 0 {
+		var sample store.Sample
+		var err error
+		if value, err = layout.ParseSample(&sample, stream, value); err == nil {
+			w.scratch = append(w.scratch, sample)
+		}
+	}
+	return w.addSamples(w.scratch)
 }
 
 func (w *walker) addSamples(samples []store.Sample) error {

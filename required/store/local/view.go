@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"ackd/required/store"
 	"ackd/rtps"
@@ -27,6 +28,7 @@ func (s *Store) withEngine(use func(*engine) error) error {
 
 // view is the store at one moment. It notes damage and goes on past it.
 type view struct {
+	store       *Store
 	engine      *engine
 	damage      *damageList
 	lenient     bool  // it goes on past a bad block of a table, and takes a bad sector for damage
@@ -37,6 +39,10 @@ type view struct {
 	payloads    *pebble.Iterator // made when first needed
 	from, to    key
 	chunk       chunk
+
+	segment   vfs.File // that was read last
+	segmentID segmentID
+	buffer    []byte
 }
 
 func (s *Store) withView(e *engine, use func(*view) error) error {
@@ -44,8 +50,9 @@ func (s *Store) withView(e *engine, use func(*view) error) error {
 	if err != nil {
 		return err
 	}
-	v := &view{engine: e, damage: &s.damage, lenient: s.options.lenient, index: index}
+	v := &view{store: s, engine: e, damage: &s.damage, lenient: s.options.lenient, index: index}
 	defer func() {
+		v.closeSegment()
 		// An iterator's Close only repeats its last error, which has been dealt with.
 		if _ = v.index.Close(); v.payloads != nil {
 			_ = v.payloads.Close()
@@ -228,6 +235,18 @@ func (v *view) chunksBetween(visit func(*chunk) error) error {
 // samples appends to out those of the chunk's samples that are intact. They are
 // views, valid until the next call.
 func (v *view) samples(out []store.Sample, c *chunk) (_ []store.Sample, err error) {
+	if c.at.segment != 0 {
+		value, err := v.fromSegment(c)
+		if err == nil {
+			out, err = pick(out, value, c.entries)
+		} else if passing := v.passing(err); passing != nil {
+			return out, passing
+		}
+		if err != nil {
+			v.note(c.String(), fmt.Errorf("file %d%s: %w", c.at.segment, segmentSuffix, err))
+		}
+		return out, nil
+	}
 	if v.payloads == nil {
 		bounds := &pebble.IterOptions{LowerBound: []byte{kindPayload}, UpperBound: []byte{kindPayload + 1}}
 		if v.payloads, err = v.index.Clone(pebble.CloneOptions{IterOptions: bounds}); err != nil {
