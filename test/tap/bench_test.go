@@ -104,8 +104,7 @@ func publishFlatOut(b *testing.B, robot, desk *lab.Host, l load, o onlooker) (c 
 	}
 	size := strconv.Itoa(l.size)
 	reader := desk.Subscriber(lab.Cyclone, "--quiet", "--user-data", "role=logger")
-	writer := robot.Publisher(lab.Cyclone, "--quiet", "--rate", "0", "--size", size)
-	writer.Meet(reader)
+	writer := robot.Publisher(lab.Cyclone, "--quiet", "--rate", "0", "--size", size, "--wait-readers", "1")
 	before := writer.Usage().CPU
 	writer.Begin(l.count)
 	writer.Flush()

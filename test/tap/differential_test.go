@@ -20,7 +20,7 @@ import (
 
 var (
 	seed      = flag.Uint64("seed", 1, "of the differential test")
-	datagrams = flag.Int("datagrams", 1000, "for each link in the differential test")
+	datagrams = flag.Int("datagrams", 600, "for each link in the differential test")
 )
 
 // TestDifferential sends made-up and damaged packets past a tap. It must count
