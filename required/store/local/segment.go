@@ -189,7 +189,7 @@ func (s *Store) sweepSegments(all bool) (err error) {
 		if unused {
 			// A read that began before may still be on its way into the file.
 			s.reading.Lock()
-			s.reading.Unlock() //nolint:gocritic,staticcheck // only the wait matters
+			s.reading.Unlock() //nolint:staticcheck // only the wait matters
 			errEmpty = s.options.fs.Remove(s.segmentPath(id))
 		}
 		if !errors.Is(errEmpty, fs.ErrNotExist) {
