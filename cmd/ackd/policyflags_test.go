@@ -61,7 +61,7 @@ func TestCheckKeepsWarningsApartFromTheMeaning(t *testing.T) {
 	cmd := newCheckCommand()
 	cmd.SetOut(&stdout)
 	cmd.SetErr(&stderr)
-	cmd.SetArgs([]string{configFile(t, "topics: [{name: map, durability: persistent}]")})
+	cmd.SetArgs([]string{configFile(t, "topics: [{name: map, durability: persistent, history: keep_all}]")})
 	err := cmd.Execute()
 	if err != nil || !strings.Contains(stdout.String(), "Topic map") || !strings.Contains(stderr.String(), "ackd.yaml:1: ") {
 		t.Errorf("%v\n%s\n%s", err, &stdout, &stderr)

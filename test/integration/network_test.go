@@ -84,7 +84,9 @@ func TestDaemonServesFromItsHostsNewAddress(t *testing.T) {
 
 		robot.Readdress()
 		publishAndLeave(robot, vendor.writer, 20, "--first=21")
-		wantDelivered(t, ackd, reader, brokeredPath, lab.Span(1, 40))
+		// What went out before ackd noticed was acknowledged to the old address, and comes again.
+		reader.AwaitSamples(lab.Span(1, 40))
+		ackd.AwaitEmpty(topic)
 	})
 }
 
