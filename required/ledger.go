@@ -26,6 +26,7 @@ type Ledger struct {
 	orphans map[store.StreamID][]store.Entry // another daemon's samples, ahead of their header
 
 	open, flight batch // being filled, and being committed
+	committing   bool  // flight is with the store
 	room         int64
 	failing      bool
 	loaded       bool
@@ -173,7 +174,7 @@ func (l *Ledger) Cut() *store.Batch {
 	for _, v := range l.open.versions {
 		v.cut()
 	}
-	l.open, l.flight = l.flight, l.open
+	l.open, l.flight, l.committing = l.flight, l.open, true
 	return &l.flight.Batch
 }
 
@@ -181,6 +182,7 @@ func (l *Ledger) Cut() *store.Batch {
 // acknowledged to their writers, and sent to readers.
 func (l *Ledger) Committed(now time.Time) {
 	b := &l.flight
+	l.committing = false
 	for _, w := range b.writers {
 		w.durable = w.committing
 	}
@@ -210,7 +212,7 @@ func (l *Ledger) Tick(now time.Time) {
 	}
 	if l.open.Empty() && l.Stamp(now)-l.lastStamp > store.Stamp(time.Second) {
 		l.open.arena, l.open.Samples = nil, nil // give back a burst's memory
-		if l.flight.Empty() {
+		if !l.committing {
 			l.flight.arena, l.flight.Samples = nil, nil
 		}
 	}
