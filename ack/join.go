@@ -9,6 +9,9 @@ import (
 // This file finds the moments at which a reader matches its writer, for the first
 // time or again. Some readers then acknowledge what they never got.
 
+// longestJoin is more than the 3 s between the heartbeats, or the announcements, of Fast DDS.
+const longestJoin = 4500 * time.Millisecond
+
 // skipsAtJoin reports whether the first ACKNACK of a match may pass samples with
 // no GAP or HEARTBEAT to show for it. A Cyclone DDS reader that is not
 // transient-local starts after the first heartbeat's last number, or where its
@@ -38,9 +41,13 @@ func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
 		p.unwatched = max(p.unwatched, last)
 	}
 	p.beginCatchUp()
+	// A KEEP_LAST writer may ask for nothing until it pauses. A reader that skips
+	// nothing has then long been in step.
+	if p.acking() || p.skipsAtJoin() || t.now.Time.Sub(p.First.Time) < longestJoin {
+		t.suspect(p, Range{p.passed + 1, last})
+	}
 	p.rejoining = false
 	p.joining, p.joinedAt, p.joinTime = false, last, t.now.Time
-	t.suspect(p, Range{p.passed + 1, last})
 }
 
 // mayHaveExpired reports whether the match is old enough for the reader to have

@@ -13,8 +13,9 @@ const (
 	// confirmation is how long a reader must go on answering after a sample, before
 	// the sample may be let go unverified. It is also how long a loss casts doubt.
 	confirmation = 3 * time.Second
-	// joinMargin is how long a reader and a writer may take to match, unseen.
-	joinMargin = time.Second
+	// joinMargin is how long a reader and a writer may take to match, unseen. Fast DDS
+	// announces itself every 3 s.
+	joinMargin = 3500 * time.Millisecond
 	// firstAck is how long the tap may take to see a pair's first ACKNACK.
 	firstAck = 4 * time.Second
 	// stuck is how long a reader may stand still with its writer, while it answers

@@ -100,7 +100,7 @@ func TestAnUnobservableReaderIsSentWhatCameBeforeAndAtItsJoin(t *testing.T) {
 	w := s.publisher().write("a1")
 	s.wait(time.Minute)
 	r, sight := s.join(s.on(1), required.Direct, false, "logger"), required.Sight{Since: s.now}
-	s.wait(500 * time.Millisecond)
+	s.wait(3 * time.Second)
 	w.write("a2")
 	s.wait(time.Second)
 	w.write("a3")

@@ -198,7 +198,7 @@ func (r *Reader) Heard(now time.Time) {
 	if r.firstHeard.IsZero() {
 		r.firstHeard = now
 	} else if !r.active(now) {
-		r.arrived, r.doubtUntil = stamp, max(r.doubtUntil, stamp+store.Stamp(joinMargin))
+		r.arrived, r.doubtUntil = stamp, max(r.doubtUntil, stamp+store.Stamp(time.Second))
 	}
 	r.heard, r.silentSince = now, time.Time{}
 	r.reclaim()
