@@ -30,7 +30,7 @@ type acks struct {
 	ackedAt  time.Time
 	advanced time.Time // when acked last rose
 	asked    bool      // a heartbeat wants an answer
-	bytes    int       // received since the last ACKNACK
+	bytes    int       // received since all was last acknowledged
 	probedAt time.Time
 
 	nackedTo rtps.SequenceNumber
@@ -186,7 +186,9 @@ func (in *inflow) answer(now time.Time, durable rtps.SequenceNumber, missing rtp
 	}
 	// A writer that asked is still waiting for what is not yet durable.
 	a.asked = a.asked && durable < in.position && durable > a.acked
-	a.acked, a.ackedAt, a.bytes = durable, now, 0
+	if a.acked, a.ackedAt = durable, now; durable == in.position {
+		a.bytes = 0
+	}
 	in.acknowledge(durable, missing, missing.Len() == 0)
 }
 

@@ -149,6 +149,12 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 	return k.Writer.Offer(now, arrival)
 }
 
+// Announce ends the wait for a larger batch: a writer that heartbeats may be blocked.
+func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
+	k.source.topic.engine.storage.gatherUntil = time.Time{}
+	k.Writer.Announce(now, last)
+}
+
 // nodeSink reads the names of ROS 2 nodes, and stores nothing.
 type nodeSink struct {
 	source   *source
