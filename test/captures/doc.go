@@ -5,6 +5,6 @@
 // every subscribing application got, from its own log. As root, the tests also make
 // new captures with the peers.
 //
-// Other people's captures are read from ../shared/captures/public beside the
+// Other people's captures are read from a folder beside the
 // checkout, if that is there.
 package captures
