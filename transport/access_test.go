@@ -66,7 +66,7 @@ func TestLocatorsCannotAimTheParticipantAtAThirdHost(t *testing.T) {
 	r := s.join(cyclone, 2, func(p *traffic.Participant) { p.MetatrafficUnicast, p.DefaultUnicast = third, third }).
 		reader(func(e *traffic.Endpoint) { e.Unicast = third })
 	s.answer(r, 1)
-	s.offer(r, 5)
+	s.offer(r)
 	s.pass(5 * time.Second)
 	s.wantNothingSentTo("10.0.0.99")
 	if data := s.listen().data; data.String() != "1-5" {
@@ -92,12 +92,12 @@ func TestNoSampleGoesToAReaderThatHasNotAnswered(t *testing.T) {
 	r := s.join(cyclone, 2).reader()
 	r.Participant.Send(nil, rtps.AckNack{Reader: r.GUID.Entity, Writer: s.writer.entity(), Set: rtps.SequenceNumberSet{Base: 1}})
 	s.pass(5 * time.Second)
-	s.offer(r, 5)
+	s.offer(r)
 	if h := s.listen(); !h.data.Empty() || len(h.heartbeats) == 0 || h.heartbeats[0].Last != 0 {
 		t.Fatalf("after a pre-emptive ACKNACK alone, it was sent %+v", h)
 	}
 	s.answer(r, 1)
-	s.offer(r, 5)
+	s.offer(r)
 	if data := s.listen().data; data.String() != "1-5" {
 		t.Errorf("after its answer, it was sent %v", data)
 	}
@@ -110,7 +110,7 @@ func TestNoSampleGoesToAReadersNewAddressUntilThatAnswers(t *testing.T) {
 	s.pass(moveAfter + time.Second)
 	r.Participant.Address = netip.MustParseAddrPort("10.0.0.99:7411")
 	r.Participant.Announce()
-	s.offer(r, 5)
+	s.offer(r)
 	s.pass(time.Second)
 	if data := s.listen().data; !data.Empty() {
 		t.Fatalf("the new address was sent %v unasked", data)

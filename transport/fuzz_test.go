@@ -19,7 +19,7 @@ func fuzzScene(tb testing.TB, vendor rtps.VendorID) (s *scene, w *traffic.Writer
 	g := s.join(vendor, 3)
 	w, r = g.writer(), g.reader()
 	s.answer(r, 1)
-	s.offer(r, 5)
+	s.offer(r)
 	s.served[r.GUID].Send(s.Now, &Outgoing{Number: 6, Payload: make([]byte, 5000)})
 	s.flush()
 	return s, w, r

@@ -13,7 +13,7 @@ func TestAnAcknowledgmentOfWhatWasNeverSentProvesNothing(t *testing.T) {
 	s := newScene(t)
 	r := s.join(cyclone, 2).reader()
 	s.answer(r, 1)
-	s.offer(r, 5)
+	s.offer(r)
 	s.answer(r, 1<<40)
 	s.answer(r, 3, 3)
 	if proven := s.served[r.GUID].proven; proven.String() != "1-2" {
@@ -26,7 +26,7 @@ func TestAReaderThatReturnsHasItsHoleFilledBeforeAHeartbeatPassesIt(t *testing.T
 	g := s.join(fastDDS, 2)
 	r := g.reader()
 	s.answer(r, 1)
-	s.offer(r, 5)
+	s.offer(r)
 	s.pass(traffic.Lease + time.Second)
 	s.listen()
 

@@ -187,7 +187,8 @@ func (s *scene) answer(reader *traffic.Endpoint, base number, lacks ...number) {
 }
 
 // offer sends samples to a served reader, as far as its session has room.
-func (s *scene) offer(reader *traffic.Endpoint, last number) {
+func (s *scene) offer(reader *traffic.Endpoint) {
+	const last number = 5
 	o := s.served[reader.GUID]
 	for n := number(1); n <= last && o.Room(s.Now) > 0; n++ {
 		o.Send(s.Now, &Outgoing{Number: n, Payload: []byte{0, 1, 0, 0}})
