@@ -45,8 +45,10 @@ func TestDaemonBackWithinItsLeaseLosesNothing(t *testing.T) {
 			present.AwaitSamples(all)
 			if how == "planned" {
 				wantExactly(t, present.Samples(), all)
-			} else if repeats := present.Got().Repeats(); len(repeats) > len(all)/2 {
-				t.Errorf("of %d samples, these came again: %v", len(all), repeats)
+			}
+			for _, matched := range present.Events().Of(lab.Matched) {
+				ofOneLife := present.Samples().Where(func(e lab.Event) bool { return e.GUID == matched.GUID })
+				wantNone(t, "repeated by one life of the daemon", ofOneLife.Numbers().Repeats())
 			}
 			if now := ackd.Status().Daemon.Prefix; now != identity {
 				t.Errorf("the daemon was %s, and came back as %s", identity, now)
