@@ -4,7 +4,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 )
 
 // T is what the lab needs of a test. The benchmark, which is a command, has its own.
@@ -47,8 +46,14 @@ func NeedTools(tb T, names ...string) {
 	}
 }
 
-// Root is the top of the checkout.
+// Root is the top of the checkout: the nearest folder with a go.mod, from the working directory up.
 func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+	dir, _ := os.Getwd() // on failure, what is then looked for is not found
+	for dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
 }
