@@ -91,7 +91,7 @@ func FuzzReceive(f *testing.F) {
 		s.wantServed(s.join(cyclone, 2, func(p *traffic.Participant) { p.Prefix = rtps.GUIDPrefix([]byte("not guessed!")) }).writer())
 
 		for range 2 {
-			s.Wait(remembered)
+			s.Wait(forgetAfter)
 			s.flush()
 		}
 		if p := s.p; len(p.peers)+p.endpoints+p.discoveryBytes+p.waitingBytes != 0 {

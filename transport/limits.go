@@ -14,14 +14,14 @@ const (
 	maxAnnouncement   = 256 << 10
 
 	// Samples that wait for a fragment, for an earlier sample or for room.
-	maxWaitingSamples = 1 << 14 // of one writer
-	maxWaitingBytes   = 8 << 20 // of one writer, beside its next sample
-	maxPeerBytes      = 2 * MaxSampleSize
-	maxTotalBytes     = 4 * MaxSampleSize
-	maxFlowingBytes   = 2 * maxTotalBytes // with the next samples of writers that have sent others
-	waitingOverhead   = 256               // what a waiting sample takes beside its payload
-	maxFragmentRanges = 4096              // of one sample
-	maxGapRanges      = 4096              // of one writer
+	maxWaitingSamples   = 1 << 14 // of one writer
+	maxWaitingBytes     = 8 << 20 // of one writer, beside its next sample
+	maxPeerBytes        = 2 * MaxSampleSize
+	maxTotalBytes       = 4 * MaxSampleSize
+	maxEstablishedBytes = 2 * maxTotalBytes // with the next samples of writers that have sent others
+	waitingOverhead     = 256               // what a waiting sample takes beside its payload
+	maxFragmentRanges   = 4096              // of one sample
+	maxGapRanges        = 4096              // of one writer
 )
 
 // Limit names what a refusal is counted under.

@@ -130,9 +130,9 @@ func TestSamplesBehindAHoleAreBoundedAndComeAgain(t *testing.T) {
 
 func TestUnfinishedSamplesAreBoundedAndGivenUpInTime(t *testing.T) {
 	for name, c := range map[string]struct {
-		flowing bool
-		bound   int
-	}{"of strangers": {false, maxTotalBytes}, "of writers that have sent samples": {true, maxFlowingBytes}} {
+		established bool
+		bound       int
+	}{"of strangers": {false, maxTotalBytes}, "of writers that have sent samples": {true, maxEstablishedBytes}} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t)
 			forever := func(p *traffic.Participant) { p.Lease = time.Hour }
@@ -140,10 +140,10 @@ func TestUnfinishedSamplesAreBoundedAndGivenUpInTime(t *testing.T) {
 			s.wantServed(known)
 			for range 12 {
 				w := s.join(cyclone, 3, forever).writer()
-				if c.flowing {
+				if c.established {
 					w.Data(nil, 1, 1)
 				}
-				begin(w, s.inboxes[w.GUID].position+1, MaxSampleSize)
+				begin(w, s.sinks[w.GUID].position+1, MaxSampleSize)
 			}
 			if s.p.waitingBytes > c.bound || s.p.Stats().Refused[LimitReassembly] == 0 {
 				t.Errorf("%d bytes wait, after the refusals %v", s.p.waitingBytes, s.p.Stats().Refused)

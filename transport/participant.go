@@ -42,22 +42,22 @@ type Participant struct {
 	links   links
 	handler Handler
 
-	peers   map[rtps.GUIDPrefix]*Peer
-	roll    []*Peer // the same, oldest first
-	topics  map[string]*topic
-	writers map[rtps.EntityID]*Writer
+	peers      map[rtps.GUIDPrefix]*Peer
+	peersByAge []*Peer // the same peers, oldest first
+	topics     map[string]*topic
+	writers    map[rtps.EntityID]*Writer
 
-	publications, subscriptions, liveliness *announcer
+	publications, subscriptions, liveliness *builtinWriter
 
-	memory  memory
-	beacon  beacon
-	pulse   timer // asserts the writers' liveliness
-	timers  timers
-	out     outbox
-	decoder rtps.Decoder
-	stalled []*inflow // waiting for their sinks
-	spare   bufferPool
-	stats   Stats
+	identity        identity
+	spdp            spdpWriter
+	livelinessTimer timer // asserts the writers' liveliness
+	timers          timers
+	out             outbox
+	decoder         rtps.Decoder
+	stalled         []*writerProxy // waiting for their sinks
+	spare           bufferPool
+	stats           Stats
 
 	endpoints, discoveryBytes, waitingBytes int
 }
@@ -82,13 +82,13 @@ func NewParticipant(now time.Time, config Config, handler Handler) *Participant 
 	self.HasDomain = true
 	self.Builtin = rtps.HasSPDPWriter | rtps.HasSPDPReader | rtps.HasPublicationsWriter | rtps.HasPublicationsReader |
 		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter
-	p.recall(now)
+	p.restore(now)
 	p.out.source = self.Prefix
-	p.publications = p.newAnnouncer(rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, rtps.HasPublicationsReader)
-	p.subscriptions = p.newAnnouncer(rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader, rtps.HasSubscriptionsReader)
-	p.liveliness = p.newAnnouncer(rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, rtps.HasParticipantMessageReader)
-	p.beacon.sequence = rtps.SequenceNumber(p.nextCount())
-	p.beacon.run, p.pulse.run = p.announceSelf, p.assertLiveliness
+	p.publications = p.newBuiltinWriter(rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, rtps.HasPublicationsReader)
+	p.subscriptions = p.newBuiltinWriter(rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader, rtps.HasSubscriptionsReader)
+	p.liveliness = p.newBuiltinWriter(rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, rtps.HasParticipantMessageReader)
+	p.spdp.sequence = rtps.SequenceNumber(p.nextCount())
+	p.spdp.run, p.livelinessTimer.run = p.announcePeriodically, p.assertLiveliness
 	return p
 }
 
@@ -102,21 +102,21 @@ func (p *Participant) SetLinks(now time.Time, current []Link) {
 	}
 	before := p.links
 	p.links = current
-	for _, peer := range p.roll {
+	for _, peer := range p.peersByAge {
 		isNew := func(l Link) bool { return !slices.Contains(before, l) }
-		if peer.alive && peer.misled() && slices.ContainsFunc(p.links.toward(peer.source), isNew) {
-			peer.sleep(now)
-			peer.wake(now)
+		if peer.alive && peer.knowsStaleAddress() && slices.ContainsFunc(p.links.toward(peer.source), isNew) {
+			peer.deactivate(now)
+			peer.activate(now)
 		}
 	}
-	p.beacon.sequence, p.beacon.rounds = rtps.SequenceNumber(p.nextCount()), 0
-	p.timers.set(&p.beacon.timer, now)
+	p.spdp.sequence, p.spdp.rounds = rtps.SequenceNumber(p.nextCount()), 0
+	p.timers.set(&p.spdp.timer, now)
 }
 
 // SetAllow replaces the list of allowed networks, and parts from peers outside it.
 func (p *Participant) SetAllow(now time.Time, networks []netip.Prefix) {
 	p.config.Allow = networks
-	for _, peer := range slices.Clone(p.roll) {
+	for _, peer := range slices.Clone(p.peersByAge) {
 		if !p.allows(peer.source) {
 			peer.forget(now)
 		}
@@ -135,7 +135,7 @@ func (p *Participant) allows(a netip.Addr) bool {
 // Flush does what is due, and returns what to send and when to call it again at
 // the latest. The datagrams are valid until the next call of any method.
 func (p *Participant) Flush(now time.Time) ([]Datagram, time.Time) {
-	if p.memory.left {
+	if p.identity.left {
 		return nil, time.Time{}
 	}
 	next := p.timers.runDue(now)
@@ -146,23 +146,23 @@ func (p *Participant) Flush(now time.Time) ([]Datagram, time.Time) {
 func (p *Participant) Retry(now time.Time) {
 	stalled := p.stalled
 	p.stalled = nil
-	for _, in := range stalled {
-		in.isStalled = false
-		p.timers.set(&in.timer, now)
+	for _, wp := range stalled {
+		wp.isStalled = false
+		p.timers.set(&wp.timer, now)
 	}
 }
 
 // Leave says goodbye, after a last acknowledgment to each writer. The notes are
 // void from then on: [Participant.Unsaved] deletes them.
 func (p *Participant) Leave(now time.Time) []Datagram {
-	for _, peer := range p.roll {
-		for _, in := range peer.sortedInflows() {
-			if in.reliable && in.heard {
-				in.acknowledge(in.durable(), rtps.SequenceNumberSet{}, true)
+	for _, peer := range p.peersByAge {
+		for _, wp := range peer.sortedWriterProxies() {
+			if wp.reliable && wp.gotHeartbeat {
+				wp.acknowledge(wp.durable(), rtps.SequenceNumberSet{}, true)
 			}
 		}
 	}
-	p.sayGoodbye(now, p.audience(false))
+	p.sendGoodbye(now, p.spdpRoutes(false))
 	p.eraseNotes()
 	return p.out.take()
 }

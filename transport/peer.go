@@ -15,36 +15,42 @@ const (
 	// A peer's lease is taken to be within these bounds. One that has ended is
 	// renewed by any message, for as long as the peer is remembered.
 	minLease, maxLease = time.Second, 10 * time.Minute
-	remembered         = time.Hour
+	forgetAfter        = time.Hour
 	// linger lets a peer's last samples in, which its goodbye may have overtaken.
 	linger = 100 * time.Millisecond
 	// moveAfter is how long a peer's address must be silent before another replaces it.
 	moveAfter = 3 * time.Second
-	// maxIntroduction is the largest SPDP data that is stored for a restart.
-	maxIntroduction = 16 << 10
+	// maxSavedSPDP is the largest SPDP data that is stored for a restart.
+	maxSavedSPDP = 16 << 10
 )
 
-// Peer is another participant.
+// Peer is another participant. It is in one of these states:
+//
+//   - Alive: its lease runs, and its endpoints are known.
+//   - Leaving: it has said goodbye, and is forgotten once its last samples are in.
+//   - Expired: its lease has ended (8.5.5.2), or it is known from the last life. Only its
+//     SPDP data is kept. It may still know this participant, and then would not
+//     announce itself again soon, so any message from it makes it alive.
 type Peer struct {
 	Data rtps.ParticipantData
 
 	p            *Participant
-	announcement []byte
+	announcement []byte // Data as it came
 	// source is where its packets come from. Nothing is sent to any other address,
 	// so a peer cannot aim this participant at a third party by its locators.
 	source      netip.Addr
 	sourceHeard time.Time
-	heard       time.Time
-	told        netip.Addr // the address at which it first met this participant
-	meta        route
+	heard       time.Time  // from any address
+	knowsUsAt   netip.Addr // the address at which it first met this participant
+	metatraffic route
 	lease       timer
 
 	alive, leaving bool
 	remotes        map[rtps.EntityID]*Remote
-	inflows        map[rtps.EntityID]*inflow
-	listeners      []*listener
-	numbered       map[*Writer]*rtps.SequenceNumber // it outlasts a lease
-	waitingBytes   int
+	writerProxies  map[rtps.EntityID]*writerProxy // of its remotes and its SEDP writers
+	builtinReaders []*builtinReaderProxy
+	highestSent    map[*Writer]*rtps.SequenceNumber // see Writer.highestAt; it outlasts a lease
+	waitingBytes   int                              // of its writer proxies
 }
 
 // Source returns the address from which its packets come, and to which all go.
@@ -66,23 +72,24 @@ func (peer *Peer) Local() bool { return peer.p.links.own(peer.source) }
 
 func (p *Participant) addPeer(now time.Time, prefix rtps.GUIDPrefix, source netip.Addr) *Peer {
 	if len(p.peers) >= maxPeers {
-		i := slices.IndexFunc(p.roll, func(old *Peer) bool { return !old.alive })
+		i := slices.IndexFunc(p.peersByAge, func(old *Peer) bool { return !old.alive })
 		if i < 0 {
 			p.refuse(LimitParticipants)
 			return nil
 		}
-		p.roll[i].forget(now)
+		p.peersByAge[i].forget(now)
 	}
 	peer := &Peer{Data: rtps.ParticipantData{Prefix: prefix}, p: p, source: source, sourceHeard: now, heard: now}
-	peer.numbered = map[*Writer]*rtps.SequenceNumber{}
+	peer.highestSent = map[*Writer]*rtps.SequenceNumber{}
 	peer.lease.run = peer.checkLease
-	p.peers[prefix], p.roll = peer, append(p.roll, peer)
+	p.peers[prefix], p.peersByAge = peer, append(p.peersByAge, peer)
 	p.timers.set(&peer.lease, now.Add(minLease))
 	return peer
 }
 
-// hear renews the lease of a message's sender. It returns nil for a stranger.
-func (p *Participant) hear(now time.Time, prefix rtps.GUIDPrefix, source netip.Addr) *Peer {
+// renewLease returns a message's sender, or nil if it is unknown or cannot be at that
+// address. Any message renews a lease, as in the stacks themselves.
+func (p *Participant) renewLease(now time.Time, prefix rtps.GUIDPrefix, source netip.Addr) *Peer {
 	peer := p.peers[prefix]
 	switch {
 	case peer == nil:
@@ -93,19 +100,19 @@ func (p *Participant) hear(now time.Time, prefix rtps.GUIDPrefix, source netip.A
 	case now.Sub(peer.sourceHeard) > moveAfter || !peer.alive:
 		peer.source, peer.sourceHeard = source, now
 		peer.changed(now)
-	case !peer.speaksFrom(source):
+	case !peer.ownsAddress(source):
 		return nil
 	}
 	if !peer.leaving {
 		peer.heard = now
 	}
 	if !peer.alive {
-		peer.wake(now)
+		peer.activate(now)
 	}
 	return peer
 }
 
-func (peer *Peer) speaksFrom(source netip.Addr) bool {
+func (peer *Peer) ownsAddress(source netip.Addr) bool {
 	return source == peer.source || peer.p.links.own(source) && peer.Local() ||
 		slices.ContainsFunc(peer.Data.MetatrafficUnicast, func(l rtps.Locator) bool {
 			at, _ := l.AddrPort()
@@ -141,22 +148,23 @@ func (peer *Peer) update(now time.Time, data rtps.ParticipantData, announcement 
 	peer.describe(data, announcement)
 	peer.changed(now)
 	if !peer.alive {
-		peer.wake(now)
+		peer.activate(now)
 	}
 }
 
 func (peer *Peer) describe(data rtps.ParticipantData, announcement []byte) {
 	peer.p.discoveryBytes += len(announcement) - len(peer.announcement)
 	peer.Data, peer.announcement = data, bytes.Clone(announcement)
-	peer.meta = peer.routeTo(data.MetatrafficUnicast)
+	peer.metatraffic = peer.routeTo(data.MetatrafficUnicast)
 }
 
+// changed follows up on new SPDP data, or a new address.
 func (peer *Peer) changed(now time.Time) {
-	meta := peer.routeTo(peer.Data.MetatrafficUnicast)
-	if meta != peer.meta || !peer.alive {
-		peer.p.memory.peers[peer.Data.Prefix] = true
+	metatraffic := peer.routeTo(peer.Data.MetatrafficUnicast)
+	if metatraffic != peer.metatraffic || !peer.alive {
+		peer.p.identity.peers[peer.Data.Prefix] = true
 	}
-	peer.meta = meta
+	peer.metatraffic = metatraffic
 	if !peer.alive {
 		return
 	}
@@ -170,37 +178,41 @@ func (peer *Peer) sortedRemotes() []*Remote {
 	return slices.SortedFunc(maps.Values(peer.remotes), func(a, b *Remote) int { return a.Data.GUID.Compare(b.Data.GUID) })
 }
 
-func (peer *Peer) sortedInflows() []*inflow {
-	return slices.SortedFunc(maps.Values(peer.inflows), func(a, b *inflow) int { return cmp.Compare(a.writer, b.writer) })
+func (peer *Peer) sortedWriterProxies() []*writerProxy {
+	return slices.SortedFunc(maps.Values(peer.writerProxies), func(a, b *writerProxy) int { return cmp.Compare(a.writer, b.writer) })
 }
 
-// misled reports whether the peer knows this participant by an address that is gone.
-// Stacks keep the first address, so it must be told to forget and meet us anew.
-func (peer *Peer) misled() bool { return peer.told.IsValid() && !peer.p.links.own(peer.told) }
+// knowsStaleAddress reports whether the peer knows this participant by an address that
+// is gone. Cyclone DDS 0.10 and Fast DDS 2.9 keep the first address, so they must be told
+// to forget us and meet us anew. See TestDaemonServesFromItsHostsNewAddress.
+func (peer *Peer) knowsStaleAddress() bool {
+	return peer.knowsUsAt.IsValid() && !peer.p.links.own(peer.knowsUsAt)
+}
 
-// wake begins discovery with the peer from the start, whatever it remembers of us.
-func (peer *Peer) wake(now time.Time) {
+// activate matches the builtin endpoints (8.5.5.1) from the start, whatever the peer
+// remembers of us.
+func (peer *Peer) activate(now time.Time) {
 	p := peer.p
 	peer.alive, peer.heard = true, now
-	peer.remotes, peer.inflows = map[rtps.EntityID]*Remote{}, map[rtps.EntityID]*inflow{}
+	peer.remotes, peer.writerProxies = map[rtps.EntityID]*Remote{}, map[rtps.EntityID]*writerProxy{}
 	p.stats.Peers++
 	p.timers.set(&peer.lease, now.Add(minLease))
-	if peer.misled() {
-		p.sayGoodbye(now, []route{peer.meta})
+	if peer.knowsStaleAddress() {
+		p.sendGoodbye(now, []route{peer.metatraffic})
 	}
-	if near := p.links.toward(peer.source); len(near) > 0 && peer.told != near[0].Address.Addr() {
-		peer.told, p.memory.peers[peer.Data.Prefix] = near[0].Address.Addr(), true
+	if near := p.links.toward(peer.source); len(near) > 0 && peer.knowsUsAt != near[0].Address.Addr() {
+		peer.knowsUsAt, p.identity.peers[peer.Data.Prefix] = near[0].Address.Addr(), true
 	}
-	p.introduce(now, peer.meta)
+	p.sendSPDP(now, peer.metatraffic)
 	p.handler.Met(now, peer)
 	if peer.Data.Builtin&rtps.HasPublicationsWriter != 0 {
-		peer.readDiscovery(now, rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader)
+		peer.matchSEDPWriter(now, rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader)
 	}
 	if peer.Data.Builtin&rtps.HasSubscriptionsWriter != 0 {
-		peer.readDiscovery(now, rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader)
+		peer.matchSEDPWriter(now, rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader)
 	}
-	for _, a := range p.announcers() {
-		a.admit(now, peer)
+	for _, a := range p.builtinWriters() {
+		a.match(now, peer)
 	}
 }
 
@@ -214,18 +226,18 @@ func (peer *Peer) leave(now time.Time) {
 func (peer *Peer) checkLease(now time.Time) time.Time {
 	end := peer.heard.Add(min(max(peer.Data.Lease, minLease), maxLease))
 	switch {
-	case peer.leaving || now.Sub(peer.heard) >= remembered:
+	case peer.leaving || now.Sub(peer.heard) >= forgetAfter:
 		peer.forget(now)
 		return time.Time{}
 	case now.Before(end):
 		return end
 	}
-	peer.sleep(now)
-	return peer.heard.Add(remembered)
+	peer.deactivate(now)
+	return peer.heard.Add(forgetAfter)
 }
 
-// sleep drops all but the peer's own announcement.
-func (peer *Peer) sleep(now time.Time) {
+// deactivate drops all but the peer's SPDP data (8.5.5.2).
+func (peer *Peer) deactivate(now time.Time) {
 	if !peer.alive {
 		return
 	}
@@ -233,28 +245,28 @@ func (peer *Peer) sleep(now time.Time) {
 	for _, remote := range peer.sortedRemotes() {
 		remote.remove(now)
 	}
-	for _, in := range peer.sortedInflows() {
-		in.close()
+	for _, wp := range peer.sortedWriterProxies() {
+		wp.close()
 	}
-	for _, l := range peer.listeners {
+	for _, l := range peer.builtinReaders {
 		l.close()
 	}
-	peer.alive, peer.remotes, peer.inflows, peer.listeners = false, nil, nil, nil
+	peer.alive, peer.remotes, peer.writerProxies, peer.builtinReaders = false, nil, nil, nil
 	p.stats.Peers--
 	p.handler.Parted(now, peer)
 }
 
 func (peer *Peer) forget(now time.Time) {
 	p := peer.p
-	peer.sleep(now)
+	peer.deactivate(now)
 	p.timers.stop(&peer.lease)
 	p.discoveryBytes -= len(peer.announcement)
 	delete(p.peers, peer.Data.Prefix)
-	p.roll = without(p.roll, peer)
-	p.memory.peers[peer.Data.Prefix] = true
+	p.peersByAge = without(p.peersByAge, peer)
+	p.identity.peers[peer.Data.Prefix] = true
 }
 
-func (peer *Peer) inflow(writer rtps.EntityID) *inflow { return peer.inflows[writer] }
+func (peer *Peer) writerProxy(writer rtps.EntityID) *writerProxy { return peer.writerProxies[writer] }
 
 // process names the readers that keep one position for each remote writer.
 type process struct {

@@ -7,10 +7,10 @@ import (
 	"ackd/rtps"
 )
 
-// Receive takes in one datagram, which it does not keep.
+// Receive takes in one datagram, which it does not keep (8.3.4).
 func (p *Participant) Receive(now time.Time, from netip.AddrPort, datagram []byte) {
 	d, source := &p.decoder, from.Addr().Unmap()
-	if !p.memory.awake {
+	if !p.identity.started {
 		return
 	}
 	p.stats.Datagrams++
@@ -25,7 +25,7 @@ func (p *Participant) Receive(now time.Time, from netip.AddrPort, datagram []byt
 			continue
 		}
 		if peer == nil || peer.Data.Prefix != d.Source() || !peer.alive {
-			peer = p.hear(now, d.Source(), source)
+			peer = p.renewLease(now, d.Source(), source)
 		}
 		sound = p.dispatch(now, source, peer) == nil && sound
 	}
@@ -42,10 +42,10 @@ func (p *Participant) dispatch(now time.Time, source netip.Addr, peer *Peer) err
 		switch {
 		case err != nil:
 		case m.Writer == rtps.EntitySPDPWriter:
-			err = p.onParticipant(now, source, &m)
+			err = p.onSPDP(now, source, &m)
 		case peer != nil:
-			if in := peer.inflow(m.Writer); in != nil {
-				in.onData(now, d.Timestamp(), &m)
+			if wp := peer.writerProxy(m.Writer); wp != nil {
+				wp.onData(now, d.Timestamp(), &m)
 			}
 		}
 		return err
@@ -66,38 +66,38 @@ func (p *Participant) fromWriter(now time.Time, peer *Peer) error {
 	switch d.Kind() {
 	case rtps.KindDataFrag:
 		m, err := d.DataFrag()
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onFragment(now, d.Timestamp(), &m)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onFragment(now, d.Timestamp(), &m)
 		}
 		return err
 	case rtps.KindHeartbeat:
 		m, err := d.Heartbeat()
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onHeartbeat(now, m)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onHeartbeat(now, m)
 		}
 		return err
 	case rtps.KindGap:
 		m, err := d.Gap()
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onGap(now, &m)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onGap(now, &m)
 		}
 		return err
 	case rtps.KindVirtualHeartbeat:
 		m, err := d.VirtualHeartbeat(nil)
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onVirtualHeartbeat(now, m)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onVirtualHeartbeat(now, m)
 		}
 		return err
 	case rtps.KindDataBatch:
 		m, err := d.DataBatch()
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onBatch(now, d.Timestamp(), &m)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onBatch(now, d.Timestamp(), &m)
 		}
 		return err
 	case rtps.KindHeartbeatBatch:
 		m, err := d.HeartbeatBatch()
-		if in := peer.inflow(m.Writer); err == nil && in != nil {
-			in.onHeartbeat(now, m.Heartbeat)
+		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			wp.onHeartbeat(now, m.Heartbeat)
 		}
 		return err
 	default:
@@ -122,15 +122,15 @@ func (p *Participant) fromReader(now time.Time, peer *Peer) error {
 	if w := p.writers[m.Writer]; w != nil {
 		w.onAckNack(now, peer, &m)
 	}
-	for _, l := range peer.listeners {
-		if l.announcer.writer == m.Writer {
+	for _, l := range peer.builtinReaders {
+		if l.writer.id == m.Writer {
 			l.onAckNack(now, &m)
 		}
 	}
 	return nil
 }
 
-// countFilter tells new ACKNACKs from repeated and overtaken ones.
+// countFilter tells new ACKNACKs or HEARTBEATs from repeated and overtaken ones (8.4.15.7).
 type countFilter struct {
 	last rtps.Count
 	at   time.Time

@@ -54,11 +54,11 @@ func TestALateSampleThatAHeartbeatHadPassedIsNoRestart(t *testing.T) {
 	stamped(w, 1, s.Now)
 	w.Heartbeat(nil, 3, 2)
 	stamped(w, 2, s.Now)
-	if b := s.inboxes[w.GUID]; b.restarts != 0 {
+	if b := s.sinks[w.GUID]; b.restarts != 0 {
 		t.Fatal("the writer was taken to have restarted")
 	}
 	stamped(w, 1, s.Now)
-	if b := s.inboxes[w.GUID]; b.restarts != 1 || b.position != 1 {
+	if b := s.sinks[w.GUID]; b.restarts != 1 || b.position != 1 {
 		t.Errorf("a newer sample 1 has led to %+v", b)
 	}
 }
@@ -73,7 +73,7 @@ func TestAWriterThatMayHaveRestartedIsNotAcknowledgedMeanwhile(t *testing.T) {
 
 	w.Count = 0
 	w.Heartbeat(nil, 1, 3)
-	s.pass(relapse + time.Second)
+	s.pass(restartAfter + time.Second)
 	if h := s.listen(); h.highestBase() != 1 || h.acks[len(h.acks)-1].Final {
 		t.Fatalf("it was sent %+v, and not just requests for a heartbeat", h.acks)
 	}
@@ -124,7 +124,7 @@ func TestAReaderIsNotAnnouncedUntilItIsSaved(t *testing.T) {
 
 func TestALifeThatCannotBeSavedDoesNotUseTheLastOnesGUID(t *testing.T) {
 	first := newScene(t)
-	first.p.memory.dirty = true
+	first.p.identity.dirty = true
 	notes := first.save()
 	again := func() *scene {
 		return newScene(t, func(c *Config) { c.Notes, c.Self.Prefix = notes, rtps.GUIDPrefix{11: 2} })

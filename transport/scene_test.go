@@ -23,18 +23,18 @@ const sceneTopic = "readings"
 // and serves every reader.
 type scene struct {
 	*traffic.Net
-	tb      testing.TB
-	p       *Participant
-	reader  *Reader
-	writer  *Writer
-	inboxes map[rtps.GUID]*inbox
-	served  map[rtps.GUID]*outlet
-	sent    []Datagram
-	joined  uint32
+	tb     testing.TB
+	p      *Participant
+	reader *Reader
+	writer *Writer
+	sinks  map[rtps.GUID]*recordingSink
+	served map[rtps.GUID]*recordingSubscriber
+	sent   []Datagram
+	joined uint32
 }
 
 func newScene(tb testing.TB, changes ...func(*Config)) *scene {
-	s := &scene{tb: tb, inboxes: map[rtps.GUID]*inbox{}, served: map[rtps.GUID]*outlet{}}
+	s := &scene{tb: tb, sinks: map[rtps.GUID]*recordingSink{}, served: map[rtps.GUID]*recordingSubscriber{}}
 	s.Net = traffic.New(func(d formats.Datagram) { s.receive(d.Source, d.Payload) })
 	config := Config{
 		Self: rtps.ParticipantData{Prefix: rtps.GUIDPrefix{11: 1}, Lease: 10 * time.Second}, Port: 7410,
@@ -88,12 +88,12 @@ func (s *scene) Found(now time.Time, r *Remote) {
 	switch guid := r.Data.GUID; {
 	case r.Data.Topic != sceneTopic:
 	case guid.Entity.IsWriter():
-		if s.inboxes[guid] == nil {
-			s.inboxes[guid] = &inbox{}
+		if s.sinks[guid] == nil {
+			s.sinks[guid] = &recordingSink{}
 		}
-		r.Take(now, s.reader, s.inboxes[guid])
+		r.Take(now, s.reader, s.sinks[guid])
 	case s.served[guid] == nil:
-		o := &outlet{}
+		o := &recordingSubscriber{}
 		s.served[guid], o.Session = o, s.writer.Serve(now, r, o)
 	}
 }
@@ -105,57 +105,57 @@ func (s *scene) Lost(now time.Time, r *Remote) {
 	}
 }
 
-// inbox is a [Sink] whose samples are durable at once.
-type inbox struct {
+// recordingSink is a [Sink] whose samples are durable at once.
+type recordingSink struct {
 	position number
 	got      ack.Set
 	restarts int
 }
 
-func (b *inbox) Offer(_ time.Time, s *Sample) bool {
+func (b *recordingSink) Offer(_ time.Time, s *Sample) bool {
 	b.position = s.Number
 	b.got.Add(ack.Range{First: s.Number, Last: s.Number})
 	return true
 }
 
-func (b *inbox) Skip(_ time.Time, last number)                  { b.position = last }
-func (b *inbox) Announce(time.Time, number)                     {}
-func (b *inbox) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
-func (b *inbox) Restart(time.Time)                              { *b = inbox{restarts: b.restarts + 1} }
-func (b *inbox) Position() number                               { return b.position }
-func (b *inbox) Durable() number                                { return b.position }
+func (b *recordingSink) Skip(_ time.Time, last number)                  { b.position = last }
+func (b *recordingSink) Announce(time.Time, number)                     {}
+func (b *recordingSink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
+func (b *recordingSink) Restart(time.Time)                              { *b = recordingSink{restarts: b.restarts + 1} }
+func (b *recordingSink) Position() number                               { return b.position }
+func (b *recordingSink) Durable() number                                { return b.position }
 
-// outlet is a [Subscriber], with its session.
-type outlet struct {
+// recordingSubscriber is a [Subscriber], with its session.
+type recordingSubscriber struct {
 	*Session
 	proven ack.Set
 }
 
-func (o *outlet) Answered(time.Time)                   {}
-func (o *outlet) Missed(time.Time)                     {}
-func (o *outlet) Received(_ uint64, numbers ack.Range) { o.proven.Add(numbers) }
-func (o *outlet) Interrupted()                         {}
-func (o *outlet) Watchful() bool                       { return false }
-func (o *outlet) Outstanding() []rtps.VirtualRange     { return nil }
+func (o *recordingSubscriber) Answered(time.Time)                   {}
+func (o *recordingSubscriber) Missed(time.Time)                     {}
+func (o *recordingSubscriber) Received(_ uint64, numbers ack.Range) { o.proven.Add(numbers) }
+func (o *recordingSubscriber) Interrupted()                         {}
+func (o *recordingSubscriber) Watchful() bool                       { return false }
+func (o *recordingSubscriber) Outstanding() []rtps.VirtualRange     { return nil }
 
-// guest is a scripted peer.
-type guest struct {
+// scriptedPeer is a scripted peer.
+type scriptedPeer struct {
 	*traffic.Participant
 	announced map[rtps.EntityID]number // by discovery writer
 	entities  uint32
 }
 
-func (s *scene) join(vendor rtps.VendorID, host byte, changes ...func(*traffic.Participant)) *guest {
+func (s *scene) join(vendor rtps.VendorID, host byte, changes ...func(*traffic.Participant)) *scriptedPeer {
 	s.joined++
 	complete := func(p *traffic.Participant) {
 		binary.BigEndian.PutUint32(p.Prefix[8:], s.joined)
 		p.MetatrafficUnicast = p.DefaultUnicast
 		p.Builtin = rtps.HasPublicationsWriter | rtps.HasPublicationsReader | rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader
 	}
-	return &guest{Participant: s.Join(vendor, host, slices.Insert(changes, 0, complete)...), announced: map[rtps.EntityID]number{}}
+	return &scriptedPeer{Participant: s.Join(vendor, host, slices.Insert(changes, 0, complete)...), announced: map[rtps.EntityID]number{}}
 }
 
-func (g *guest) endpoint(id func(uint32, bool) rtps.EntityID, topic string, options ...traffic.Option) *traffic.Endpoint {
+func (g *scriptedPeer) endpoint(id func(uint32, bool) rtps.EntityID, topic string, options ...traffic.Option) *traffic.Endpoint {
 	g.entities++
 	e := &traffic.Endpoint{Participant: g.Participant, EndpointData: rtps.EndpointData{
 		GUID: rtps.GUID{Prefix: g.Prefix, Entity: id(g.entities, true)}, Topic: topic, Type: "T", QoS: rtps.DefaultWriterQoS(),
@@ -167,16 +167,16 @@ func (g *guest) endpoint(id func(uint32, bool) rtps.EntityID, topic string, opti
 	return e
 }
 
-func (g *guest) announce(e *traffic.Endpoint) {
+func (g *scriptedPeer) announce(e *traffic.Endpoint) {
 	g.announced[e.Announcer()]++
 	g.Send(nil, rtps.Data{Writer: e.Announcer(), Sequence: g.announced[e.Announcer()], Payload: e.Append(nil)})
 }
 
-func (g *guest) writer() *traffic.Writer {
+func (g *scriptedPeer) writer() *traffic.Writer {
 	return &traffic.Writer{Endpoint: g.endpoint(rtps.WriterID, sceneTopic)}
 }
 
-func (g *guest) reader(options ...traffic.Option) *traffic.Endpoint {
+func (g *scriptedPeer) reader(options ...traffic.Option) *traffic.Endpoint {
 	return g.endpoint(rtps.ReaderID, sceneTopic, options...)
 }
 
@@ -231,7 +231,7 @@ func (h heard) highestBase() (base number) {
 func (s *scene) wantGot(w *traffic.Writer, want string) {
 	s.tb.Helper()
 	var got ack.Set
-	if b := s.inboxes[w.GUID]; b != nil {
+	if b := s.sinks[w.GUID]; b != nil {
 		got = b.got
 	}
 	if got.String() != want {
@@ -242,13 +242,13 @@ func (s *scene) wantGot(w *traffic.Writer, want string) {
 // wantServed checks that a writer's next sample is taken and acknowledged.
 func (s *scene) wantServed(w *traffic.Writer) {
 	s.tb.Helper()
-	next := s.inboxes[w.GUID].position + 1
+	next := s.sinks[w.GUID].position + 1
 	s.sent = nil
 	w.Data(nil, next, next)
 	w.Heartbeat(nil, next, next)
 	s.pass(50 * time.Millisecond)
 	s.sent = slices.DeleteFunc(s.sent, func(d Datagram) bool { return d.To != w.Participant.Address })
-	if base := s.listen().highestBase(); !s.inboxes[w.GUID].got.Contains(next) || base != next+1 {
+	if base := s.listen().highestBase(); !s.sinks[w.GUID].got.Contains(next) || base != next+1 {
 		s.tb.Errorf("a known writer's sample %d was not taken and acknowledged: the base is %d", next, base)
 	}
 }

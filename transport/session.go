@@ -19,25 +19,32 @@ const (
 
 // Session is a stream of samples with sequence numbers of its own, for readers
 // that keep one position: one reader of Fast DDS, or all of one process of Cyclone
-// DDS. It never sends a GAP, and its heartbeats never pass a sample that is not
-// acknowledged. So an ACKNACK proves every sample numbered after the handshake.
+// DDS. It is a reliable stateful writer (8.4.9.2) that never sends a GAP, and whose
+// HEARTBEATs never pass a sample that is not acknowledged. So an ACKNACK proves every
+// sample numbered after the handshake. It is in one of these states:
+//
+//   - Shaking hands: it sends empty HEARTBEATs and has no room. A volatile Cyclone DDS
+//     reader (0.10 and 11) acknowledges, unseen, all that its first HEARTBEAT lists.
+//   - Open: a reader has answered one, so samples are numbered and sent.
+//   - Resuming: its readers were lost with samples on their way, and are back. It repairs
+//     those samples, which proves nothing, and then shakes hands anew.
 type Session struct {
 	timer
 	writer  *Writer
 	key     sessionKey
 	highest *rtps.SequenceNumber // that its readers can have seen, in any session
-	readers []*servedReader
+	readers []*readerProxy
 
-	flight  []flying            // numbered, and not yet acknowledged by all
-	first   rtps.SequenceNumber // of flight[0]
-	unsent  int                 // the index in flight of the first that is not wholly sent
-	queued  int                 // the cost of flight
+	history []cacheChange       // numbered, and not yet acknowledged by all
+	first   rtps.SequenceNumber // of history[0]
+	unsent  int                 // the index in history of the first that is not wholly sent
+	queued  int                 // the cost of history
 	pending int                 // the cost of what is sent, and not known to have arrived
 	window  window
 
 	burstLeft int
 	burstEnds time.Time
-	mending   bool // flight is from before its readers were lost, and proves nothing
+	resuming  bool // history is from before its readers were lost, and proves nothing
 
 	route, probed route // that has answered, and that was last asked
 	asking        bool  // a heartbeat is to be sent
@@ -47,7 +54,8 @@ type Session struct {
 	request       request
 }
 
-type servedReader struct {
+// readerProxy is what a session knows of one remote reader (8.4.7.5).
+type readerProxy struct {
 	session    *Session
 	remote     *Remote
 	subscriber Subscriber
@@ -58,7 +66,7 @@ type servedReader struct {
 	counts     countFilter
 }
 
-func (r *servedReader) isReady() bool { return r.ready }
+func (r *readerProxy) isReady() bool { return r.ready }
 
 func (w *Writer) newSession(key sessionKey, peer *Peer) *Session {
 	s := &Session{writer: w, key: key, highest: w.highestAt(peer)}
@@ -73,8 +81,8 @@ func (s *Session) renumber() {
 	if *s.highest > 0 {
 		*s.highest++
 	}
-	s.first, s.flight, s.unsent, s.queued, s.pending = *s.highest+1, nil, 0, 0, 0
-	s.window, s.mending = newWindow(), false
+	s.first, s.history, s.unsent, s.queued, s.pending = *s.highest+1, nil, 0, 0, 0
+	s.window, s.resuming = newWindow(), false
 }
 
 func (s *Session) restart(now time.Time) {
@@ -85,7 +93,7 @@ func (s *Session) restart(now time.Time) {
 	s.Ask(now)
 }
 
-func (r *servedReader) interrupt(now time.Time) {
+func (r *readerProxy) interrupt(now time.Time) {
 	r.ready, r.joined = false, now
 	r.subscriber.Interrupted()
 }
@@ -98,7 +106,7 @@ func (s *Session) Ask(now time.Time) {
 }
 
 // next returns the number that the next sample gets.
-func (s *Session) next() rtps.SequenceNumber { return s.first + rtps.SequenceNumber(len(s.flight)) }
+func (s *Session) next() rtps.SequenceNumber { return s.first + rtps.SequenceNumber(len(s.history)) }
 
 // Ready reports whether a reader has shaken hands, so that what is sent from now on
 // can be proven for it.
@@ -111,25 +119,25 @@ func (s *Session) Ready(reader *Remote) bool {
 // of any size may be. It is zero until a reader has shaken hands, and for a moment
 // when one joins, which would get the samples too and could not prove it.
 func (s *Session) Room(now time.Time) int {
-	joining := func(r *servedReader) bool { return !r.ready && now.Sub(r.joined) < patience }
-	if s.lead() == nil || slices.ContainsFunc(s.readers, joining) {
+	joining := func(r *readerProxy) bool { return !r.ready && now.Sub(r.joined) < patience }
+	if s.firstReady() == nil || slices.ContainsFunc(s.readers, joining) {
 		return 0
 	}
 	return max(0, s.window.size-s.queued)
 }
 
 // Awaits reports whether any sample is not yet acknowledged.
-func (s *Session) Awaits() bool { return len(s.flight) > 0 }
+func (s *Session) Awaits() bool { return len(s.history) > 0 }
 
-// lead returns a reader that has shaken hands.
-func (s *Session) lead() *servedReader {
-	if i := slices.IndexFunc(s.readers, (*servedReader).isReady); i >= 0 {
+// firstReady returns a reader that has shaken hands.
+func (s *Session) firstReady() *readerProxy {
+	if i := slices.IndexFunc(s.readers, (*readerProxy).isReady); i >= 0 {
 		return s.readers[i]
 	}
 	return nil
 }
 
-func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
+func (s *Session) onAckNack(now time.Time, r *readerProxy, m *rtps.AckNack) {
 	base := m.Set.Base
 	if m.Preemptive() || !r.ready && base < s.first {
 		s.asking = true // it has not heard this session's heartbeat
@@ -139,8 +147,8 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 	if base > s.first+rtps.SequenceNumber(s.unsent) || !r.counts.accepts(now, m.Count) {
 		return
 	}
-	if s.mending {
-		s.mend(now, r, m.Set)
+	if s.resuming {
+		s.repairResumed(now, r, m.Set)
 		return
 	}
 	if !r.ready && !s.shakeHands(now, r, m.Set) {
@@ -149,7 +157,7 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 	r.unanswered, s.route = time.Time{}, s.probed
 	s.request.note(m.Set)
 	if base-1 > r.acked {
-		s.credit(r, base-1)
+		s.reportProven(r, base-1)
 		s.window.acknowledged(now, base-1, s.retire())
 		s.retry.reset()
 	}
@@ -163,8 +171,8 @@ func (s *Session) onAckNack(now time.Time, r *servedReader, m *rtps.AckNack) {
 // shakeHands lets a reader in once nothing is on its way, and a heartbeat has said so.
 // A transient-local Cyclone DDS reader that joins others in mid-stream acknowledges
 // from their position, and loses what waits behind a hole in a buffer of its own.
-func (s *Session) shakeHands(now time.Time, r *servedReader, missing rtps.SequenceNumberSet) bool {
-	if r.ready = len(s.flight) == 0 && s.offeredFrom == s.first; r.ready {
+func (s *Session) shakeHands(now time.Time, r *readerProxy, missing rtps.SequenceNumberSet) bool {
+	if r.ready = len(s.history) == 0 && s.offeredFrom == s.first; r.ready {
 		r.acked = s.first - 1
 		return true
 	}
@@ -176,8 +184,8 @@ func (s *Session) shakeHands(now time.Time, r *servedReader, missing rtps.Sequen
 	return false
 }
 
-// mend repairs what was on its way when the readers were lost, and then shakes hands anew.
-func (s *Session) mend(now time.Time, r *servedReader, missing rtps.SequenceNumberSet) {
+// repairResumed repairs what was on its way when the readers were lost, and then shakes hands anew.
+func (s *Session) repairResumed(now time.Time, r *readerProxy, missing rtps.SequenceNumberSet) {
 	r.unanswered, s.route = time.Time{}, r.remote.route
 	if missing.Base == s.next() {
 		s.restart(now)
@@ -186,9 +194,9 @@ func (s *Session) mend(now time.Time, r *servedReader, missing rtps.SequenceNumb
 	}
 }
 
-// credit tells the subscriber what is proven, in runs.
-func (s *Session) credit(r *servedReader, last rtps.SequenceNumber) {
-	proven := s.flight[r.acked+1-s.first : last+1-s.first]
+// reportProven tells the subscriber what is proven, in runs.
+func (s *Session) reportProven(r *readerProxy, last rtps.SequenceNumber) {
+	proven := s.history[r.acked+1-s.first : last+1-s.first]
 	r.acked = last
 	for len(proven) > 0 {
 		stream, run := proven[0].Stream, ack.Range{First: proven[0].Number, Last: proven[0].Number}
@@ -201,22 +209,22 @@ func (s *Session) credit(r *servedReader, last rtps.SequenceNumber) {
 
 // retire drops the samples that no reader can still ask for, and returns their cost.
 func (s *Session) retire() (cost int) {
-	done := len(s.flight)
+	done := len(s.history)
 	for _, r := range s.readers {
 		if r.ready {
 			done = min(done, int(r.acked+1-s.first))
 		}
 	}
-	for i := range s.flight[:done] {
-		f := &s.flight[i]
-		cost += f.cost()
-		s.pending -= f.sent - f.arrived
+	for i := range s.history[:done] {
+		c := &s.history[i]
+		cost += c.cost()
+		s.pending -= c.sent - c.arrived
 	}
-	if len(s.flight) <= 8*done { // moving the rest down costs less than a new array
-		s.flight = slices.Delete(s.flight, 0, done)
+	if len(s.history) <= 8*done { // moving the rest down costs less than a new array
+		s.history = slices.Delete(s.history, 0, done)
 	} else {
-		clear(s.flight[:done])
-		s.flight = s.flight[done:]
+		clear(s.history[:done])
+		s.history = s.history[done:]
 	}
 	s.first += rtps.SequenceNumber(done)
 	s.unsent, s.queued = max(0, s.unsent-done), s.queued-cost
@@ -240,8 +248,10 @@ func (s *Session) advance(now time.Time) time.Time {
 	return s.nextHeartbeat()
 }
 
+// noteSilence reports readers that do not answer. One that holds up the others of its
+// session must shake hands again.
 func (s *Session) noteSilence(now time.Time) {
-	answering := slices.ContainsFunc(s.readers, func(r *servedReader) bool { return r.ready && r.unanswered.IsZero() })
+	answering := slices.ContainsFunc(s.readers, func(r *readerProxy) bool { return r.ready && r.unanswered.IsZero() })
 	for _, r := range s.readers {
 		if r.unanswered.IsZero() || now.Sub(r.unanswered) < patience {
 			continue
@@ -255,7 +265,7 @@ func (s *Session) noteSilence(now time.Time) {
 }
 
 func (s *Session) nextHeartbeat() time.Time {
-	interval, waiting := idleProbe, len(s.flight) > 0
+	interval, waiting := idleProbe, len(s.history) > 0
 	for _, r := range s.readers {
 		waiting = waiting || !r.unanswered.IsZero()
 		if r.subscriber.Watchful() {
@@ -278,13 +288,13 @@ func (s *Session) nextHeartbeat() time.Time {
 func (s *Session) heartbeat(now time.Time) {
 	w, out := s.writer, &s.writer.p.out
 	last := s.first + rtps.SequenceNumber(s.unsent) - 1
-	if s.unsent < len(s.flight) && s.flight[s.unsent].sent > 0 {
+	if s.unsent < len(s.history) && s.history[s.unsent].sent > 0 {
 		last++ // its NACK_FRAG will tell how much has arrived
 	}
 	s.offeredFrom = s.first
 	s.asking, s.askedAt, s.probed = false, now, s.readers[0].remote.route
-	if lead := s.lead(); lead != nil {
-		s.probed = lead.remote.route
+	if firstReady := s.firstReady(); firstReady != nil {
+		s.probed = firstReady.remote.route
 	}
 	for _, r := range s.readers {
 		reader, to := r.remote.Data.GUID.Entity, r.remote.route

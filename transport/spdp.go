@@ -21,17 +21,17 @@ const (
 	probeEvery  = 3
 )
 
-// beacon is the participant's periodic SPDP announcement.
-type beacon struct {
+// spdpWriter announces this participant, periodically and best effort (8.5.3).
+type spdpWriter struct {
 	timer
 	sequence rtps.SequenceNumber
 	rounds   int
 }
 
-func (p *Participant) announceSelf(now time.Time) time.Time {
-	b := &p.beacon
-	for _, r := range p.audience(b.rounds < quickRounds || b.rounds%probeEvery == 0) {
-		p.introduce(now, r)
+func (p *Participant) announcePeriodically(now time.Time) time.Time {
+	b := &p.spdp
+	for _, r := range p.spdpRoutes(b.rounds < quickRounds || b.rounds%probeEvery == 0) {
+		p.sendSPDP(now, r)
 	}
 	if b.rounds++; b.rounds < quickRounds {
 		return now.Add(quickPeriod)
@@ -39,9 +39,9 @@ func (p *Participant) announceSelf(now time.Time) time.Time {
 	return now.Add(min(p.config.Self.Lease/announcementsPerLease, 2*time.Second))
 }
 
-// audience lists the routes of an SPDP message. Known peers get one of their
+// spdpRoutes lists the routes of an SPDP message. Known peers get one of their
 // own, as multicast may not reach them.
-func (p *Participant) audience(probe bool) []route {
+func (p *Participant) spdpRoutes(probe bool) []route {
 	var routes []route
 	ports, _ := rtps.PortsOf(p.config.Self.Domain, 0)
 	for _, l := range p.links {
@@ -52,9 +52,9 @@ func (p *Participant) audience(probe bool) []route {
 			}
 		}
 	}
-	for _, peer := range p.roll {
+	for _, peer := range p.peersByAge {
 		if peer.alive || probe {
-			routes = append(routes, route{to: peer.meta.to, limit: peer.meta.limit})
+			routes = append(routes, route{to: peer.metatraffic.to, limit: peer.metatraffic.limit})
 		}
 	}
 	if probe {
@@ -79,9 +79,10 @@ func (p *Participant) probes() []route {
 	return routes
 }
 
-// introduce sends SPDP data with the addresses that are of use at the other end.
-// It names no destination, or Cyclone DDS would not answer with its own.
-func (p *Participant) introduce(now time.Time, r route) {
+// sendSPDP sends SPDP data with the addresses that are of use at the other end.
+// It names no destination, or Cyclone DDS 0.10 would take it for an answer and not
+// send its own. See TestANewPeerIsSentSPDPAtOnceWithNoDestination.
+func (p *Participant) sendSPDP(now time.Time, r route) {
 	near := r.to.Addr()
 	if i := slices.IndexFunc(p.links, func(l Link) bool {
 		return l.Interface == r.index && l.Address.Addr().Is4() == near.Is4()
@@ -96,15 +97,15 @@ func (p *Participant) introduce(now time.Time, r route) {
 	}
 	r.dest = rtps.GUIDPrefix{}
 	p.out.sendData(r, rtps.TimeOf(now), &rtps.Data{
-		Reader: rtps.EntitySPDPReader, Writer: rtps.EntitySPDPWriter, Sequence: p.beacon.sequence,
+		Reader: rtps.EntitySPDPReader, Writer: rtps.EntitySPDPWriter, Sequence: p.spdp.sequence,
 		InlineQoS: keyOf(rtps.GUID{Prefix: self.Prefix, Entity: rtps.EntityParticipant}), Payload: self.Append(nil),
 	})
 }
 
-func (p *Participant) sayGoodbye(now time.Time, routes []route) {
+func (p *Participant) sendGoodbye(now time.Time, routes []route) {
 	goodbye := rtps.Goodbye(rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityParticipant})
 	goodbye.Reader, goodbye.Writer = rtps.EntitySPDPReader, rtps.EntitySPDPWriter
-	goodbye.Sequence, p.beacon.sequence = rtps.SequenceNumber(p.nextCount()), rtps.SequenceNumber(p.nextCount())
+	goodbye.Sequence, p.spdp.sequence = rtps.SequenceNumber(p.nextCount()), rtps.SequenceNumber(p.nextCount())
 	const tries = 3 // nothing acknowledges it
 	for range tries {
 		for _, r := range routes {
@@ -118,10 +119,11 @@ func keyOf(entity rtps.GUID) rtps.InlineQoS {
 	return rtps.InlineQoS{KeyHash: entity.Bytes(), HasKeyHash: true}
 }
 
-func (p *Participant) onParticipant(now time.Time, source netip.Addr, m *rtps.Data) error {
+// onSPDP takes a participant's announcement or goodbye (8.5.3).
+func (p *Participant) onSPDP(now time.Time, source netip.Addr, m *rtps.Data) error {
 	sender := p.decoder.Source()
 	peer := p.peers[sender]
-	if peer != nil && !peer.speaksFrom(source) {
+	if peer != nil && !peer.ownsAddress(source) {
 		return nil
 	}
 	if gone, ok := rtps.ParseGoodbye(*m); ok {

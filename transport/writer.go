@@ -27,16 +27,16 @@ type Subscriber interface {
 // Writer is a writer of this participant. It sends only to readers that it is
 // told to serve.
 type Writer struct {
-	local
-	highest  rtps.SequenceNumber // see highestAt
-	count    rtps.Count
-	sessions []*Session
-	byKey    map[sessionKey]*Session
-	served   map[rtps.GUID]*servedReader
-	parked   []*Session // the latest whose readers were lost with samples on their way
+	localEndpoint
+	highest   rtps.SequenceNumber // see highestAt
+	count     rtps.Count
+	sessions  []*Session
+	byKey     map[sessionKey]*Session
+	served    map[rtps.GUID]*readerProxy
+	suspended []*Session // the latest whose readers were lost with samples on their way
 }
 
-const maxParked = 8
+const maxSuspended = 8
 
 // sessionKey names the readers that have one position.
 type sessionKey struct {
@@ -57,20 +57,20 @@ func (w *Writer) highestAt(peer *Peer) *rtps.SequenceNumber {
 	if peer.Data.Vendor != rtps.VendorFastDDS {
 		return &w.highest
 	}
-	if peer.numbered[w] == nil {
-		peer.numbered[w] = new(rtps.SequenceNumber)
+	if peer.highestSent[w] == nil {
+		peer.highestSent[w] = new(rtps.SequenceNumber)
 	}
-	return peer.numbered[w]
+	return peer.highestSent[w]
 }
 
 // NewWriter adds a writer, whose GUID is new in every life. The GUID in data is ignored.
 func (p *Participant) NewWriter(now time.Time, data rtps.EndpointData, keyed bool) *Writer {
-	data.GUID = rtps.GUID{Prefix: p.Prefix(), Entity: rtps.WriterID(p.memory.nextKey(), keyed)}
-	w := &Writer{local: local{p: p, data: data}, byKey: map[sessionKey]*Session{}, served: map[rtps.GUID]*servedReader{}}
-	p.memory.add("", &w.local)
+	data.GUID = rtps.GUID{Prefix: p.Prefix(), Entity: rtps.WriterID(p.identity.nextKey(), keyed)}
+	w := &Writer{localEndpoint: localEndpoint{p: p, data: data}, byKey: map[sessionKey]*Session{}, served: map[rtps.GUID]*readerProxy{}}
+	p.identity.add("", &w.localEndpoint)
 	p.writers[w.entity()] = w
-	if p.memory.awake {
-		p.timers.set(&p.pulse, now)
+	if p.identity.started {
+		p.timers.set(&p.livelinessTimer, now)
 	}
 	return w
 }
@@ -78,8 +78,8 @@ func (p *Participant) NewWriter(now time.Time, data rtps.EndpointData, keyed boo
 // Close removes the writer. Its readers must have been dismissed.
 func (w *Writer) Close(now time.Time) {
 	delete(w.p.writers, w.entity())
-	for _, peer := range w.p.roll {
-		delete(peer.numbered, w)
+	for _, peer := range w.p.peersByAge {
+		delete(peer.highestSent, w)
 	}
 	w.close(now)
 }
@@ -94,7 +94,7 @@ func (w *Writer) Serve(now time.Time, reader *Remote, subscriber Subscriber) *Se
 		s = w.resume(key, reader.Peer)
 		w.byKey[key], w.sessions = s, append(w.sessions, s)
 	}
-	r := &servedReader{session: s, remote: reader, subscriber: subscriber, joined: now}
+	r := &readerProxy{session: s, remote: reader, subscriber: subscriber, joined: now}
 	w.served[reader.Data.GUID], s.readers = r, append(s.readers, r)
 	s.Ask(now)
 	return s
@@ -106,10 +106,10 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 	s := r.session
 	delete(w.served, reader.Data.GUID)
 	if s.readers = without(s.readers, r); len(s.readers) > 0 {
-		if s.lead() != nil {
+		if s.firstReady() != nil {
 			s.retire()
-		} else if len(s.flight) > 0 {
-			s.flight, s.mending = s.flight[:s.unsent], true
+		} else if len(s.history) > 0 {
+			s.history, s.resuming = s.history[:s.unsent], true
 		}
 		s.Ask(now)
 		return
@@ -118,9 +118,9 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 	delete(w.byKey, s.key)
 	w.sessions = without(w.sessions, s)
 	if s.unsent > 0 {
-		clear(s.flight[s.unsent:])
-		s.flight = s.flight[:s.unsent]
-		w.parked = append(slices.Delete(w.parked, 0, max(0, len(w.parked)+1-maxParked)), s)
+		clear(s.history[s.unsent:])
+		s.history = s.history[:s.unsent]
+		w.suspended = append(slices.Delete(w.suspended, 0, max(0, len(w.suspended)+1-maxSuspended)), s)
 	}
 }
 
@@ -129,9 +129,9 @@ func (w *Writer) Dismiss(now time.Time, reader *Remote) {
 // release those ahead of their turn, so the hole is filled first.
 func (w *Writer) resume(key sessionKey, peer *Peer) *Session {
 	s := w.newSession(key, peer)
-	if i := slices.IndexFunc(w.parked, func(old *Session) bool { return old.key == key }); i >= 0 {
-		s.first, s.flight, s.unsent, s.mending = w.parked[i].first, w.parked[i].flight, w.parked[i].unsent, true
-		w.parked = slices.Delete(w.parked, i, i+1)
+	if i := slices.IndexFunc(w.suspended, func(old *Session) bool { return old.key == key }); i >= 0 {
+		s.first, s.history, s.unsent, s.resuming = w.suspended[i].first, w.suspended[i].history, w.suspended[i].unsent, true
+		w.suspended = slices.Delete(w.suspended, i, i+1)
 	}
 	return s
 }
@@ -144,15 +144,15 @@ func (w *Writer) resume(key sessionKey, peer *Peer) *Session {
 func (w *Writer) forgottenBy(now time.Time, peer *Peer, sure bool) {
 	theirs := func(s *Session) bool { return s.key.process == peer.process() }
 	if sure {
-		w.parked = slices.DeleteFunc(w.parked, theirs)
+		w.suspended = slices.DeleteFunc(w.suspended, theirs)
 	}
 	for _, s := range w.sessions {
 		switch {
-		case !theirs(s) || s.lead() == nil && !s.mending:
+		case !theirs(s) || s.firstReady() == nil && !s.resuming:
 		case sure || s.unsent == 0:
 			s.restart(now)
 		default:
-			s.flight, s.mending = s.flight[:s.unsent], true
+			s.history, s.resuming = s.history[:s.unsent], true
 			for _, r := range s.readers {
 				r.interrupt(now)
 			}
@@ -185,4 +185,4 @@ func (w *Writer) onAckNack(now time.Time, peer *Peer, m *rtps.AckNack) {
 // Abandon forgets the samples that were on their way to dismissed readers, which
 // are otherwise sent first if those are served again. It is for a writer whose
 // work another has taken over.
-func (w *Writer) Abandon() { w.parked = nil }
+func (w *Writer) Abandon() { w.suspended = nil }

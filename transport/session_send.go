@@ -24,8 +24,8 @@ type Outgoing struct {
 	KeyOnly   bool
 }
 
-// flying is a sample in a session. Its progress is in units of cost.
-type flying struct {
+// cacheChange is a sample in a session's history (8.2.3). Its progress is in units of cost.
+type cacheChange struct {
 	Outgoing
 	fragmentSize  int // zero if it goes in one piece
 	sent, arrived int
@@ -33,13 +33,13 @@ type flying struct {
 	resentAt      time.Time
 }
 
-func (f *flying) cost() int { return len(f.Payload) + sampleOverhead }
+func (c *cacheChange) cost() int { return len(c.Payload) + sampleOverhead }
 
 // Send numbers a sample, and has it sent with the next [Participant.Flush]. It
 // returns how much of the session's room that took.
 func (s *Session) Send(now time.Time, sample *Outgoing) int {
-	s.flight = append(s.flight, flying{Outgoing: *sample})
-	cost := s.flight[len(s.flight)-1].cost()
+	s.history = append(s.history, cacheChange{Outgoing: *sample})
+	cost := s.history[len(s.history)-1].cost()
 	s.queued += cost
 	*s.highest = max(*s.highest, s.next()-1)
 	s.writer.p.timers.set(&s.timer, now)
@@ -48,8 +48,8 @@ func (s *Session) Send(now time.Time, sample *Outgoing) int {
 
 // reachable reports whether the reader has answered at its present address.
 func (s *Session) reachable() bool {
-	lead := s.lead()
-	return s.mending && s.route != route{} || lead != nil && s.route == lead.remote.route
+	firstReady := s.firstReady()
+	return s.resuming && s.route != route{} || firstReady != nil && s.route == firstReady.remote.route
 }
 
 // addressee returns the reader id of a DATA.
@@ -61,8 +61,8 @@ func (s *Session) addressee() rtps.EntityID {
 }
 
 func (s *Session) maySend() bool {
-	return s.unsent < len(s.flight) && s.reachable() &&
-		(s.pending < s.window.size || s.flight[s.unsent].sent < s.flight[s.unsent].requested)
+	return s.unsent < len(s.history) && s.reachable() &&
+		(s.pending < s.window.size || s.history[s.unsent].sent < s.history[s.unsent].requested)
 }
 
 // transmit sends for the first time what the window allows. Heartbeats in between
@@ -76,25 +76,25 @@ func (s *Session) transmit(now time.Time) {
 	}
 	unasked := 0
 	for s.burstLeft > 0 && s.maySend() {
-		f, number := &s.flight[s.unsent], s.first+rtps.SequenceNumber(s.unsent)
-		before := f.sent
-		if f.sent == 0 {
-			f.fragmentSize = s.fragmentSize(f)
+		c, number := &s.history[s.unsent], s.first+rtps.SequenceNumber(s.unsent)
+		before := c.sent
+		if c.sent == 0 {
+			c.fragmentSize = s.fragmentSize(c)
 		}
-		if f.fragmentSize == 0 {
-			s.sendWhole(number, f)
-			f.sent = f.cost()
+		if c.fragmentSize == 0 {
+			s.sendWhole(number, c)
+			c.sent = c.cost()
 		} else {
-			s.sendFragment(number, f, f.sent/f.fragmentSize)
-			if f.sent += f.fragmentSize; f.sent >= len(f.Payload) {
-				f.sent = f.cost()
+			s.sendFragment(number, c, c.sent/c.fragmentSize)
+			if c.sent += c.fragmentSize; c.sent >= len(c.Payload) {
+				c.sent = c.cost()
 			}
 		}
-		s.pending += f.sent - before
-		unasked += f.sent - before
-		s.burstLeft -= f.sent - before
+		s.pending += c.sent - before
+		unasked += c.sent - before
+		s.burstLeft -= c.sent - before
 		s.asking = true
-		if f.sent == f.cost() {
+		if c.sent == c.cost() {
 			s.unsent++
 			if unasked >= s.window.size/4 {
 				s.heartbeat(now)
@@ -104,26 +104,26 @@ func (s *Session) transmit(now time.Time) {
 	}
 }
 
-func (s *Session) fragmentSize(f *flying) int {
+func (s *Session) fragmentSize(c *cacheChange) int {
 	room := s.route.room() - rtps.InfoTimestampSize
-	if (rtps.Data{InlineQoS: f.QoS, Payload: f.Payload}).Size() <= room {
+	if (rtps.Data{InlineQoS: c.QoS, Payload: c.Payload}).Size() <= room {
 		return 0
 	}
-	return max(room-rtps.DataFrag{InlineQoS: f.QoS}.Size(), minFragment) &^ 3
+	return max(room-rtps.DataFrag{InlineQoS: c.QoS}.Size(), minFragment) &^ 3
 }
 
-func (s *Session) sendWhole(number rtps.SequenceNumber, f *flying) {
-	s.writer.p.out.sendData(s.route, f.Timestamp, &rtps.Data{
-		Reader: s.addressee(), Writer: s.writer.entity(), Sequence: number, InlineQoS: f.QoS, Payload: f.Payload, Key: f.KeyOnly,
+func (s *Session) sendWhole(number rtps.SequenceNumber, c *cacheChange) {
+	s.writer.p.out.sendData(s.route, c.Timestamp, &rtps.Data{
+		Reader: s.addressee(), Writer: s.writer.entity(), Sequence: number, InlineQoS: c.QoS, Payload: c.Payload, Key: c.KeyOnly,
 	})
 }
 
 // sendFragment sends the fragment with that index, from zero.
-func (s *Session) sendFragment(number rtps.SequenceNumber, f *flying, index int) {
-	from := index * f.fragmentSize
-	s.writer.p.out.sendFragment(s.route, f.Timestamp, &rtps.DataFrag{
+func (s *Session) sendFragment(number rtps.SequenceNumber, c *cacheChange, index int) {
+	from := index * c.fragmentSize
+	s.writer.p.out.sendFragment(s.route, c.Timestamp, &rtps.DataFrag{
 		Reader: s.addressee(), Writer: s.writer.entity(), Sequence: number,
-		First: rtps.FragmentNumber(index + 1), Fragments: 1, FragmentSize: uint16(f.fragmentSize), SampleSize: uint32(len(f.Payload)),
-		InlineQoS: f.QoS, Payload: f.Payload[from:min(from+f.fragmentSize, len(f.Payload))], Key: f.KeyOnly,
+		First: rtps.FragmentNumber(index + 1), Fragments: 1, FragmentSize: uint16(c.fragmentSize), SampleSize: uint32(len(c.Payload)),
+		InlineQoS: c.QoS, Payload: c.Payload[from:min(from+c.fragmentSize, len(c.Payload))], Key: c.KeyOnly,
 	})
 }

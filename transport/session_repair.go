@@ -47,12 +47,12 @@ func (s *Session) repairAgain(now time.Time) bool {
 
 // repairable returns a sample that was sent, unless its last repair may still be
 // on its way.
-func (s *Session) repairable(now time.Time, number rtps.SequenceNumber) *flying {
+func (s *Session) repairable(now time.Time, number rtps.SequenceNumber) *cacheChange {
 	if number < s.first || number >= s.next() || !s.reachable() {
 		return nil
 	}
-	if f := &s.flight[number-s.first]; f.sent > 0 && now.Sub(f.resentAt) >= min(s.window.roundTrip, s.window.repairTimeout()) {
-		return f
+	if c := &s.history[number-s.first]; c.sent > 0 && now.Sub(c.resentAt) >= min(s.window.roundTrip, s.window.repairTimeout()) {
+		return c
 	}
 	return nil
 }
@@ -66,37 +66,38 @@ func (s *Session) repairSamples(now time.Time, missing rtps.SequenceNumberSet) b
 
 func (s *Session) resendSamples(now time.Time, missing rtps.SequenceNumberSet) (cost int) {
 	for number := range missing.All() {
-		f := s.repairable(now, number)
-		if f == nil || cost >= 2*s.window.size {
+		c := s.repairable(now, number)
+		if c == nil || cost >= 2*s.window.size {
 			continue
 		}
-		if f.fragmentSize == 0 {
-			s.sendWhole(number, f)
+		if c.fragmentSize == 0 {
+			s.sendWhole(number, c)
 		}
-		for i := 0; f.fragmentSize > 0 && i*f.fragmentSize < min(f.sent, len(f.Payload), s.window.size); i++ {
-			s.sendFragment(number, f, i)
+		for i := 0; c.fragmentSize > 0 && i*c.fragmentSize < min(c.sent, len(c.Payload), s.window.size); i++ {
+			s.sendFragment(number, c, i)
 		}
-		f.resentAt = now
-		cost += f.sent
+		c.resentAt = now
+		cost += c.sent
 	}
 	return cost
 }
 
-func (s *Session) onNackFrag(now time.Time, r *servedReader, m *rtps.NackFrag) {
+// onNackFrag sends the fragments that a reader lacks (8.4.14.1.4).
+func (s *Session) onNackFrag(now time.Time, r *readerProxy, m *rtps.NackFrag) {
 	if m.Sequence < s.first || m.Sequence >= s.next() {
 		return
 	}
 	// What lies before the first missing fragment has left the network, which lets
 	// the rest of a sample larger than the window follow.
-	f := &s.flight[m.Sequence-s.first]
-	if arrived := min(int(m.Set.Base-1)*f.fragmentSize, f.sent); arrived > f.arrived {
-		s.pending -= arrived - f.arrived
-		s.window.grow(arrived - f.arrived)
-		f.arrived, f.resentAt = arrived, time.Time{}
+	c := &s.history[m.Sequence-s.first]
+	if arrived := min(int(m.Set.Base-1)*c.fragmentSize, c.sent); arrived > c.arrived {
+		s.pending -= arrived - c.arrived
+		s.window.grow(arrived - c.arrived)
+		c.arrived, c.resentAt = arrived, time.Time{}
 		s.retry.reset()
 	}
 	// Cyclone DDS will not ask again soon for any of these, so all must follow.
-	f.requested = min((int(m.Set.Base-1)+int(m.Set.NumBits))*f.fragmentSize, f.arrived+maxRequested)
+	c.requested = min((int(m.Set.Base-1)+int(m.Set.NumBits))*c.fragmentSize, c.arrived+maxRequested)
 	if q := &s.request; q.fragments.Sequence < s.first || m.Sequence <= q.fragments.Sequence {
 		q.fragments, q.tries = *m, maxBlindRepairs
 	}
@@ -106,15 +107,15 @@ func (s *Session) onNackFrag(now time.Time, r *servedReader, m *rtps.NackFrag) {
 }
 
 func (s *Session) resendFragments(now time.Time, m *rtps.NackFrag) (cost int) {
-	f := s.repairable(now, m.Sequence)
-	if f == nil || f.fragmentSize == 0 {
+	c := s.repairable(now, m.Sequence)
+	if c == nil || c.fragmentSize == 0 {
 		return 0
 	}
 	for fragment := range m.Set.All() {
-		if index := int(fragment - 1); index*f.fragmentSize < min(f.sent, len(f.Payload)) && cost < 2*s.window.size {
-			s.sendFragment(m.Sequence, f, index)
-			f.resentAt = now
-			cost += f.fragmentSize
+		if index := int(fragment - 1); index*c.fragmentSize < min(c.sent, len(c.Payload)) && cost < 2*s.window.size {
+			s.sendFragment(m.Sequence, c, index)
+			c.resentAt = now
+			cost += c.fragmentSize
 		}
 	}
 	return cost
@@ -124,7 +125,7 @@ func (s *Session) repaired(now time.Time, from rtps.SequenceNumber, cost int) {
 	if cost == 0 {
 		return
 	}
-	visible, rest := 0, s.flight[max(0, from-s.first):]
+	visible, rest := 0, s.history[max(0, from-s.first):]
 	for i := range rest[:min(len(rest), rtps.MaxSetBits)] {
 		visible += rest[i].sent - rest[i].arrived
 	}

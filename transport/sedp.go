@@ -1,0 +1,84 @@
+package transport
+
+import (
+	"time"
+
+	"ackd/ack"
+	"ackd/rtps"
+)
+
+// announce publishes a local endpoint by SEDP (8.5.4).
+func (l *localEndpoint) announce(now time.Time) {
+	if l.closed {
+		return
+	}
+	a := builtinChange{entity: l.data.GUID, data: rtps.Data{InlineQoS: keyOf(l.data.GUID), Payload: l.data.Append(nil)}}
+	if l.entity().IsReader() && l.entity().Keyed() {
+		// Fast DDS 2.9 sends key hashes only if asked, and Cyclone DDS (0.10 and 11) drops a
+		// reader that asks. See TestOnlyFastDDSIsAskedForKeyHashes.
+		asking := l.data
+		asking.ExpectsInlineQoS = true
+		a.forFastDDS = asking.Append(nil)
+	}
+	l.p.sedpWriterOf(l.entity()).publish(now, a)
+}
+
+func (p *Participant) withdraw(now time.Time, entity rtps.EntityID) {
+	guid := rtps.GUID{Prefix: p.Prefix(), Entity: entity}
+	p.sedpWriterOf(entity).publish(now, builtinChange{entity: guid, data: rtps.Goodbye(guid), withdrawn: now})
+	p.identity.release(entity)
+}
+
+func (p *Participant) sedpWriterOf(entity rtps.EntityID) *builtinWriter {
+	if entity.IsWriter() {
+		return p.publications
+	}
+	return p.subscriptions
+}
+
+func (peer *Peer) matchSEDPWriter(now time.Time, writer, reader rtps.EntityID) {
+	wp := peer.newWriterProxy(writer, &peer.metatraffic)
+	wp.reliable, wp.hasHistory, wp.readers = true, true, []rtps.EntityID{reader}
+	wp.take(now, reader, &sedpSink{peer: peer, writers: writer == rtps.EntityPublicationsWriter})
+}
+
+// sedpSink is the sink of a peer's SEDP writer.
+type sedpSink struct {
+	peer     *Peer
+	writers  bool // it announces writers, and not readers
+	position rtps.SequenceNumber
+}
+
+func (d *sedpSink) Position() rtps.SequenceNumber                  { return d.position }
+func (d *sedpSink) Durable() rtps.SequenceNumber                   { return d.position }
+func (d *sedpSink) Skip(_ time.Time, last rtps.SequenceNumber)     { d.position = last }
+func (d *sedpSink) Announce(time.Time, rtps.SequenceNumber)        {}
+func (d *sedpSink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
+
+func (d *sedpSink) Restart(now time.Time) {
+	d.position = 0
+	for _, remote := range d.peer.sortedRemotes() {
+		if remote.Data.GUID.Entity.IsWriter() == d.writers {
+			remote.remove(now)
+		}
+	}
+}
+
+func (d *sedpSink) Offer(now time.Time, s *Sample) bool {
+	peer := d.peer
+	d.position = s.Number
+	if gone, ok := rtps.ParseGoodbye(rtps.Data{InlineQoS: s.QoS, Payload: s.Payload, Key: s.KeyOnly}); ok {
+		if remote := peer.remotes[gone.Entity]; remote != nil && gone.Prefix == peer.Data.Prefix {
+			remote.remove(now)
+		}
+		return true
+	}
+	data, err := rtps.ParseEndpointData(s.Payload, peer.Data.Vendor)
+	switch entity := data.GUID.Entity; {
+	case err != nil:
+		peer.p.stats.Malformed++
+	case data.GUID.Prefix == peer.Data.Prefix && entity.IsWriter() == d.writers && !entity.IsBuiltin():
+		peer.addRemote(now, data, s.Payload)
+	}
+	return true
+}
