@@ -91,15 +91,15 @@ func (e *Engine) applyClass(r store.Record) error {
 	return nil
 }
 
-// mirrorOf returns the reader that matches an endpoint's writers, by asking for the
+// matchingReader returns the reader that matches an endpoint's writers, by asking for the
 // least of each policy but reliability and history.
-func mirrorOf(e rtps.EndpointData) rtps.EndpointData {
+func matchingReader(e rtps.EndpointData) rtps.EndpointData {
 	q := rtps.DefaultReaderQoS()
 	q.Reliability, q.Durability, q.Ownership = e.QoS.Reliability, min(e.QoS.Durability, rtps.TransientLocal), e.QoS.Ownership
 	q.History, q.LatencyBudget = rtps.History{Kind: rtps.KeepAll}, rtps.Infinite
 	q.Representations = []rtps.Representation{rtps.XCDR1, rtps.XCDR2}
 	for _, partition := range e.QoS.Partitions {
-		q.Partitions = append(q.Partitions, witnessOf(partition))
+		q.Partitions = append(q.Partitions, nameFitting(partition))
 	}
 	slices.Sort(q.Partitions)
 	if q.Partitions = slices.Compact(q.Partitions); slices.Equal(q.Partitions, []string{""}) {
@@ -116,9 +116,9 @@ var (
 	oneOfSome = regexp.MustCompile(`\[([^\]])[^\]]*\]`)
 )
 
-// witnessOf returns a name that a partition's pattern fits, since two patterns
+// nameFitting returns a name that a partition's pattern fits, since two patterns
 // never match each other.
-func witnessOf(pattern string) string {
+func nameFitting(pattern string) string {
 	return oneOfSome.ReplaceAllString(anyByte.ReplaceAllString(pattern, "_"), "$1")
 }
 

@@ -54,7 +54,7 @@ const (
 
 // claimOn decides whether a writer's samples are this daemon's to hold. If it is
 // too early to say, it also returns when to ask again.
-func (t *topic) claimOn(now time.Time, s *source) (claim, time.Time) {
+func (t *topic) claimOn(now time.Time, s *publication) (claim, time.Time) {
 	e, peer, relay := t.engine, s.remote.Peer, t.held.Policy().Relay
 	switch {
 	case !t.held.Held():

@@ -37,7 +37,7 @@ func (e discovery) Found(now time.Time, remote *transport.Remote) {
 	}
 	t := e.topicOf(remote)
 	if remote.Data.GUID.Entity.IsWriter() {
-		t.addSource(now, remote)
+		t.addPublication(now, remote)
 	} else {
 		t.addSubscription(now, remote)
 	}
@@ -48,7 +48,7 @@ func (e discovery) Lost(now time.Time, remote *transport.Remote) {
 	e.config.Witness.Remove(now, remote.Data.GUID)
 	t := e.topicOf(remote)
 	if remote.Data.GUID.Entity.IsWriter() {
-		t.removeSource(now, remote)
+		t.removePublication(now, remote)
 	} else {
 		t.removeSubscription(now, remote)
 	}
@@ -70,7 +70,7 @@ func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte)
 		return
 	}
 	e.config.Witness.AddNodes(payload)
-	for _, t := range e.roll {
+	for _, t := range e.topicList {
 		if slices.ContainsFunc(t.subscriptions, func(s *subscription) bool { return s.remote.Peer == peer }) {
 			t.due = now
 		}

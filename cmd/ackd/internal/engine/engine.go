@@ -1,5 +1,5 @@
 // Package engine is the daemon's logic. It joins a [transport.Participant] to a
-// [required.Ledger]: it mirrors the applications' endpoints, takes samples in, and
+// [required.Ledger]: it matches the applications' endpoints, takes samples in, and
 // sends each reader what it is owed.
 //
 // An Engine reads no clock and does no I/O, so that it can be simulated. Its caller
@@ -71,16 +71,16 @@ type Engine struct {
 	participant *transport.Participant
 	started     time.Time
 
-	topics   map[string]*topic
-	roll     []*topic // the same, oldest first
-	revision int      // of the ledger, when all topics were last reconciled
-	daemons  []*transport.Peer
-	nodes    ack.Nodes
-	refused  map[limit]int64
+	topics    map[string]*topic
+	topicList []*topic // the same, oldest first
+	revision  int      // of the ledger, when all topics were last reconciled
+	daemons   []*transport.Peer
+	nodes     ack.Nodes
+	refused   map[limit]int64
 
 	storage  storage
-	hungry   []*feed // that may have something to plan or to send
-	paced    []turn  // of the feeds that wait to send their next sample, soonest first
+	runnable []*delivery // that may have something to plan or to send
+	paced    []turn      // of the deliveries that wait to send their next sample, soonest first
 	reads    []*Read
 	draining bool
 
@@ -175,8 +175,8 @@ func (e *Engine) Advance(now time.Time) Work {
 	return work
 }
 
-// stir tells that something has happened, on which the ledger should act soon.
-func (e *Engine) stir(now time.Time) {
+// noteActivity tells that something has happened, on which the ledger should act soon.
+func (e *Engine) noteActivity(now time.Time) {
 	if now.After(e.busyUntil) {
 		e.tickAt = now.Add(busyTick)
 	}
@@ -191,13 +191,13 @@ func (e *Engine) tick(now time.Time) {
 	if e.revision != e.ledger.Revision() {
 		e.reconcileAll(now)
 	}
-	for _, t := range e.roll {
+	for _, t := range e.topicList {
 		t.tick(now)
 	}
 	e.ledger.Tick(now)
 	e.participant.Retry(now)
-	for _, t := range e.roll {
-		t.wakeFeeds()
+	for _, t := range e.topicList {
+		t.wakeDeliveries()
 	}
 	if !now.Before(e.reviewAt) {
 		e.reviewAt = now.Add(time.Second)
@@ -209,9 +209,9 @@ func (e *Engine) tick(now time.Time) {
 // acknowledged. The rest would be sent again after a restart.
 func (e *Engine) Drain() bool {
 	e.draining = true
-	for _, t := range e.roll {
-		for _, o := range t.outlets {
-			if slices.ContainsFunc(o.feeds, func(f *feed) bool { return f.session.Awaits() }) {
+	for _, t := range e.topicList {
+		for _, o := range t.localWriters {
+			if slices.ContainsFunc(o.deliveries, func(d *delivery) bool { return d.session.Awaits() }) {
 				return false
 			}
 		}

@@ -19,11 +19,11 @@ func (e *Engine) overtakes(f report.Finding) bool {
 	case report.TopicNeverSeen:
 		return slices.ContainsFunc(e.matching([]string{f.Topic}), func(t *topic) bool { return len(t.classes) > 0 })
 	case report.RoleNeverSeen:
-		return t != nil && t.held.Held() || slices.ContainsFunc(e.roll, func(t *topic) bool { return t.held.Members(f.Role) > 0 })
+		return t != nil && t.held.Held() || slices.ContainsFunc(e.topicList, func(t *topic) bool { return t.held.Members(f.Role) > 0 })
 	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
 		return t != nil && t.held.Held()
 	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
-		return t != nil && t.held.Held() && (t.subscription(f.Reader) == nil || len(t.subscription(f.Reader).links) > 0)
+		return t != nil && t.held.Held() && (t.subscription(f.Reader) == nil || len(t.subscription(f.Reader).recipients) > 0)
 	default:
 		return false
 	}
@@ -130,8 +130,8 @@ func (f *findings) ofReader(sub *subscription) {
 	}
 	keepsLast := data.QoS.History.Kind == rtps.KeepLast
 	switch {
-	case len(sub.links) == 0 && len(t.outlets) > 0:
-		if mismatches := rtps.Match(t.outlets[0].writer.Data(), data); len(mismatches) > 0 {
+	case len(sub.recipients) == 0 && len(t.localWriters) > 0:
+		if mismatches := rtps.Match(t.localWriters[0].writer.Data(), data); len(mismatches) > 0 {
 			f.add(subject, report.IncompatibleQoS, report.Error,
 				fmt.Sprintf("reader %s cannot match the daemon's writer either: %s", label, mismatches[0]), "change that policy on the reader or on the writer")
 		}
@@ -149,7 +149,7 @@ func (f *findings) ofReader(sub *subscription) {
 			fmt.Sprintf("reader %s does not announce KEEP_ALL, so its backlog is paced, and can still overwrite itself", label),
 			"make the reader KEEP_ALL, or set catch_up_rate to what its application takes")
 	}
-	for _, s := range t.sources {
+	for _, s := range t.publications {
 		if subject.Role == "" || s.writer == nil || sub.pathFrom(s.class) != required.Direct {
 			continue
 		}

@@ -19,7 +19,7 @@ type Stream struct {
 
 // matching lists the topics that fit one of the globs, or all for none.
 func (e *Engine) matching(patterns []string) []*topic {
-	return slices.DeleteFunc(slices.Clone(e.roll), func(t *topic) bool {
+	return slices.DeleteFunc(slices.Clone(e.topicList), func(t *topic) bool {
 		return len(patterns) > 0 && !slices.ContainsFunc(patterns, func(p string) bool { return required.MatchTopic(p, t.name) })
 	})
 }
@@ -78,7 +78,7 @@ func (e *Engine) Standing(mark required.Mark) Standing {
 	standing := Standing{Shortfalls: e.ledger.Shortfalls(mark)}
 	for _, listed := range e.ledger.Rules().List() {
 		spec, members := listed.Spec, 0
-		for _, t := range e.roll {
+		for _, t := range e.topicList {
 			if spec.Topic == "" || required.MatchTopic(spec.Topic, t.name) {
 				members = max(members, t.held.Members(spec.Role))
 			}

@@ -22,7 +22,7 @@ func (e *Engine) Complete(now time.Time, r *report.Report) {
 	r.Topics = []report.Topic{}
 	hideDaemons(r)
 	var own []report.Finding
-	for _, t := range slices.SortedFunc(slices.Values(e.roll), func(a, b *topic) int { return cmp.Compare(a.name, b.name) }) {
+	for _, t := range slices.SortedFunc(slices.Values(e.topicList), func(a, b *topic) int { return cmp.Compare(a.name, b.name) }) {
 		if !t.held.Held() && !t.stores() && len(t.classes) == 0 {
 			continue
 		}
@@ -99,7 +99,7 @@ func (t *topic) report(status *required.TopicStatus) report.Topic {
 		out.Lost[string(reason)] = status.Lost[reason]
 	}
 	const aYear = 365 * 24 * 3600
-	if rate := t.journal.fillRate; status.Fill < 1 && status.Held.Samples > 0 && rate > 1.0/aYear {
+	if rate := t.logged.fillRate; status.Fill < 1 && status.Held.Samples > 0 && rate > 1.0/aYear {
 		out.FullIn = (1 - status.Fill) / rate
 	}
 	for hash := range maps.Keys(status.LateInstances) {
@@ -220,8 +220,8 @@ func (t *topic) completeReader(w *report.Writer, progress *required.ReaderProgre
 	if r.Path == report.Brokered || r.State != report.Unobservable {
 		r.State, r.Reason = stateOf(progress.Gone, progress.Active), ""
 	}
-	if sub, source := t.subscription(r.GUID), t.sourceNamed(w.GUID); r.Path == report.Direct && sub != nil && source != nil {
-		if reason := sub.hiddenFrom(source); reason != "" {
+	if sub, pub := t.subscription(r.GUID), t.publicationNamed(w.GUID); r.Path == report.Direct && sub != nil && pub != nil {
+		if reason := sub.hiddenFrom(pub); reason != "" {
 			r.State, r.Reason = report.Unobservable, reason
 		}
 	}

@@ -94,7 +94,7 @@ func (e *Engine) Committed(now time.Time) {
 	e.participant.Saved(now)
 	e.participant.Retry(now)
 	for _, t := range s.committing {
-		t.wakeFeeds()
+		t.wakeDeliveries()
 	}
 }
 
@@ -146,7 +146,7 @@ func (e *Engine) Barrier() func() bool {
 // Apply takes in what other daemons have written to a shared store.
 func (e *Engine) Apply(now time.Time, change store.Change) {
 	e.apply(change)
-	e.stir(now)
+	e.noteActivity(now)
 }
 
 func (e *Engine) apply(change store.Change) {
@@ -162,7 +162,7 @@ func (e *Engine) apply(change store.Change) {
 // Wanted lists the topics that this daemon could deliver: see [store.Shared.Want].
 func (e *Engine) Wanted() map[string]int {
 	readers := map[string]int{}
-	for _, t := range e.roll {
+	for _, t := range e.topicList {
 		if t.held.Held() || t.stores() {
 			readers[t.name] = t.held.RoleReaders()
 		}

@@ -22,14 +22,14 @@ type subscription struct {
 	who    required.Identity
 	roles  []string
 
-	reader *required.Reader // nil unless it is served
-	links  []*link
+	reader     *required.Reader // nil unless it is served
+	recipients []*recipient
 }
 
-// link is a subscription's part in one feed.
-type link struct {
+// recipient is a subscription's part in one delivery.
+type recipient struct {
 	*subscription
-	feed *feed
+	delivery *delivery
 }
 
 func (t *topic) addSubscription(now time.Time, remote *transport.Remote) {
@@ -75,16 +75,16 @@ func (s *subscription) reconcile(now time.Time) {
 	s.reader.Identify(s.who, s.roles)
 
 	var served []required.Class
-	for _, o := range t.outlets {
-		matches := rtps.Match(o.writer.Data(), s.remote.Data) == nil
-		linked := func(l *link) bool { return l.feed.outlet == o }
+	for _, w := range t.localWriters {
+		matches := rtps.Match(w.writer.Data(), s.remote.Data) == nil
+		linked := func(r *recipient) bool { return r.delivery.localWriter == w }
 		if !matches {
-			s.unlink(now, linked)
+			s.detach(now, linked)
 			continue
 		}
-		served = append(served, o.classes...)
-		if !slices.ContainsFunc(s.links, linked) {
-			s.link(now, o)
+		served = append(served, w.classes...)
+		if !slices.ContainsFunc(s.recipients, linked) {
+			s.attach(now, w)
 		}
 	}
 	for _, c := range t.classes {
@@ -111,76 +111,76 @@ func (s *subscription) stopServing(now time.Time) {
 	if s.reader == nil {
 		return
 	}
-	s.unlink(now, func(*link) bool { return true })
+	s.detach(now, func(*recipient) bool { return true })
 	s.reader.Leave()
 	s.reader = nil
 	s.topic.engine.log.Info("a reader has left", "topic", s.topic.name, "roles", s.requiredRoles(), "reader", s.who.GUID)
 }
 
-func (s *subscription) link(now time.Time, o *outlet) {
-	l := &link{subscription: s}
-	session := o.writer.Serve(now, s.remote, l)
-	i := slices.IndexFunc(o.feeds, func(f *feed) bool { return f.session == session })
+func (s *subscription) attach(now time.Time, w *localWriter) {
+	r := &recipient{subscription: s}
+	session := w.writer.Serve(now, s.remote, r)
+	i := slices.IndexFunc(w.deliveries, func(d *delivery) bool { return d.session == session })
 	if i < 0 {
-		i, o.feeds = len(o.feeds), append(o.feeds, &feed{outlet: o, session: session})
+		i, w.deliveries = len(w.deliveries), append(w.deliveries, &delivery{localWriter: w, session: session})
 	}
-	l.feed = o.feeds[i]
-	l.feed.links, s.links = append(l.feed.links, l), append(s.links, l)
+	r.delivery = w.deliveries[i]
+	r.delivery.recipients, s.recipients = append(r.delivery.recipients, r), append(s.recipients, r)
 }
 
-func (s *subscription) unlink(now time.Time, which func(*link) bool) {
-	s.links = slices.DeleteFunc(s.links, func(l *link) bool {
-		if !which(l) {
+func (s *subscription) detach(now time.Time, which func(*recipient) bool) {
+	s.recipients = slices.DeleteFunc(s.recipients, func(r *recipient) bool {
+		if !which(r) {
 			return false
 		}
-		f, o := l.feed, l.feed.outlet
-		o.writer.Dismiss(now, s.remote)
-		l.Interrupted()
-		if f.links = without(f.links, l); len(f.links) == 0 {
-			o.feeds = without(o.feeds, f)
+		d, w := r.delivery, r.delivery.localWriter
+		w.writer.Dismiss(now, s.remote)
+		r.Interrupted()
+		if d.recipients = without(d.recipients, r); len(d.recipients) == 0 {
+			w.deliveries = without(w.deliveries, d)
 		}
 		return true
 	})
 }
 
-func (l *link) Answered(now time.Time) {
-	wasReady := l.reader.Ready()
-	l.reader.Heard(now)
-	if l.feed.hasWork() {
-		l.feed.wake()
+func (r *recipient) Answered(now time.Time) {
+	wasReady := r.reader.Ready()
+	r.reader.Heard(now)
+	if r.delivery.hasWork() {
+		r.delivery.wake()
 	}
 	if !wasReady {
-		l.topic.engine.stir(now)
+		r.topic.engine.noteActivity(now)
 	}
 }
 
-func (l *link) Missed(now time.Time) { l.reader.Missed(now) }
+func (r *recipient) Missed(now time.Time) { r.reader.Missed(now) }
 
-func (l *link) Received(stream uint64, numbers ack.Range) {
-	l.reader.Received(store.Span{Stream: store.StreamID(stream), Range: numbers})
+func (r *recipient) Received(stream uint64, numbers ack.Range) {
+	r.reader.Received(store.Span{Stream: store.StreamID(stream), Range: numbers})
 }
 
-func (l *link) Interrupted() {
-	l.reader.Requeue(l.feed.outlet.classes)
-	if !slices.ContainsFunc(l.feed.links, (*link).shookHands) {
-		l.feed.queue, l.feed.queued, l.feed.read = nil, 0, nil
+func (r *recipient) Interrupted() {
+	r.reader.Requeue(r.delivery.localWriter.classes)
+	if !slices.ContainsFunc(r.delivery.recipients, (*recipient).shookHands) {
+		r.delivery.queue, r.delivery.queued, r.delivery.read = nil, 0, nil
 	}
 }
 
-func (l *link) shookHands() bool { return l.feed.session.Ready(l.remote) }
+func (r *recipient) shookHands() bool { return r.delivery.session.Ready(r.remote) }
 
 // Watchful asks often while something hangs on whether the reader lives: a sample
 // on the direct path, or which member a newcomer is.
-func (l *link) Watchful() bool {
-	t := l.topic
-	return l.reader.Undecided() || isDaemon(l.remote.Peer) || t.newcomers > 0
+func (r *recipient) Watchful() bool {
+	t := r.topic
+	return r.reader.Undecided() || isDaemon(r.remote.Peer) || t.newcomers > 0
 }
 
-func (l *link) Outstanding() []rtps.VirtualRange {
-	if !isDaemon(l.remote.Peer) { // another stack might take it for its own extension
+func (r *recipient) Outstanding() []rtps.VirtualRange {
+	if !isDaemon(r.remote.Peer) { // another stack might take it for its own extension
 		return nil
 	}
-	return l.reader.Outstanding(l.feed.outlet.classes)
+	return r.reader.Outstanding(r.delivery.localWriter.classes)
 }
 
 // judge settles what a direct reader has got from the writers themselves.
@@ -188,16 +188,16 @@ func (s *subscription) judge(now time.Time) {
 	if s.reader == nil || !s.reader.Undecided() {
 		return
 	}
-	s.topic.engine.stir(now)
+	s.topic.engine.noteActivity(now)
 	s.reader.Judge(now, func(writer rtps.GUID, window ack.Range) required.Sight {
-		source := s.topic.sourceNamed(writer)
-		if source == nil || !source.left.IsZero() && source.left.Before(s.found) || s.pathFrom(source.class) == required.Brokered {
+		pub := s.topic.publicationNamed(writer)
+		if pub == nil || !pub.left.IsZero() && pub.left.Before(s.found) || s.pathFrom(pub.class) == required.Brokered {
 			return required.Sight{}
 		}
 		sight := required.Sight{
-			Since: later(source.found, s.found), Observable: s.hiddenFrom(source) == "" && !source.remote.Relapsing(),
-			Gone:    !source.left.IsZero() && now.Sub(source.left) > tapLag,
-			History: source.remote.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
+			Since: later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !pub.remote.Relapsing(),
+			Gone:    !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
+			History: pub.remote.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
 		}
 		if sight.Observable {
 			sight.Verdict = s.topic.engine.config.Witness.Verdict(writer, s.who.GUID, window)
@@ -206,8 +206,8 @@ func (s *subscription) judge(now time.Time) {
 	})
 }
 
-func (t *topic) sourceNamed(guid rtps.GUID) *source {
-	for _, list := range [...][]*source{t.sources, t.departed} {
+func (t *topic) publicationNamed(guid rtps.GUID) *publication {
+	for _, list := range [...][]*publication{t.publications, t.departed} {
 		for _, s := range slices.Backward(list) {
 			if s.remote.Data.GUID == guid {
 				return s
@@ -218,8 +218,8 @@ func (t *topic) sourceNamed(guid rtps.GUID) *source {
 }
 
 // hiddenFrom says why the tap cannot see the reader's ACKNACKs to a writer, if so.
-func (s *subscription) hiddenFrom(source *source) string {
-	w, r := source.remote, s.remote
+func (s *subscription) hiddenFrom(pub *publication) string {
+	w, r := pub.remote, s.remote
 	if bypass := ack.BypassOf(&w.Peer.Data, &w.Data, &r.Peer.Data, &r.Data); bypass != ack.NoBypass {
 		return bypass.String() + ": " + bypass.Remedy()
 	}

@@ -31,21 +31,21 @@ type topic struct {
 	held   *required.Topic
 
 	classes       []*class
-	sources       []*source
-	departed      []*source // for a while, to judge what their readers got
+	publications  []*publication
+	departed      []*publication // for a while, to judge what their readers got
 	subscriptions []*subscription
-	mirrors       []*mirror
-	outlets       []*outlet
+	localReaders  []*localReader
+	localWriters  []*localWriter
 	keys          keyCache
 
 	due       time.Time // when to reconcile again, or zero
 	filling   bool      // it has samples in the next commit
 	newcomers int       // readers of which it is not yet known which member they are
-	journal   journal
+	logged    logged
 }
 
-// mirror is a reader of the daemon's.
-type mirror struct {
+// localReader is a reader of the daemon's.
+type localReader struct {
 	name   string
 	reader *transport.Reader
 	wanted bool
@@ -58,7 +58,7 @@ func (e *Engine) topic(name string) *topic {
 		if e.config.Holds != nil {
 			t.held.SetStandby(true)
 		}
-		e.topics[name], e.roll = t, append(e.roll, t)
+		e.topics[name], e.topicList = t, append(e.topicList, t)
 	}
 	return t
 }
@@ -75,7 +75,7 @@ func (e *Engine) reconcileAll(now time.Time) {
 func (t *topic) reconcile(now time.Time) {
 	e := t.engine
 	t.due = time.Time{}
-	e.stir(now)
+	e.noteActivity(now)
 	current := e.revision == e.ledger.Revision()
 	for _, sub := range t.subscriptions {
 		sub.who, sub.roles = t.identify(sub.remote)
@@ -83,7 +83,7 @@ func (t *topic) reconcile(now time.Time) {
 			t.held.Imply(sub.roles)
 		}
 	}
-	for _, s := range t.sources {
+	for _, s := range t.publications {
 		if !isDaemon(s.remote.Peer) {
 			t.held.Serve(serviceOf(s.remote.Data.QoS))
 		}
@@ -93,20 +93,20 @@ func (t *topic) reconcile(now time.Time) {
 	}
 	t.keys.use(t.held.Policy().Key)
 
-	for _, m := range t.mirrors {
+	for _, m := range t.localReaders {
 		m.wanted = false
 	}
-	for _, s := range t.sources {
+	for _, s := range t.publications {
 		s.reconcile(now)
 	}
-	t.prepareMirrors(now)
-	t.mirrors = slices.DeleteFunc(t.mirrors, func(m *mirror) bool {
+	t.prepareReaders(now)
+	t.localReaders = slices.DeleteFunc(t.localReaders, func(m *localReader) bool {
 		if !m.wanted {
 			m.reader.Close(now)
 		}
 		return !m.wanted
 	})
-	t.reconcileOutlets(now)
+	t.reconcileLocalWriters(now)
 	for _, sub := range t.subscriptions {
 		sub.reconcile(now)
 	}
@@ -125,47 +125,47 @@ func serviceOf(q rtps.QoS) required.Service {
 	return service
 }
 
-// prepareMirrors keeps readers ready for writers that are not there yet: those of
+// prepareReaders keeps readers ready for writers that are not there yet: those of
 // the classes seen before, or else those that a role's reader would match.
-func (t *topic) prepareMirrors(now time.Time) {
+func (t *topic) prepareReaders(now time.Time) {
 	if !t.held.Held() {
 		return
 	}
 	relay := t.held.Policy().Relay
 	for _, c := range t.classes {
 		if c.relay && len(relay.From) > 0 || !c.relay && !relay.Only {
-			t.mirror(now, c.writer, c.relay)
+			t.localReader(now, c.writer, c.relay)
 		}
 	}
 	if len(t.classes) > 0 || relay.Only {
 		return
 	}
 	for _, sub := range t.subscriptions {
-		if sub.reliable() && len(sub.roles) > 0 && !isDaemon(sub.remote.Peer) && len(t.mirrors) < maxClasses {
+		if sub.reliable() && len(sub.roles) > 0 && !isDaemon(sub.remote.Peer) && len(t.localReaders) < maxClasses {
 			guess := sub.remote.Data
 			guess.Topic, guess.QoS.Durability = t.name, rtps.Volatile
 			guess.QoS.Partitions = slices.DeleteFunc(slices.Clone(guess.QoS.Partitions), func(name string) bool {
 				return slices.Contains(t.engine.config.ServePartitions, name)
 			})
-			t.mirror(now, guess, false)
+			t.localReader(now, guess, false)
 		}
 	}
 }
 
-// mirror returns the reader for an endpoint's writers, which it makes if need be.
-func (t *topic) mirror(now time.Time, like rtps.EndpointData, relay bool) *transport.Reader {
-	data := mirrorOf(like)
+// localReader returns the reader for an endpoint's writers, which it makes if need be.
+func (t *topic) localReader(now time.Time, like rtps.EndpointData, relay bool) *transport.Reader {
+	data := matchingReader(like)
 	if relay {
 		data.UserData = append(data.UserData, t.engine.relayMark(t.held.Policy().Relay)...)
 	}
 	name := digest(data.Append(nil))
-	i := slices.IndexFunc(t.mirrors, func(m *mirror) bool { return m.name == name })
+	i := slices.IndexFunc(t.localReaders, func(m *localReader) bool { return m.name == name })
 	if i < 0 {
-		i = len(t.mirrors)
-		t.mirrors = append(t.mirrors, &mirror{name: name, reader: t.engine.participant.NewReader(now, name, data, data.GUID.Entity.Keyed())})
+		i = len(t.localReaders)
+		t.localReaders = append(t.localReaders, &localReader{name: name, reader: t.engine.participant.NewReader(now, name, data, data.GUID.Entity.Keyed())})
 	}
-	t.mirrors[i].wanted = true
-	return t.mirrors[i].reader
+	t.localReaders[i].wanted = true
+	return t.localReaders[i].reader
 }
 
 func (t *topic) class(name required.Class) *class {
@@ -200,7 +200,7 @@ func (t *topic) remember(c *class) bool {
 }
 
 func (e *Engine) heldTopics() (n int) {
-	for _, t := range e.roll {
+	for _, t := range e.topicList {
 		n += min(len(t.classes), 1)
 	}
 	return n
@@ -208,7 +208,7 @@ func (e *Engine) heldTopics() (n int) {
 
 // uses reports whether a class has a writer or a sample.
 func (t *topic) uses(c *class) bool {
-	return t.held.Stores(c.name) || slices.ContainsFunc(t.sources, func(s *source) bool { return s.writer != nil && s.class.name == c.name })
+	return t.held.Stores(c.name) || slices.ContainsFunc(t.publications, func(s *publication) bool { return s.writer != nil && s.class.name == c.name })
 }
 
 func (t *topic) stores() bool {
@@ -249,9 +249,9 @@ func (t *topic) checkLease(now time.Time) {
 	if t.held.Standby() {
 		t.engine.log.Warn("no longer delivering: the lease is gone", "topic", t.name)
 		for _, sub := range t.subscriptions {
-			sub.unlink(now, func(*link) bool { return true })
+			sub.detach(now, func(*recipient) bool { return true })
 		}
-		for _, o := range t.outlets {
+		for _, o := range t.localWriters {
 			o.writer.Abandon()
 		}
 	} else {
@@ -262,5 +262,5 @@ func (t *topic) checkLease(now time.Time) {
 
 // unused reports whether the topic can be forgotten.
 func (t *topic) unused() bool {
-	return len(t.classes)+len(t.sources)+len(t.departed)+len(t.subscriptions) == 0
+	return len(t.classes)+len(t.publications)+len(t.departed)+len(t.subscriptions) == 0
 }

@@ -18,77 +18,77 @@ const (
 	readRetry = 250 * time.Millisecond
 	// slowestPace is the longest pause in a paced backlog: 100 samples a second.
 	slowestPace = 10 * time.Millisecond
-	// paceSlack is how much lateness a paced feed may make up for at once.
+	// paceSlack is how much lateness a paced delivery may make up for at once.
 	paceSlack = 2 * time.Millisecond
 )
 
-// feed moves samples from the store into one session.
-type feed struct {
-	outlet  *outlet
-	session *transport.Session
-	links   []*link
+// delivery moves samples from the store into one session.
+type delivery struct {
+	localWriter *localWriter
+	session     *transport.Session
+	recipients  []*recipient
 
 	read    *Read          // under way
 	queue   []store.Sample // read, and not yet sent
 	queued  int            // the size of queue
 	retryAt time.Time
 
-	sentAt   time.Time // when the last paced sample was due
-	previous store.Sample
-	turn     time.Time // when the next is
-	isHungry bool
+	sentAt     time.Time // when the last paced sample was due
+	previous   store.Sample
+	turn       time.Time // when the next is
+	isRunnable bool
 }
 
 // Read asks for samples from the store.
 type Read struct {
-	Spans []store.Span
-	feed  *feed
+	Spans    []store.Span
+	delivery *delivery
 }
 
-func (f *feed) wake() {
-	if e := f.outlet.topic.engine; !f.isHungry {
-		f.isHungry, e.hungry = true, append(e.hungry, f)
+func (d *delivery) wake() {
+	if e := d.localWriter.topic.engine; !d.isRunnable {
+		d.isRunnable, e.runnable = true, append(e.runnable, d)
 	}
 }
 
-func (f *feed) hasWork() bool {
-	return len(f.queue) > 0 || f.read != nil && !f.retryAt.IsZero() ||
-		f.read == nil && slices.ContainsFunc(f.links, func(l *link) bool { return l.reader.Due(f.outlet.classes) })
+func (d *delivery) hasWork() bool {
+	return len(d.queue) > 0 || d.read != nil && !d.retryAt.IsZero() ||
+		d.read == nil && slices.ContainsFunc(d.recipients, func(l *recipient) bool { return l.reader.Due(d.localWriter.classes) })
 }
 
-// pump runs the feeds that can move, and returns when the engine is next due.
+// pump runs the deliveries that can move, and returns when the engine is next due.
 func (e *Engine) pump(now time.Time) time.Time {
 	for ; len(e.paced) > 0 && !now.Before(e.paced[0].at); e.paced = e.paced[1:] {
-		e.paced[0].feed.wake()
-		e.paced[0].feed = nil
+		e.paced[0].delivery.wake()
+		e.paced[0].delivery = nil
 	}
-	for _, f := range e.hungry {
-		f.isHungry = false
-		f.pump(now)
+	for _, d := range e.runnable {
+		d.isRunnable = false
+		d.pump(now)
 	}
-	clear(e.hungry)
-	e.hungry = e.hungry[:0]
+	clear(e.runnable)
+	e.runnable = e.runnable[:0]
 	if len(e.paced) > 0 && e.paced[0].at.Before(e.tickAt) {
 		return e.paced[0].at
 	}
 	return e.tickAt
 }
 
-// turn is when a paced feed is to be woken.
+// turn is when a paced delivery is to be woken.
 type turn struct {
-	at   time.Time
-	feed *feed
+	at       time.Time
+	delivery *delivery
 }
 
-func (f *feed) wakeAt(at time.Time) {
-	if e := f.outlet.topic.engine; !at.Equal(f.turn) {
+func (d *delivery) wakeAt(at time.Time) {
+	if e := d.localWriter.topic.engine; !at.Equal(d.turn) {
 		i, _ := slices.BinarySearchFunc(e.paced, at, func(t turn, at time.Time) int { return t.at.Compare(at) })
-		f.turn, e.paced = at, slices.Insert(e.paced, i, turn{at, f})
+		d.turn, e.paced = at, slices.Insert(e.paced, i, turn{at, d})
 	}
 }
 
-func (f *feed) pump(now time.Time) {
-	t := f.outlet.topic
+func (d *delivery) pump(now time.Time) {
+	t := d.localWriter.topic
 	e := t.engine
 	if e.draining || e.config.Holds != nil && !e.config.Holds(t.name) {
 		return
@@ -96,7 +96,7 @@ func (f *feed) pump(now time.Time) {
 	// Readers that share a position wait for each other to be seated, or one of
 	// them would be sent what it turns out to have.
 	var readers []*required.Reader
-	for _, l := range f.links {
+	for _, l := range d.recipients {
 		if !l.shookHands() {
 			continue
 		}
@@ -105,35 +105,35 @@ func (f *feed) pump(now time.Time) {
 		}
 		readers = append(readers, l.reader)
 	}
-	room := f.session.Room(now)
+	room := d.session.Room(now)
 	if room == 0 {
 		return
 	}
-	e.stir(now)
-	f.send(now, readers, room)
+	e.noteActivity(now)
+	d.send(now, readers, room)
 	switch {
-	case f.read != nil && !f.retryAt.IsZero() && !now.Before(f.retryAt):
-		f.retryAt = time.Time{}
-		e.reads = append(e.reads, f.read)
-	case f.read == nil && f.queued < readBytes && len(f.queue) < readSamples:
-		if spans := required.Plan(readers, f.outlet.classes, readSamples, readBytes); len(spans) > 0 {
-			f.read, f.retryAt = &Read{Spans: spans, feed: f}, time.Time{}
-			e.reads = append(e.reads, f.read)
+	case d.read != nil && !d.retryAt.IsZero() && !now.Before(d.retryAt):
+		d.retryAt = time.Time{}
+		e.reads = append(e.reads, d.read)
+	case d.read == nil && d.queued < readBytes && len(d.queue) < readSamples:
+		if spans := required.Plan(readers, d.localWriter.classes, readSamples, readBytes); len(spans) > 0 {
+			d.read, d.retryAt = &Read{Spans: spans, delivery: d}, time.Time{}
+			e.reads = append(e.reads, d.read)
 		}
 	}
 }
 
-func (f *feed) dequeue() { f.queue, f.queued = f.queue[1:], f.queued-f.queue[0].Size }
+func (d *delivery) dequeue() { d.queue, d.queued = d.queue[1:], d.queued-d.queue[0].Size }
 
-func (f *feed) send(now time.Time, readers []*required.Reader, room int) {
-	t := f.outlet.topic
-	e, peer := t.engine, f.links[0].remote.Peer
+func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
+	t := d.localWriter.topic
+	e, peer := t.engine, d.recipients[0].remote.Peer
 	daemon, rate := isDaemon(peer), t.held.Policy().CatchUpRate
-	overwrites := slices.ContainsFunc(f.links, func(l *link) bool { return l.remote.Data.QoS.History.Kind != rtps.KeepAll })
+	overwrites := slices.ContainsFunc(d.recipients, func(l *recipient) bool { return l.remote.Data.QoS.History.Kind != rtps.KeepAll })
 	paced := rate != required.Unpaced && (overwrites || rate > 0)
 	var out transport.Outgoing
-	for ; len(f.queue) > 0 && room > 0; f.dequeue() {
-		s := &f.queue[0]
+	for ; len(d.queue) > 0 && room > 0; d.dequeue() {
+		s := &d.queue[0]
 		if !slices.ContainsFunc(readers, func(r *required.Reader) bool { return r.Owes(s.Entry) }) {
 			continue // it has expired or was replaced since it was planned
 		}
@@ -142,21 +142,21 @@ func (f *feed) send(now time.Time, readers []*required.Reader, room int) {
 			if rate > 0 && slices.ContainsFunc(readers, func(r *required.Reader) bool { return r.IsBacklog(s.Entry) }) {
 				pause = time.Duration(float64(time.Second) / rate)
 			} else if overwrites {
-				pause = min(published(&f.previous, s)/2, slowestPace)
+				pause = min(published(&d.previous, s)/2, slowestPace)
 			}
-			due := f.sentAt.Add(pause)
+			due := d.sentAt.Add(pause)
 			if now.Before(due) {
-				f.wakeAt(due)
+				d.wakeAt(due)
 				return
 			}
-			f.sentAt = later(due, now.Add(-paceSlack))
-			f.previous.Entry, f.previous.Timestamp = s.Entry, s.Timestamp
+			d.sentAt = later(due, now.Add(-paceSlack))
+			d.previous.Entry, d.previous.Timestamp = s.Entry, s.Timestamp
 		}
 		e.outgoing(s, peer, daemon, &out)
-		room -= f.session.Send(now, &out)
+		room -= d.session.Send(now, &out)
 	}
-	if len(f.queue) == 0 {
-		f.queue = nil
+	if len(d.queue) == 0 {
+		d.queue = nil
 	}
 }
 
@@ -171,25 +171,25 @@ func published(previous, next *store.Sample) time.Duration {
 
 // ReadDone answers a [Read] with what [store.Store.Read] returned.
 func (e *Engine) ReadDone(now time.Time, read *Read, samples []store.Sample, err error) {
-	f := read.feed
-	if f.read != read {
+	d := read.delivery
+	if d.read != read {
 		return
 	}
 	if err != nil {
-		e.log.Warn("the store cannot be read just now", "topic", f.outlet.topic.name, "cause", err)
-		f.retryAt = now.Add(readRetry)
+		e.log.Warn("the store cannot be read just now", "topic", d.localWriter.topic.name, "cause", err)
+		d.retryAt = now.Add(readRetry)
 		return
 	}
 	e.discardAbsent(read.Spans, samples)
 	for i := range samples {
-		f.queued += samples[i].Size
+		d.queued += samples[i].Size
 	}
-	if f.read = nil; len(f.queue) == 0 {
-		f.queue = samples
+	if d.read = nil; len(d.queue) == 0 {
+		d.queue = samples
 	} else {
-		f.queue = append(f.queue, samples...)
+		d.queue = append(d.queue, samples...)
 	}
-	f.wake()
+	d.wake()
 }
 
 // discardAbsent gives up the samples that the store has left out of its answer.

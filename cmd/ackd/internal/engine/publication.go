@@ -17,73 +17,73 @@ const (
 	maxDeparted  = 256
 )
 
-// source is a writer of another participant.
-type source struct {
+// publication is a writer of another participant.
+type publication struct {
 	topic  *topic
 	remote *transport.Remote
 	class  *class
 	found  time.Time
 	left   time.Time
 
-	writer *required.Writer // nil unless its samples are taken
-	info   required.WriterInfo
-	nodes  *nodeSink
-	mirror *transport.Reader // by which they come
+	writer      *required.Writer // nil unless its samples are taken
+	info        required.WriterInfo
+	nodes       *nodeSink
+	localReader *transport.Reader // by which they come
 }
 
-func (t *topic) source(remote *transport.Remote) *source {
-	if i := slices.IndexFunc(t.sources, func(s *source) bool { return s.remote == remote }); i >= 0 {
-		return t.sources[i]
+func (t *topic) publication(remote *transport.Remote) *publication {
+	if i := slices.IndexFunc(t.publications, func(s *publication) bool { return s.remote == remote }); i >= 0 {
+		return t.publications[i]
 	}
 	return nil
 }
 
-func (t *topic) addSource(now time.Time, remote *transport.Remote) {
-	s := t.source(remote)
+func (t *topic) addPublication(now time.Time, remote *transport.Remote) {
+	s := t.publication(remote)
 	if s == nil {
-		s = &source{topic: t, remote: remote, found: now}
-		t.sources = append(t.sources, s)
+		s = &publication{topic: t, remote: remote, found: now}
+		t.publications = append(t.publications, s)
 	}
 	s.class = classOf(remote.Data, isDaemon(remote.Peer))
 }
 
-func (t *topic) removeSource(now time.Time, remote *transport.Remote) {
-	s := t.source(remote)
+func (t *topic) removePublication(now time.Time, remote *transport.Remote) {
+	s := t.publication(remote)
 	if s.writer != nil {
 		t.departed = append(t.departed[max(0, len(t.departed)+1-maxDeparted):], s)
 		t.engine.log.Info("a writer has left", "topic", t.name, "writer", remote.Data.GUID, "last", int64(s.writer.Position()))
 	}
 	s.release(now)
 	s.left = now
-	t.sources = without(t.sources, s)
+	t.publications = without(t.publications, s)
 }
 
-func (s *source) reconcile(now time.Time) {
+func (s *publication) reconcile(now time.Time) {
 	t := s.topic
 	claim, again := t.claimOn(now, s)
 	t.reconcileAt(again)
 	switch {
 	case claim == taken && t.remember(s.class):
 		s.take(now)
-	case claim == undecided && len(t.mirrors) < maxClasses:
-		s.mirror = t.mirror(now, s.class.writer, false)
-		s.remote.Take(now, s.mirror, nil)
-	case t.name == rtps.ROSDiscoveryTopic && !isDaemon(s.remote.Peer) && (len(t.mirrors) < maxClasses || s.nodes != nil):
+	case claim == undecided && len(t.localReaders) < maxClasses:
+		s.localReader = t.localReader(now, s.class.writer, false)
+		s.remote.Take(now, s.localReader, nil)
+	case t.name == rtps.ROSDiscoveryTopic && !isDaemon(s.remote.Peer) && (len(t.localReaders) < maxClasses || s.nodes != nil):
 		if s.nodes == nil {
 			s.release(now)
-			s.nodes = &nodeSink{source: s}
+			s.nodes = &nodeSink{publication: s}
 		}
-		s.mirror = t.mirror(now, s.class.writer, false)
-		s.remote.Take(now, s.mirror, s.nodes)
+		s.localReader = t.localReader(now, s.class.writer, false)
+		s.remote.Take(now, s.localReader, s.nodes)
 	default:
 		s.release(now)
 	}
 }
 
-func (s *source) take(now time.Time) {
+func (s *publication) take(now time.Time) {
 	t, info := s.topic, s.describe()
-	mirror := t.mirror(now, s.class.writer, s.class.relay)
-	if s.writer != nil && s.info.Class == info.Class && s.info.Lifespan == info.Lifespan && s.mirror == mirror {
+	localReader := t.localReader(now, s.class.writer, s.class.relay)
+	if s.writer != nil && s.info.Class == info.Class && s.info.Lifespan == info.Lifespan && s.localReader == localReader {
 		return
 	}
 	if s.writer == nil {
@@ -91,12 +91,12 @@ func (s *source) take(now time.Time) {
 	} else {
 		s.writer.Leave(now)
 	}
-	s.writer, s.info, s.mirror, s.nodes = t.held.AddWriter(now, info), info, mirror, nil
-	s.remote.Take(now, mirror, sink{s.writer, s})
+	s.writer, s.info, s.localReader, s.nodes = t.held.AddWriter(now, info), info, localReader, nil
+	s.remote.Take(now, localReader, sink{s.writer, s})
 }
 
-func (s *source) release(now time.Time) {
-	if s.mirror == nil {
+func (s *publication) release(now time.Time) {
+	if s.localReader == nil {
 		return
 	}
 	if s.writer != nil {
@@ -106,10 +106,10 @@ func (s *source) release(now time.Time) {
 	if s.writer != nil {
 		s.writer.Leave(now)
 	}
-	s.writer, s.mirror, s.nodes = nil, nil, nil
+	s.writer, s.localReader, s.nodes = nil, nil, nil
 }
 
-func (s *source) describe() required.WriterInfo {
+func (s *publication) describe() required.WriterInfo {
 	participant, data := s.remote.Peer.Data, s.remote.Data
 	finite := func(d time.Duration) time.Duration { return d % rtps.Infinite }
 	info := required.WriterInfo{
@@ -128,18 +128,18 @@ func (s *source) describe() required.WriterInfo {
 // sink passes a writer's samples to the ledger.
 type sink struct {
 	*required.Writer
-	source *source
+	publication *publication
 }
 
 func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
-	t := k.source.topic
+	t := k.publication.topic
 	e := t.engine
 	if t.name == rtps.ROSDiscoveryTopic {
-		e.learnNodes(now, k.source.remote.Peer, sample.Payload)
+		e.learnNodes(now, k.publication.remote.Peer, sample.Payload)
 	}
 	if !t.filling {
 		t.filling, e.storage.filling = true, append(e.storage.filling, t)
-		e.stir(now)
+		e.noteActivity(now)
 	}
 	e.storage.gathered += len(sample.Payload) + gatherOverhead
 	arrival := (*required.Arrival)(sample)
@@ -151,19 +151,19 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 
 // Announce ends the wait for a larger batch: a writer that heartbeats may be blocked.
 func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
-	k.source.topic.engine.storage.gatherUntil = time.Time{}
+	k.publication.topic.engine.storage.gatherUntil = time.Time{}
 	k.Writer.Announce(now, last)
 }
 
 // nodeSink reads the names of ROS 2 nodes, and stores nothing.
 type nodeSink struct {
-	source   *source
-	position rtps.SequenceNumber
+	publication *publication
+	position    rtps.SequenceNumber
 }
 
 func (k *nodeSink) Offer(now time.Time, sample *transport.Sample) bool {
 	k.position = sample.Number
-	k.source.topic.engine.learnNodes(now, k.source.remote.Peer, sample.Payload)
+	k.publication.topic.engine.learnNodes(now, k.publication.remote.Peer, sample.Payload)
 	return true
 }
 

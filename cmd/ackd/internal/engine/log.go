@@ -11,8 +11,8 @@ import (
 // nearlyFull is the fill of a topic at which the operator is warned.
 const nearlyFull = 0.8
 
-// journal is what has been logged of a topic.
-type journal struct {
+// logged is what has been logged of a topic.
+type logged struct {
 	last required.TopicStatus
 	at   time.Time
 	// fillRate is how fast the topic has been filling, in shares a second.
@@ -22,8 +22,8 @@ type journal struct {
 // review logs what has changed in the last second, and forgets what is over. A line
 // for each sample would flood the log.
 func (e *Engine) review(now time.Time) {
-	e.roll = slices.DeleteFunc(e.roll, func(t *topic) bool {
-		t.departed = slices.DeleteFunc(t.departed, func(s *source) bool { return now.Sub(s.left) > keepDeparted })
+	e.topicList = slices.DeleteFunc(e.topicList, func(t *topic) bool {
+		t.departed = slices.DeleteFunc(t.departed, func(s *publication) bool { return now.Sub(s.left) > keepDeparted })
 		if t.unused() && e.ledger.Forget(t.held) {
 			delete(e.topics, t.name)
 			return true
@@ -39,7 +39,7 @@ func (e *Engine) review(now time.Time) {
 }
 
 func (t *topic) logChanges(now time.Time) {
-	j, is := &t.journal, t.held.Totals()
+	j, is := &t.logged, t.held.Totals()
 	was := j.last
 	if j.at.IsZero() && t.engine.started.Equal(now) {
 		was.Lost = is.Lost // from an earlier run
