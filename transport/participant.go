@@ -109,8 +109,24 @@ func (p *Participant) SetLinks(now time.Time, current []Link) {
 			peer.activate(now)
 		}
 	}
-	p.spdp.sequence, p.spdp.rounds = rtps.SequenceNumber(p.nextCount()), 0
-	p.timers.set(&p.spdp.timer, now)
+	p.spdp.sequence = rtps.SequenceNumber(p.nextCount())
+	p.announceNow(now)
+}
+
+// SetPeers replaces the addresses that are asked by unicast.
+func (p *Participant) SetPeers(now time.Time, peers []netip.AddrPort) {
+	if !slices.Equal(p.config.Peers, peers) {
+		p.config.Peers = peers
+		p.announceNow(now)
+	}
+}
+
+// announceNow begins the quick rounds of SPDP again.
+func (p *Participant) announceNow(now time.Time) {
+	if p.identity.started {
+		p.spdp.rounds = 0
+		p.timers.set(&p.spdp.timer, now)
+	}
 }
 
 // SetAllow replaces the list of allowed networks, and parts from peers outside it.

@@ -50,7 +50,7 @@ type Sockets struct {
 type family struct {
 	is4                bool
 	unicast, multicast *socket
-	joined             []Link
+	joined             []int // the indexes of interfaces
 }
 
 // batchConn is what the packet connections of IPv4 and IPv6 have in common.
@@ -58,6 +58,7 @@ type batchConn interface {
 	ReadBatch(messages []ipv4.Message, flags int) (int, error)
 	WriteBatch(messages []ipv4.Message, flags int) (int, error)
 	JoinGroup(ifi *net.Interface, group net.Addr) error
+	LeaveGroup(ifi *net.Interface, group net.Addr) error
 	Close() error
 }
 
@@ -168,17 +169,38 @@ func (s *Sockets) Port() uint16 { return s.port }
 // they change.
 func (s *Sockets) Join(current []Link) {
 	for _, f := range s.families {
-		for _, l := range current {
-			if f.multicast == nil || !l.Multicast || l.Address.Addr().Is4() != f.is4 || slices.Contains(f.joined, l) {
-				continue
-			}
-			for _, group := range discoveryGroups(l.Address.Addr()) {
-				// It fails if the group is joined already, or the interface is gone again.
-				_ = f.multicast.JoinGroup(&net.Interface{Index: l.Interface}, &net.UDPAddr{IP: group.AsSlice()})
+		if f.multicast != nil {
+			f.join(current)
+		}
+	}
+}
+
+// join also leaves the groups on interfaces that have gone. The kernel keeps those
+// memberships, and allows a socket only 20.
+func (f *family) join(current []Link) {
+	var wanted []int
+	for _, l := range current {
+		if l.Multicast && l.Address.Addr().Is4() == f.is4 {
+			wanted = append(wanted, l.Interface)
+		}
+	}
+	unspecified := netip.IPv6Unspecified()
+	if f.is4 {
+		unspecified = netip.IPv4Unspecified()
+	}
+	for _, group := range discoveryGroups(unspecified) {
+		address := &net.UDPAddr{IP: group.AsSlice()}
+		for _, index := range f.joined {
+			if !slices.Contains(wanted, index) {
+				_ = f.multicast.LeaveGroup(&net.Interface{Index: index}, address) // it fails if the join did
 			}
 		}
-		f.joined = current
+		for _, index := range wanted {
+			// It fails if the group is joined already, or the interface is gone again.
+			_ = f.multicast.JoinGroup(&net.Interface{Index: index}, address)
+		}
 	}
+	f.joined = wanted
 }
 
 // Serve passes on batches of datagrams until the sockets are closed. handle is
