@@ -11,7 +11,7 @@ import (
 func TestAbsentRoleGetsEverySampleAfterWriterAndDaemonHaveGone(t *testing.T) {
 	const count, sizes = 12, "--size=10,1000,1400,9000,70000,1000000"
 	kinds := map[string]string{"keyed": "--keys=3", "unkeyed": "--unkeyed"}
-	eachPair(t, func(t *testing.T, vendor pair) {
+	eachPairOldAndCurrent(t, func(t *testing.T, vendor pair) {
 		l := newLab(t)
 		robot, desk := l.Host("robot"), l.Host("desk")
 		ackd := robot.Daemon("--require=logger@*keyed", serveBrokered)

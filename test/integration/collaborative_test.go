@@ -25,7 +25,7 @@ func TestTwoWritersOfOneSourceMakeOneStream(t *testing.T) {
 			return publisher(plant, lab.Cyclone, options...), publisher(plant, lab.FastDDS, options...)
 		}
 		killed, survivor := twins()
-		if vendor == lab.FastDDS {
+		if vendor.Family() == lab.FastDDS {
 			killed, survivor = survivor, killed
 		}
 		killed.Stream()

@@ -14,7 +14,7 @@ var histories = []string{"all", "10"}
 
 func TestRoleReturnsOnAnotherHostWhileOthersGetNoRepeats(t *testing.T) {
 	each(t, histories, func(t *testing.T, history string) {
-		eachPair(t, func(t *testing.T, vendor pair) {
+		eachPairOldAndCurrent(t, func(t *testing.T, vendor pair) {
 			l := newLab(t)
 			robot, old, spare, desk := l.Host("robot"), l.Host("old"), l.Host("spare"), l.Host("desk")
 			ackd := robot.Daemon(requireLogger, requireAudit)
@@ -74,8 +74,11 @@ func TestHistoryThatTheWriterSendsIsNotRepeated(t *testing.T) {
 
 func TestStockRobotGetsWhatItMissedAndNoDoubledStream(t *testing.T) {
 	t.Parallel()
-	t.Run("udp", func(t *testing.T) { eachPair(t, func(t *testing.T, vendor pair) { stockRobot(t, vendor) }) })
+	t.Run("udp", func(t *testing.T) {
+		eachPairOldAndCurrent(t, func(t *testing.T, vendor pair) { stockRobot(t, vendor) })
+	})
 	t.Run("shm", func(t *testing.T) { stockRobot(t, pair{lab.FastDDS, lab.FastDDS}, "--shm") })
+	t.Run("shm3", func(t *testing.T) { stockRobot(t, pair{lab.FastDDS3, lab.FastDDS3}, "--shm") })
 }
 
 func stockRobot(t *testing.T, vendor pair, options ...string) {

@@ -38,7 +38,7 @@ func TestKeepLastDeliversTheLastTwoOfEachKey(t *testing.T) {
 	eachPair(t, func(t *testing.T, vendor pair) {
 		robot := newLab(t).Host("robot")
 		settings := []string{"history: {kind: keep_last, depth: 2}"}
-		if vendor.writer == lab.Cyclone { // Fast DDS sends key hashes when asked
+		if vendor.writer.Family() == lab.Cyclone { // Fast DDS sends key hashes when asked
 			settings = append(settings, keyLayout)
 		}
 		ackd := configured(robot, forLogger, settings...)

@@ -38,10 +38,20 @@ func TestMain(m *testing.M) {
 	if err := flag.Set("test.parallel", "12"); err != nil {
 		panic(err)
 	}
+	flag.Parse()
+	if *onCurrent {
+		vendors = currentVendors
+	}
 	os.Exit(m.Run())
 }
 
-var vendors = []lab.Vendor{lab.Cyclone, lab.FastDDS}
+var onCurrent = flag.Bool("current", false, "run on Cyclone DDS 0.10.5 and Fast DDS 3 the tests that otherwise run on older versions")
+
+// The stacks: Cyclone DDS, then Fast DDS.
+var (
+	vendors        = []lab.Vendor{lab.Cyclone, lab.FastDDS}
+	currentVendors = []lab.Vendor{lab.Cyclone0105, lab.FastDDS3}
+)
 
 // forLogger is the flags of a daemon that holds the topic for one role, on either path.
 var forLogger = []string{requireLogger, serveBrokered}
@@ -67,22 +77,33 @@ func newLab(t *testing.T, options ...lab.Option) *lab.Lab {
 // pair is the vendors of the application's writer and reader.
 type pair struct{ writer, reader lab.Vendor }
 
-func eachPair(t *testing.T, test func(*testing.T, pair)) {
+func crossings(of []lab.Vendor) []pair { return []pair{{of[0], of[1]}, {of[1], of[0]}} }
+
+func allPairs(of []lab.Vendor) []pair {
+	return append(crossings(of), pair{of[0], of[0]}, pair{of[1], of[1]})
+}
+
+func runPairs(t *testing.T, pairs []pair, test func(*testing.T, pair)) {
 	t.Parallel()
-	for _, writer := range vendors {
-		for _, reader := range vendors {
-			t.Run(string(writer)+"-"+string(reader), func(t *testing.T) { test(t, pair{writer, reader}) })
-		}
+	for _, p := range pairs {
+		t.Run(string(p.writer)+"-"+string(p.reader), func(t *testing.T) { test(t, p) })
 	}
+}
+
+func eachPair(t *testing.T, test func(*testing.T, pair)) { runPairs(t, allPairs(vendors), test) }
+
+// eachPairOldAndCurrent is eachPair for the main scenarios, which always run on today's stacks too.
+func eachPairOldAndCurrent(t *testing.T, test func(*testing.T, pair)) {
+	pairs := allPairs(vendors)
+	if !*onCurrent {
+		pairs = append(pairs, crossings(currentVendors)...)
+	}
+	runPairs(t, pairs, test)
 }
 
 // eachCrossing is eachPair in half the time, for a test in which the writer and
 // the reader each deal with ackd, and it does not matter who is on the other side.
-func eachCrossing(t *testing.T, test func(*testing.T, pair)) {
-	t.Parallel()
-	t.Run("cyclone-fastdds", func(t *testing.T) { test(t, pair{lab.Cyclone, lab.FastDDS}) })
-	t.Run("fastdds-cyclone", func(t *testing.T) { test(t, pair{lab.FastDDS, lab.Cyclone}) })
-}
+func eachCrossing(t *testing.T, test func(*testing.T, pair)) { runPairs(t, crossings(vendors), test) }
 
 // path is how a reader is served.
 type path string

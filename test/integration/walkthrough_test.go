@@ -25,7 +25,7 @@ func TestWalkThroughWorksAsWritten(t *testing.T) {
 	work := l.TempDir()
 	script := "set -e; cd " + work + "; ln -s " + lab.Ackd(t) + " ackd\n"
 	for _, vendor := range vendors {
-		script += "ln -s " + lab.PeerBinary(t, vendor) + " peer-" + string(vendor) + "\n"
+		script += "ln -s " + lab.PeerBinary(t, vendor) + " peer-" + string(vendor.Family()) + "\n"
 	}
 	script += "trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n"
 	var want []string

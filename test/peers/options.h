@@ -1,4 +1,4 @@
-/* The command line that both peers share. README.md describes it. */
+/* The command line that all the peers share. README.md describes it. */
 #include <getopt.h>
 #include <inttypes.h>
 #include <stdbool.h>
@@ -14,6 +14,7 @@
 
 static struct {
   bool pub, reliable, by_source, exclusive, unkeyed, shm, ipv6, localhost, dispose, quiet, commands, every_qos, batch;
+  bool churn, even;
   int durability; /* 0 volatile, 1 transient-local, 2 transient, 3 persistent */
   uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics;
   uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms;
@@ -64,7 +65,8 @@ static void parse(int argc, char **argv) {
       {"liveliness", 1, 0, 'v'}, {"exclusive", 0, 0, 'E'},    {"strength", 1, 0, 'g'},  {"lifespan", 1, 0, 'F'},
       {"salt", 1, 0, 'a'},       {"limit", 1, 0, 'm'},        {"heartbeat", 1, 0, 'H'}, {"node", 1, 0, 'n'},
       {"ipv6", 0, 0, '6'},       {"localhost", 0, 0, 'O'},    {"commands", 0, 0, 'C'},  {"participant-data", 1, 0, 'A'},
-      {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'},
+      {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'}, {"churn", 0, 0, 'N'},
+      {"even", 0, 0, 'V'},
       {0, 0, 0, 0}};
   if (argc < 2 || argv[1][0] == '-') {
     fprintf(stderr, "usage: %s pub|sub", argv[0]);
@@ -105,6 +107,8 @@ static void parse(int argc, char **argv) {
     case 'O': opt.localhost = true; break;
     case 'Q': opt.every_qos = true; break;
     case 'B': opt.batch = true; break;
+    case 'N': opt.churn = true; break;
+    case 'V': opt.even = true; break;
     case 'I': opt.idle_topics = number(optarg, 0, 10000); break;
     case 'C': opt.commands = true; break;
     case 'c': opt.count = number(optarg, 0, UINT32_MAX); break;

@@ -34,20 +34,6 @@ func ackdBinary(tb T, race bool) string {
 	return path
 }
 
-// PeerBinary returns the path of a vendor's test peer.
-func PeerBinary(tb T, vendor Vendor) string {
-	tb.Helper()
-	NeedTools(tb, "idlc", "cc", "c++")
-	if _, err := os.Stat("/usr/include/fastdds"); err != nil {
-		Unavailable(tb, "needs the Fast DDS headers; test/run installs them")
-	}
-	dir, err := buildPeers()
-	if err != nil {
-		tb.Fatalf("%v", err)
-	}
-	return filepath.Join(dir, "peer-"+string(vendor))
-}
-
 // ackdBuilds is the builds with and without the race detector.
 var ackdBuilds = map[bool]func() (string, error){
 	true:  sync.OnceValues(func() (string, error) { return buildAckd(true) }),
@@ -80,31 +66,6 @@ func noteSources() error {
 		return nil
 	})
 }
-
-var buildPeers = sync.OnceValues(func() (string, error) {
-	sources, err := filepath.Glob(filepath.Join(Root(), "test", "peers", "*"))
-	if err != nil {
-		return "", err
-	}
-	digest := sha256.New()
-	for _, source := range sources {
-		content, err := os.ReadFile(source)
-		if err != nil {
-			return "", err
-		}
-		digest.Write(content)
-	}
-	return inCache(fmt.Sprintf("peers-%.6x", digest.Sum(nil)), func(dir string) error {
-		stamp := filepath.Join(dir, "built")
-		if _, err := os.Stat(stamp); err == nil {
-			return nil
-		}
-		if err := runBuild("test/peers/build.sh", dir); err != nil {
-			return err
-		}
-		return os.WriteFile(stamp, nil, 0o644)
-	})
-})
 
 // inCache runs build on a folder of the user's cache, under a lock that keeps
 // other test binaries out, and returns the folder.

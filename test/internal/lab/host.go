@@ -84,7 +84,7 @@ func (h *Host) Command(name string, args ...string) *exec.Cmd {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "ROS_") && !strings.HasPrefix(variable, "CYCLONEDDS_") &&
-			!strings.HasPrefix(variable, "FASTRTPS_") {
+			!strings.HasPrefix(variable, "FASTRTPS_") && !strings.HasPrefix(variable, "FASTDDS_") {
 			cmd.Env = append(cmd.Env, variable)
 		}
 	}

@@ -14,7 +14,7 @@ import (
 // the lab, that they may.
 
 func TestPeersObeyTheirCommands(t *testing.T) {
-	for _, vendor := range []lab.Vendor{lab.Cyclone, lab.FastDDS} {
+	for _, vendor := range []lab.Vendor{lab.Cyclone, lab.FastDDS, lab.Cyclone0105, lab.FastDDS3} {
 		t.Run(string(vendor), func(t *testing.T) {
 			t.Parallel()
 			l := lab.New(t)
@@ -47,6 +47,39 @@ func TestPeersObeyTheirCommands(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestOddPeersAreOdd(t *testing.T) {
+	t.Run("filter", func(t *testing.T) {
+		t.Parallel()
+		l := lab.New(t)
+		writer, sub := l.Host("pub").Publisher(lab.FastDDS3, "--even", "--heartbeat=100"), l.Host("sub").Subscriber(lab.FastDDS, "--even")
+		writer.Meet(sub)
+		writer.Write(6)
+		sub.AwaitSamples(lab.Numbers{6})
+		if got := sub.Got(); !slices.Equal(got, lab.Numbers{2, 4, 6}) {
+			t.Errorf("the filter passed %v", got)
+		}
+	})
+	t.Run("churn", func(t *testing.T) {
+		t.Parallel()
+		l := lab.New(t)
+		writer, sub := l.Host("pub").Publisher(lab.Cyclone, "--churn"), l.Host("sub").Subscriber(lab.Cyclone)
+		writer.Meet(sub)
+		writer.Write(3)
+		sub.AwaitEvent(lab.Matched, 4)
+	})
+	t.Run("type", func(t *testing.T) {
+		t.Parallel()
+		l := lab.New(t)
+		writer, sub := l.Host("pub").Publisher(lab.Cyclone.With(lab.Wide), "--keys=2"), l.Host("sub").Subscriber(lab.Cyclone0105.With(lab.Wide))
+		writer.Meet(sub)
+		writer.Write(2)
+		sub.AwaitSamples(lab.Span(1, 2))
+		if ids := sub.Samples().IDs(); !slices.Contains(ids, 0) || !slices.Contains(ids, 1) {
+			t.Errorf("the keys are %v, want 0 and 1", ids)
+		}
+	})
 }
 
 func TestFaultsDropWhatTheyShould(t *testing.T) {

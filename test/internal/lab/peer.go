@@ -10,15 +10,6 @@ import (
 	"time"
 )
 
-// Vendor is a DDS implementation.
-type Vendor string
-
-// The vendors for which there is a peer.
-const (
-	Cyclone Vendor = "cyclone"
-	FastDDS Vendor = "fastdds"
-)
-
 // Peer is a real DDS application. test/peers/README.md lists its options.
 type Peer struct {
 	*Process
