@@ -126,6 +126,9 @@ func (s *Session) Room(now time.Time) int {
 	return max(0, s.window.size-s.queued)
 }
 
+// Unacknowledged counts the samples that are sent, and that some reader may still lack.
+func (s *Session) Unacknowledged() int { return len(s.history) }
+
 // Awaits reports whether any sample is not yet acknowledged.
 func (s *Session) Awaits() bool { return len(s.history) > 0 }
 

@@ -113,6 +113,8 @@ type Member struct {
 	Reader struct {
 		GUID GUID `json:"guid"`
 	} `json:"reader"`
+	Pace      float64 `json:"pace"`
+	CatchUpIn float64 `json:"catch_up_in"`
 }
 
 // Lag is how many samples a reader lacks, and the age of the oldest.

@@ -7,7 +7,6 @@ import (
 	"ackd/ack"
 	"ackd/required"
 	"ackd/required/store"
-	"ackd/rtps"
 	"ackd/transport"
 )
 
@@ -16,10 +15,6 @@ const (
 	readSamples, readBytes = 2048, 1 << 20
 	// readRetry is how long after a failed read the next is tried.
 	readRetry = 250 * time.Millisecond
-	// slowestPace is the longest pause in a paced backlog: 100 samples a second.
-	slowestPace = 10 * time.Millisecond
-	// paceSlack is how much lateness a paced delivery may make up for at once.
-	paceSlack = 2 * time.Millisecond
 )
 
 // delivery moves samples from the store into one session.
@@ -33,9 +28,7 @@ type delivery struct {
 	queued  int            // the size of queue
 	retryAt time.Time
 
-	sentAt     time.Time // when the last paced sample was due
-	previous   store.Sample
-	turn       time.Time // when the next is
+	pacing     pacing
 	isRunnable bool
 }
 
@@ -72,19 +65,6 @@ func (e *Engine) pump(now time.Time) time.Time {
 		return e.paced[0].at
 	}
 	return e.tickAt
-}
-
-// turn is when a paced delivery is to be woken.
-type turn struct {
-	at       time.Time
-	delivery *delivery
-}
-
-func (d *delivery) wakeAt(at time.Time) {
-	if e := d.localWriter.topic.engine; !at.Equal(d.turn) {
-		i, _ := slices.BinarySearchFunc(e.paced, at, func(t turn, at time.Time) int { return t.at.Compare(at) })
-		d.turn, e.paced = at, slices.Insert(e.paced, i, turn{at, d})
-	}
 }
 
 func (d *delivery) pump(now time.Time) {
@@ -128,29 +108,18 @@ func (d *delivery) dequeue() { d.queue, d.queued = d.queue[1:], d.queued-d.queue
 func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
 	t := d.localWriter.topic
 	e, peer := t.engine, d.recipients[0].remote.Peer
-	daemon, rate := isDaemon(peer), t.held.Policy().CatchUpRate
-	overwrites := slices.ContainsFunc(d.recipients, func(l *recipient) bool { return l.remote.Data.QoS.History.Kind != rtps.KeepAll })
-	paced := rate != required.Unpaced && (overwrites || rate > 0)
+	daemon := isDaemon(peer)
+	if len(d.queue) > 0 {
+		d.updatePace(now)
+	}
 	var out transport.Outgoing
 	for ; len(d.queue) > 0 && room > 0; d.dequeue() {
 		s := &d.queue[0]
 		if !slices.ContainsFunc(readers, func(r *required.Reader) bool { return r.Owes(s.Entry) }) {
 			continue // it has expired or was replaced since it was planned
 		}
-		if paced {
-			var pause time.Duration
-			if rate > 0 && slices.ContainsFunc(readers, func(r *required.Reader) bool { return r.IsBacklog(s.Entry) }) {
-				pause = time.Duration(float64(time.Second) / rate)
-			} else if overwrites {
-				pause = min(published(&d.previous, s)/2, slowestPace)
-			}
-			due := d.sentAt.Add(pause)
-			if now.Before(due) {
-				d.wakeAt(due)
-				return
-			}
-			d.sentAt = later(due, now.Add(-paceSlack))
-			d.previous.Entry, d.previous.Timestamp = s.Entry, s.Timestamp
+		if !d.admit(now, s) {
+			return
 		}
 		e.outgoing(s, peer, daemon, &out)
 		room -= d.session.Send(now, &out)
@@ -158,15 +127,6 @@ func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
 	if len(d.queue) == 0 {
 		d.queue = nil
 	}
-}
-
-// published returns the time between two samples at their source, if that is known,
-// and otherwise between their arrivals.
-func published(previous, next *store.Sample) time.Duration {
-	if previous.Stream == next.Stream && previous.Timestamp.Valid() && next.Timestamp.Valid() {
-		return max(0, next.Timestamp.Time().Sub(previous.Timestamp.Time()))
-	}
-	return max(0, time.Duration(next.Received-previous.Received))
 }
 
 // ReadDone answers a [Read] with what [store.Store.Read] returned.

@@ -146,7 +146,7 @@ func (f *findings) ofReader(sub *subscription) {
 			fmt.Sprintf("reader %s may be KEEP_LAST, and Fast DDS then discards a held sample that is older than a full history", label), brokeredAdvice)
 	case keepsLast:
 		f.add(subject, report.ReaderMayDiscard, report.Note,
-			fmt.Sprintf("reader %s does not announce KEEP_ALL, so its backlog is paced, and can still overwrite itself", label),
+			fmt.Sprintf("reader %s does not announce KEEP_ALL, so it is paced, and overwrites samples if it takes less than twice the topic's rate", label),
 			"make the reader KEEP_ALL, or set catch_up_rate to what its application takes")
 	}
 	for _, s := range t.publications {

@@ -17,6 +17,8 @@ type logged struct {
 	at   time.Time
 	// fillRate is how fast the topic has been filling, in shares a second.
 	fillRate float64
+	// acceptRate is how many samples it has been taking in a second.
+	acceptRate float64
 }
 
 // review logs what has changed in the last second, and forgets what is over. A line
@@ -45,6 +47,7 @@ func (t *topic) logChanges(now time.Time) {
 		was.Lost = is.Lost // from an earlier run
 	} else if !j.at.IsZero() {
 		j.fillRate += ((is.Fill-was.Fill)/now.Sub(j.at).Seconds() - j.fillRate) / 4
+		j.acceptRate += (float64(is.Accepted-was.Accepted)/now.Sub(j.at).Seconds() - j.acceptRate) / 2
 	}
 	j.last, j.at = is, now
 	log := t.engine.log

@@ -126,6 +126,7 @@ func (t *topic) reportRole(role *required.RoleStatus) report.Role {
 		if member.State == report.Live {
 			out.Present++
 		}
+		t.reportPace(&member)
 		out.Members = append(out.Members, member)
 	}
 	return out

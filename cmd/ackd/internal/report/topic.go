@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -132,6 +133,10 @@ type Member struct {
 	// Backlog is what it lacked when it came, and CaughtUp how much of that it now has.
 	Backlog  int64 `json:"backlog,omitempty"`
 	CaughtUp int64 `json:"caught_up,omitempty"`
+	// Pace is the samples a second that it is held to, while some wait for their turn.
+	Pace float64 `json:"pace,omitempty"`
+	// CatchUpIn is the seconds until it lacks nothing, if its pace is above the topic's rate.
+	CatchUpIn float64 `json:"catch_up_in,omitempty"`
 }
 
 func writeTopics(w io.Writer, topics []Topic) {
@@ -146,7 +151,7 @@ func writeTopics(w io.Writer, topics []Topic) {
 		for _, role := range t.Roles {
 			_, _ = fmt.Fprintf(table, "  role %s: %d of %d present, %s\n", Safe(role.Name), role.Present, role.Quorum, role.summary())
 			for _, m := range role.Members {
-				_, _ = fmt.Fprintf(table, "    %s\t%s\t%s\tlacks %d\n", Safe(m.Name), m.State, m.Path, m.Lag.Samples)
+				_, _ = fmt.Fprintf(table, "    %s\t%s\t%s\tlacks %d%s\n", Safe(m.Name), m.State, m.Path, m.Lag.Samples, m.PaceText())
 			}
 		}
 		_, _ = fmt.Fprintln(table)
@@ -176,4 +181,16 @@ func (r Role) summary() string {
 	}
 	age := time.Duration(r.OldestAge * float64(time.Second)).Round(time.Second)
 	return fmt.Sprintf("%d owed, the oldest for %s", r.Held, age)
+}
+
+// PaceText is a clause on the member's pace and the time left, or "" if it is not paced.
+func (m Member) PaceText() string {
+	switch {
+	case m.Pace == 0:
+		return ""
+	case m.CatchUpIn == 0:
+		return fmt.Sprintf(", paced at %.0f a second, which is not above the topic's rate", m.Pace)
+	}
+	left := time.Duration(math.Ceil(min(m.CatchUpIn, math.MaxInt32))) * time.Second
+	return fmt.Sprintf(", paced at %.0f a second, %s left", m.Pace, left)
 }

@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"ackd/cmd/ackd/internal/pace"
+	"ackd/cmd/ackd/internal/report"
+	"ackd/required"
+	"ackd/required/store"
+	"ackd/rtps"
+)
+
+// pacing is a delivery's pacer, and what the engine remembers in order to feed it.
+type pacing struct {
+	pace.Pacer
+	previous store.Sample        // the last that was sent, without its payload
+	written  rtps.SequenceNumber // by the publishers that send to the readers themselves
+	turn     time.Time           // when the delivery is to be woken
+}
+
+// updatePace tells the pacer how the delivery's readers stand now. They share one
+// position, so the one with the shortest history decides.
+func (d *delivery) updatePace(now time.Time) {
+	t, p := d.localWriter.topic, &d.pacing
+	rate := t.held.Policy().CatchUpRate
+	if p.Reader = (pace.Reader{}); rate == required.Unpaced {
+		return
+	}
+	p.Rate = rate
+	var written rtps.SequenceNumber
+	for _, r := range d.recipients {
+		depth := r.overwritesAfter()
+		if depth == 0 {
+			continue
+		}
+		if p.Depth == 0 || depth < p.Depth {
+			p.Depth = depth
+		}
+		p.Subscribed = later(p.Subscribed, r.found)
+		written = max(written, r.writtenDirectly())
+	}
+	p.Direct = written > 0
+	p.Acknowledged(now, d.session.Unacknowledged())
+	p.Yield(now, int(written-p.written))
+	p.written = written
+}
+
+// overwritesAfter returns the depth of the reader's history, or zero if nothing that
+// it is sent can push out what it should get. Fast DDS 2.9 announces no history, and
+// Cyclone DDS leaves out the default, so that silence is taken for KEEP_LAST 1.
+func (s *subscription) overwritesAfter() int {
+	history := s.remote.Data.QoS.History
+	if history.Kind == rtps.KeepAll {
+		return 0
+	}
+	// A depth is that of each instance. A late joiner with room for all that is
+	// latched of each gets thousands of them at once, as from a live writer.
+	latched := s.topic.held.Policy().Durability.WriterDepth
+	if len(s.roles) == 0 && s.who.GUID.Entity.Keyed() && latched > 0 && latched <= history.Depth && !s.topic.logged.last.KeptWhole {
+		return 0
+	}
+	return history.Depth
+}
+
+// writtenDirectly counts the samples of the publishers that send to the reader themselves.
+func (s *subscription) writtenDirectly() (written rtps.SequenceNumber) {
+	for _, pub := range s.topic.publications {
+		if pub.writer != nil && s.pathFrom(pub.class) == required.Direct {
+			written += pub.writer.Position()
+		}
+	}
+	return written
+}
+
+// admit reports whether a sample may be sent now. If not, the delivery is woken at
+// its turn, or by the next acknowledgment.
+func (d *delivery) admit(now time.Time, s *store.Sample) bool {
+	p := &d.pacing
+	if !p.Paced() {
+		return true
+	}
+	ok, retry := p.Admit(now, publishedApart(&p.previous, s))
+	if ok {
+		p.previous.Entry, p.previous.Timestamp = s.Entry, s.Timestamp
+	} else if !retry.IsZero() {
+		d.wakeAt(retry)
+	}
+	return ok
+}
+
+// publishedApart returns the time from one sample to the next at their source, if that
+// is known, and otherwise between their arrivals. Samples between the two, which the
+// reader does not need, share that time.
+func publishedApart(previous, next *store.Sample) time.Duration {
+	if previous.Stream != next.Stream || !previous.Timestamp.Valid() || !next.Timestamp.Valid() {
+		return time.Duration(next.Received - previous.Received).Abs()
+	}
+	steps := time.Duration(next.Number - previous.Number).Abs()
+	return next.Timestamp.Time().Sub(previous.Timestamp.Time()).Abs() / max(steps, 1)
+}
+
+// turn is when a paced delivery is to be woken.
+type turn struct {
+	at       time.Time
+	delivery *delivery
+}
+
+func (d *delivery) wakeAt(at time.Time) {
+	if e := d.localWriter.topic.engine; !at.Equal(d.pacing.turn) {
+		i, _ := slices.BinarySearchFunc(e.paced, at, func(t turn, at time.Time) int { return t.at.Compare(at) })
+		d.pacing.turn, e.paced = at, slices.Insert(e.paced, i, turn{at, d})
+	}
+}
+
+// reportPace says how fast a member that has samples waiting for their turn is
+// served, and when it will have caught up with the publishers.
+func (t *topic) reportPace(m *report.Member) {
+	sub := t.subscription(m.Reader.GUID)
+	if sub == nil || m.State != report.Live {
+		return
+	}
+	for _, r := range sub.recipients {
+		if len(r.delivery.queue) > 0 {
+			m.Pace = max(m.Pace, r.delivery.pacing.Pace())
+		}
+	}
+	if gain := m.Pace - t.logged.acceptRate; m.Pace > 0 && gain > 0 {
+		m.CatchUpIn = float64(m.Lag.Samples) / gain
+	}
+}
