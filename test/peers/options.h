@@ -17,7 +17,7 @@ static struct {
   bool churn, even;
   int durability; /* 0 volatile, 1 transient-local, 2 transient, 3 persistent */
   uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics;
-  uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms;
+  uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms, spin_after_ms;
   uint32_t count, first, keys, salt, wait_readers, expect, sizes[MAX_SIZES], nsizes, nuser_data;
   double rate, linger, timeout;
   const char *topic, *partition, *participant_data, *node, *user_data[MAX_ENDPOINTS];
@@ -66,7 +66,7 @@ static void parse(int argc, char **argv) {
       {"salt", 1, 0, 'a'},       {"limit", 1, 0, 'm'},        {"heartbeat", 1, 0, 'H'}, {"node", 1, 0, 'n'},
       {"ipv6", 0, 0, '6'},       {"localhost", 0, 0, 'O'},    {"commands", 0, 0, 'C'},  {"participant-data", 1, 0, 'A'},
       {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'}, {"churn", 0, 0, 'N'},
-      {"even", 0, 0, 'V'},
+      {"even", 0, 0, 'V'},       {"spin-after", 1, 0, 'W'},
       {0, 0, 0, 0}};
   if (argc < 2 || argv[1][0] == '-') {
     fprintf(stderr, "usage: %s pub|sub", argv[0]);
@@ -97,6 +97,7 @@ static void parse(int argc, char **argv) {
     case 'F': opt.lifespan_ms = number(optarg, 0, INT32_MAX); break;
     case 'l': opt.lease_ms = number(optarg, 0, INT32_MAX); break;
     case 'H': opt.heartbeat_ms = number(optarg, 0, INT32_MAX); break;
+    case 'W': opt.spin_after_ms = number(optarg, 0, INT32_MAX); break;
     case 'P': opt.poll_ms = number(optarg, 0, INT32_MAX); break;
     case 'E': opt.exclusive = true; break;
     case 'g': opt.strength = number(optarg, 0, INT32_MAX); break;

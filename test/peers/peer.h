@@ -122,6 +122,9 @@ static void obey(char *line) {
     end_instance(DISPOSE, number(argument, 0, UINT32_MAX));
   } else if (opt.pub && !strcmp(line, "unregister")) {
     end_instance(UNREGISTER, number(argument, 0, UINT32_MAX));
+  } else if (opt.poll_ms && !strcmp(line, "stall")) {
+    work.due = now(CLOCK_MONOTONIC) + HOUR_MS / 1e3;
+    emit("paused", 0, "\"wrote\":0");
   } else if (!opt.pub && !strcmp(line, "open")) {
     open_endpoint(argument);
   } else if (!opt.pub && !strcmp(line, "close")) {
@@ -185,7 +188,8 @@ static bool publish(void) {
 }
 
 static bool subscribe(void) {
-  double start = work.due = now(CLOCK_MONOTONIC);
+  double start = now(CLOCK_MONOTONIC);
+  work.due = start + opt.spin_after_ms / 1e3;
   while (!stopping && !(opt.expect && reached(&tally.unique, opt.expect))) {
     if (timed_out(start)) return !opt.expect;
     idle(opt.poll_ms ? until(work.due) : opt.expect ? TICK : 10 * TICK);

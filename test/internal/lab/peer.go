@@ -223,6 +223,12 @@ func (s *Subscriber) AwaitSamples(want Numbers) {
 	})
 }
 
+// Stall has a subscriber with --poll take no more samples. Its stack goes on acknowledging.
+func (s *Subscriber) Stall() {
+	s.lab.tb.Helper()
+	s.command(Paused, "stall")()
+}
+
 // Open makes one more reader in the process, and returns its "ready" event.
 func (s *Subscriber) Open(userData string) Event {
 	s.lab.tb.Helper()
