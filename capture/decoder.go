@@ -9,6 +9,7 @@ import (
 
 const (
 	udpHeaderLen   = 8
+	maxUDPLength   = 1<<16 - 1
 	vxlanHeaderLen = 8
 	maxTunnels     = 4
 
@@ -106,16 +107,20 @@ func (d *Decoder) decodeUDP(p *packet) bool {
 		}
 		return d.decodeEthernet(d.vxlan.Payload)
 	}
+	if len(payload) < length && len(payload) < vxlanHeaderLen && d.atVXLANPort() {
+		return d.malformed() // it may be a tunnel
+	}
+	return d.yield(p, uint16(d.udp.SrcPort), uint16(d.udp.DstPort), payload, length)
+}
+
+// yield sets d.datagram. Its payload had length bytes on the wire.
+func (d *Decoder) yield(p *packet, srcPort, dstPort uint16, payload []byte, length int) bool {
 	if len(payload) < length {
-		if d.atVXLANPort() && len(payload) < vxlanHeaderLen {
-			return d.malformed() // it may be a tunnel
-		}
 		d.noteSnap()
 	}
 	out := &d.datagram
 	out.Time, out.Frame = d.frame.Time, d.stats.Frames
-	out.Source = netip.AddrPortFrom(p.src, uint16(d.udp.SrcPort))
-	out.Destination = netip.AddrPortFrom(p.dst, uint16(d.udp.DstPort))
+	out.Source, out.Destination = netip.AddrPortFrom(p.src, srcPort), netip.AddrPortFrom(p.dst, dstPort)
 	out.Payload, out.Length = payload, length
 	out.Interface, out.Direction = d.frame.Interface, d.direction
 	return true

@@ -6,6 +6,8 @@
 // [Writer] saves frames or datagrams as pcapng. Reading and decoding allocate
 // nothing per frame: each result is a view that lasts until the next call.
 //
+// Start reading at reader.go for files, and at decoder.go for frames.
+//
 // A flawed capture still yields what it holds. The flaws are collected as
 // [Warning] values, and only input that cannot be read at all is an error.
 //

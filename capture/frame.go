@@ -11,14 +11,15 @@ type LinkType uint16
 
 // The link types that a [Decoder] understands.
 const (
-	LinkNull      LinkType = 0   // BSD, macOS and Windows loopback
-	LinkEthernet  LinkType = 1   // also Linux loopback
-	LinkRaw       LinkType = 101 // IPv4 or IPv6 with no link header: tun, WireGuard
-	LinkLoop      LinkType = 108 // OpenBSD loopback
-	LinkLinuxSLL  LinkType = 113 // Linux cooked capture: tcpdump -i any
-	LinkIPv4      LinkType = 228 // IPv4 with no link header
-	LinkIPv6      LinkType = 229 // IPv6 with no link header
-	LinkLinuxSLL2 LinkType = 276 // Linux cooked capture, version 2
+	LinkNull        LinkType = 0   // BSD, macOS and Windows loopback
+	LinkEthernet    LinkType = 1   // also Linux loopback
+	LinkRaw         LinkType = 101 // IPv4 or IPv6 with no link header: tun, WireGuard
+	LinkLoop        LinkType = 108 // OpenBSD loopback
+	LinkLinuxSLL    LinkType = 113 // Linux cooked capture: tcpdump -i any
+	LinkIPv4        LinkType = 228 // IPv4 with no link header
+	LinkIPv6        LinkType = 229 // IPv6 with no link header
+	LinkExportedPDU LinkType = 252 // Wireshark's "Export PDUs to File", at Ethernet, IP, UDP or RTPS
+	LinkLinuxSLL2   LinkType = 276 // Linux cooked capture, version 2
 
 	// Some tools write their system's own number for raw IP.
 	linkRawLinux   LinkType = 12

@@ -37,10 +37,17 @@ func (d *Decoder) decodeLink(link LinkType, data []byte) bool {
 			return d.decodeIPv6(data)
 		}
 		return d.decodeIPv4(data)
+	case LinkExportedPDU:
+		return d.decodeExported(data)
 	default:
-		d.warnings.add(Warning{Kind: UnknownLink, Count: 1, Frame: d.stats.Frames, Time: d.frame.Time, Link: link})
-		return false
+		return d.unknownLink(link)
 	}
+}
+
+// unknownLink counts a frame that is skipped for its type, and returns false.
+func (d *Decoder) unknownLink(link LinkType) bool {
+	d.warnings.add(Warning{Kind: UnknownLink, Count: 1, Frame: d.stats.Frames, Time: d.frame.Time, Link: link})
+	return false
 }
 
 func (d *Decoder) decodeEthernet(data []byte) bool {

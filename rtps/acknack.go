@@ -12,8 +12,8 @@ type AckNack struct {
 	Final bool
 }
 
-// AckNack decodes an ACKNACK, or an ACKNACK_BATCH, whose numbers are those of
-// batches.
+// AckNack decodes an ACKNACK, or an ACKNACK_BATCH or ACKNACK_SESSION, whose numbers
+// are those of batches or of a session.
 func (d *Decoder) AckNack() (AckNack, error) {
 	c := d.cursor()
 	m := AckNack{Reader: c.entity(), Writer: c.entity(), Final: d.flags&flagFinal != 0}
@@ -23,8 +23,8 @@ func (d *Decoder) AckNack() (AckNack, error) {
 	}
 	m.Count = Count(c.u32())
 	valid := m.Set.Base.valid() || m.Set.Base == 0 && m.Set.Len() == 0
-	if d.kind == KindAckNackBatch {
-		return m, d.check(KindAckNackBatch, &c, valid)
+	if d.kind == KindAckNackBatch || d.kind == KindAckNackSession {
+		return m, d.check(d.kind, &c, valid)
 	}
 	return m, d.check(KindAckNack, &c, valid)
 }

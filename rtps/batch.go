@@ -113,10 +113,15 @@ type HeartbeatBatch struct {
 	FirstSample, LastSample SequenceNumber
 }
 
-// HeartbeatBatch decodes a HEARTBEAT_BATCH.
+// HeartbeatBatch decodes a HEARTBEAT_BATCH. It also decodes a HEARTBEAT_SESSION,
+// which has the numbers of a session in place of those of batches: see [DataSession].
 func (d *Decoder) HeartbeatBatch() (HeartbeatBatch, error) {
 	c := d.cursor()
 	m := HeartbeatBatch{d.heartbeatRange(&c), c.sequence(), c.sequence()}
 	m.Count = Count(c.u32())
-	return m, d.check(KindHeartbeatBatch, &c, validRange(m.First, m.Last) && validRange(m.FirstSample, m.LastSample))
+	kind := KindHeartbeatBatch
+	if d.kind == KindHeartbeatSession {
+		kind = d.kind
+	}
+	return m, d.check(kind, &c, validRange(m.First, m.Last) && validRange(m.FirstSample, m.LastSample))
 }

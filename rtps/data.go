@@ -34,14 +34,41 @@ func (d *Decoder) Data() (m Data, err error) {
 	if err := d.check(KindData, &c, m.Sequence.valid()); err != nil {
 		return m, err
 	}
+	err = d.content(&c, inlineQoSAt, &m)
+	return m, err
+}
+
+// content reads the inline QoS and the payload of a DATA or a DATA_SESSION.
+func (d *Decoder) content(c *cursor, inlineQoSAt int, m *Data) error {
 	if d.flags&(flagData|flagKey) == flagData|flagKey {
-		return m, errDataAndKey
+		return errDataAndKey
 	}
 	m.Key, m.Truncated = d.flags&flagKey != 0, d.missing > 0
-	err = d.inlineQoS(&c, inlineQoSAt, &m.InlineQoS)
+	err := d.inlineQoS(c, inlineQoSAt, &m.InlineQoS)
 	if d.flags&(flagData|flagKey) != 0 {
 		m.Payload = c.rest()
 	}
+	return err
+}
+
+// A DataSession carries a sample of a Connext multi-channel writer. Each channel
+// is a session with sequence numbers of its own, which its readers acknowledge.
+type DataSession struct {
+	// Data has the sample's number in its session.
+	Data Data
+	// Virtual is its number among all of the writer's samples.
+	Virtual SequenceNumber
+}
+
+// DataSession decodes a DATA_SESSION.
+func (d *Decoder) DataSession() (m DataSession, err error) {
+	c := d.cursor()
+	inlineQoSAt := c.dataPreamble()
+	m.Data.Reader, m.Data.Writer, m.Data.Sequence, m.Virtual = c.entity(), c.entity(), c.sequence(), c.sequence()
+	if err := d.check(KindDataSession, &c, m.Data.Sequence.valid() && m.Virtual.valid()); err != nil {
+		return m, err
+	}
+	err = d.content(&c, inlineQoSAt, &m.Data)
 	return m, err
 }
 

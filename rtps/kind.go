@@ -30,9 +30,12 @@ const (
 // Connext's submessages, known only under RTI's vendor ids. Virtual heartbeats
 // are also known under [VendorUnknown].
 const (
+	KindDataSession      Kind = 0x14
 	KindAckNackBatch     Kind = 0x17
 	KindDataBatch        Kind = 0x18
 	KindHeartbeatBatch   Kind = 0x19
+	KindAckNackSession   Kind = 0x1a
+	KindHeartbeatSession Kind = 0x1b
 	KindAppAck           Kind = 0x1c
 	KindAppAckConf       Kind = 0x1d
 	KindVirtualHeartbeat Kind = 0x1e
@@ -65,6 +68,9 @@ var kindNames = [256]string{
 	KindAckNackBatch:      "ACKNACK_BATCH",
 	KindDataBatch:         "DATA_BATCH",
 	KindHeartbeatBatch:    "HEARTBEAT_BATCH",
+	KindDataSession:       "DATA_SESSION",
+	KindAckNackSession:    "ACKNACK_SESSION",
+	KindHeartbeatSession:  "HEARTBEAT_SESSION",
 	KindAppAck:            "APP_ACK",
 	KindAppAckConf:        "APP_ACK_CONF",
 	KindVirtualHeartbeat:  "HEARTBEAT_VIRTUAL",
@@ -88,10 +94,23 @@ func kindOf(id uint8, vendor VendorID) Kind {
 	switch {
 	case kindNames[k] == "":
 		return KindUnknown
-	case k <= KindDataFrag, k.IsSecure(), vendor.isRTI():
+	case k <= KindDataFrag && k != KindDataSession, k.IsSecure(), vendor.isRTI():
 		return k
 	case k == KindVirtualHeartbeat && vendor == VendorUnknown:
 		return k
 	}
 	return KindUnknown
+}
+
+// isAnnotation reports whether a vendor's own submessage id is known to say
+// nothing about samples.
+func isAnnotation(id uint8, vendor VendorID) bool {
+	switch vendor {
+	case VendorFastDDS: // its network statistics
+		return id == 0x80
+	case VendorCyclone, VendorOpenSplice: // a container of INFOs, the message's length, an entity id
+		return id >= 0x80 && id <= 0x82
+	default: // Connext's ping that keeps a NAT binding open
+		return vendor.isRTI() && id == 0x82
+	}
 }

@@ -34,6 +34,7 @@ type Decoder struct {
 	body    []byte
 	missing int // how many bytes of the body were cut off
 	flags   uint8
+	id      uint8 // as on the wire
 	kind    Kind
 
 	ping        bool
@@ -103,7 +104,7 @@ func (d *Decoder) Next() bool {
 		}
 	}
 	size -= d.missing
-	d.kind, d.flags, d.body, d.rest = kind, flags, rest[:size], rest[size:]
+	d.id, d.kind, d.flags, d.body, d.rest = d.rest[0], kind, flags, rest[:size], rest[size:]
 	// Most submessages are no INFO, and are spared the call.
 	return kind < KindInfoTimestamp || kind > KindInfoDestination || d.interpret()
 }
@@ -146,6 +147,13 @@ func (d *Decoder) Unread() int {
 
 // Kind returns the kind of the current submessage.
 func (d *Decoder) Kind() Kind { return d.kind }
+
+// MayHideSamples reports whether the current submessage is of an unknown kind that
+// may carry samples, and returns its id. Such a one has room for two entity ids
+// and a sequence number, and is not known to be harmless.
+func (d *Decoder) MayHideSamples() (id uint8, may bool) {
+	return d.id, d.kind == KindUnknown && len(d.body)+d.missing >= dataFieldsSize && !isAnnotation(d.id, d.vendor)
+}
 
 // Body returns the current submessage without its 4-byte header.
 func (d *Decoder) Body() []byte { return d.body }

@@ -78,6 +78,15 @@ func specimens(o order) []specimen {
 		{"SEC_BODY", o.submessage(0x30, 0, 0), rtps.KindSecureBody},
 		{"RTI_CRC", o.submessage(0x80, 0, 12, unhex("11223344")), rtps.CRC{Length: 12, Sum: 0x11223344}},
 		{"ACKNACK_BATCH", o.submessage(0x17, 0, ids, sn(2), 0, 9), rtps.AckNack{Reader: readerID, Writer: writerID, Set: setOf[sn](2, 0), Count: 9}},
+		{"ACKNACK_SESSION", o.submessage(0x1a, 0, ids, sn(2), 0, 9), rtps.AckNack{Reader: readerID, Writer: writerID, Set: setOf[sn](2, 0), Count: 9}},
+		{
+			"HEARTBEAT_SESSION", o.submessage(0x1b, 0, ids, sn(1), sn(3), sn(2), sn(22), 9),
+			rtps.HeartbeatBatch{Heartbeat: rtps.Heartbeat{Reader: readerID, Writer: writerID, First: 1, Last: 3, Count: 9}, FirstSample: 2, LastSample: 22},
+		},
+		{
+			"DATA_SESSION", o.submessage(0x14, 0x04, uint16(0), uint16(24), ids, sn(3), sn(21), sample),
+			rtps.DataSession{Data: rtps.Data{Reader: readerID, Writer: writerID, Sequence: 3, Payload: sample}, Virtual: 21},
+		},
 		{
 			"HEARTBEAT_BATCH", o.submessage(0x19, 0, ids, sn(1), sn(3), sn(2), sn(22), 9),
 			rtps.HeartbeatBatch{Heartbeat: rtps.Heartbeat{Reader: readerID, Writer: writerID, First: 1, Last: 3, Count: 9}, FirstSample: 2, LastSample: 22},
@@ -131,7 +140,7 @@ func TestAppendWritesTheSpecifiedBytes(t *testing.T) {
 		case appender:
 			got = m.Append(before)
 		}
-		if got != nil && !strings.HasSuffix(s.name, "_BATCH") { // those are only read
+		if got != nil && !strings.HasSuffix(s.name, "_BATCH") && !strings.HasSuffix(s.name, "_SESSION") { // those are only read
 			equal(t, s.name, got, slices.Concat(before, s.wire))
 		}
 	}
@@ -164,6 +173,7 @@ func walk(d *rtps.Decoder, datagram []byte) (good int) {
 		count(second(d.CRC()))
 		count(second(d.HeartbeatBatch()))
 		count(second(d.DataBatch()))
+		count(second(d.DataSession()))
 		count(second(d.VirtualHeartbeat(ranges[:0])))
 		count(second(d.AppAck(intervals[:0])))
 		count(second(d.AppAckConf(counts[:0])))
@@ -241,6 +251,31 @@ func TestWhatIsUnknownIsSkipped(t *testing.T) {
 			rtps.Data{Reader: readerID, Writer: writerID, Sequence: 1, Payload: sample},
 		}, nil})
 	})
+}
+
+func TestUnknownSubmessagesThatMayHideSamples(t *testing.T) {
+	body := fields{ids, sn(1), sample}
+	for _, c := range []struct {
+		vendor rtps.VendorID
+		id     uint8
+		body   fields
+		may    bool
+	}{
+		{rtps.VendorOpenDDS, 0x02, body, true}, // the DATA of RTPS 2.0
+		{rtps.VendorOpenDDS, 0x14, body, true},
+		{rtps.VendorConnext, 0x81, body, true}, // DATA_FRAG_SESSION
+		{rtps.VendorConnext, 0x14, body, false},
+		{rtps.VendorFastDDS, 0x80, body, false},
+		{rtps.VendorOpenDDS, 0x90, fields{ids}, false},
+	} {
+		var d rtps.Decoder
+		if err := d.Reset(message(c.vendor, little.submessage(c.id, 0, c.body))); err != nil || !d.Next() {
+			t.Fatal(err, d.Err())
+		}
+		if id, may := d.MayHideSamples(); id != c.id || may != c.may {
+			t.Errorf("%#x of %v: got %#x and %v", c.id, c.vendor, id, may)
+		}
+	}
 }
 
 func TestNumbersThatStacksLeaveUnset(t *testing.T) {

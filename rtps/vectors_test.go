@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -18,9 +19,13 @@ type vector struct {
 
 // connextVectors are packets built from the documented formats of Connext.
 func connextVectors(t *testing.T) (list []vector) {
-	text, err := os.ReadFile("../../shared/rti/vectors.txt")
+	dir := os.Getenv("ACKD_CONNEXT_FILES")
+	if dir == "" {
+		t.Skip("ACKD_CONNEXT_FILES names no folder with a vectors.txt")
+	}
+	text, err := os.ReadFile(filepath.Join(dir, "vectors.txt"))
 	if err != nil {
-		t.Skip("the Connext vectors are not beside the checkout")
+		t.Fatal(err)
 	}
 	for line := range strings.Lines(string(text)) {
 		if words := strings.Fields(line); len(words) == 2 {

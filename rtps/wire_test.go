@@ -141,7 +141,7 @@ func decode(d *rtps.Decoder) (any, error) {
 		return d.Heartbeat()
 	case rtps.KindHeartbeatFrag:
 		return d.HeartbeatFrag()
-	case rtps.KindAckNack, rtps.KindAckNackBatch:
+	case rtps.KindAckNack, rtps.KindAckNackBatch, rtps.KindAckNackSession:
 		return d.AckNack()
 	case rtps.KindNackFrag:
 		return d.NackFrag()
@@ -161,7 +161,9 @@ func decode(d *rtps.Decoder) (any, error) {
 		return d.SecurePrefix()
 	case rtps.KindCRC:
 		return d.CRC()
-	case rtps.KindHeartbeatBatch:
+	case rtps.KindDataSession:
+		return d.DataSession()
+	case rtps.KindHeartbeatBatch, rtps.KindHeartbeatSession:
 		return d.HeartbeatBatch()
 	case rtps.KindVirtualHeartbeat:
 		return d.VirtualHeartbeat(nil)

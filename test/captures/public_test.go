@@ -1,7 +1,6 @@
 package captures
 
 import (
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -9,21 +8,13 @@ import (
 	"ackd/test/internal/lab"
 )
 
-func public(t *testing.T, pattern string) []string {
-	files, err := filepath.Glob(filepath.Join(lab.Root(), "..", "shared", "captures", "public", pattern))
-	if err != nil || len(files) == 0 {
-		t.Skip("the public captures are not beside the checkout")
-	}
-	return files
-}
-
 func TestROSCapturesShowTheirNodes(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ file, topic, writer, reader string }{
 		{"ros2-cyclone-*", "/chatter", "/talker", "/listener"},
 		{"ros2-fastdds-*", "/cmd_vel", "/vehicle_control", "/diff_drive"},
 	} {
-		file := public(t, c.file)[0]
+		file := lab.PublicCaptures(t, c.file)[0]
 		r := reportOf(t, file, "--require", c.reader+"@"+c.topic, "--topic", c.topic)
 		if len(r.Writers) != 1 || len(r.Writers[0].Role(c.reader).Satisfied) == 0 || len(r.Findings) > 0 ||
 			!slices.ContainsFunc(r.Writers[0].Readers, func(r lab.Reader) bool { return r.Node == c.reader }) {

@@ -96,6 +96,11 @@ func Forms() []Form {
 		{Name: "openbsd-loopback-ipv6", rewrite: overIPv6, link: each(loopback(linkLoop, be, 24))},
 		{Name: "raw-ip", link: each(rawIP)},
 		{Name: "raw-ipv6", rewrite: overIPv6, link: each(rawIP)},
+		{Name: "exported-ethernet", link: each(exported("eth_withoutfcs"))},
+		{Name: "exported-ip", link: each(exported("ip"))},
+		{Name: "exported-ipv6", rewrite: overIPv6, link: each(exported("ipv6"))},
+		{Name: "exported-udp", link: each(exported("udp"))},
+		{Name: "exported-rtps", rewrite: overIPv6, link: each(exported("rtps"))},
 		{Name: "vxlan", packets: tunnelled},
 		{Name: "vxlan-fragmented", packets: tunnelledInFragments},
 

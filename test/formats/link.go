@@ -12,6 +12,7 @@ const (
 	linkRaw      = 101
 	linkLoop     = 108
 	linkCooked   = 113
+	linkExported = 252
 	linkCookedV2 = 276
 )
 
@@ -108,3 +109,28 @@ func loopback(link uint16, order binary.AppendByteOrder, familyIPv6 uint32) fram
 }
 
 func rawIP(packet []byte) Frame { return Frame{Link: linkRaw, Data: packet} }
+
+// exported is what Wireshark's "Export PDUs to File" leaves of a packet, from the
+// layer that a dissector reads on. The tags that it writes have the rest.
+func exported(dissector string) framing {
+	return func(packet []byte) Frame {
+		var data []byte
+		tag := func(id uint16, value ...byte) {
+			data = append(be.AppendUint16(be.AppendUint16(data, id), uint16(len(value))), value...)
+		}
+		tag(12, append([]byte(dissector), make([]byte, -len(dissector)&3)...)...)
+		header, addresses, sourceTag := 20, packet[12:20], uint16(20)
+		if isIPv6(packet) {
+			header, addresses, sourceTag = 40, packet[8:40], 22
+		}
+		udp := packet[header:]
+		tag(sourceTag, addresses[:len(addresses)/2]...)
+		tag(sourceTag+1, addresses[len(addresses)/2:]...)
+		tag(24, 0, 0, 0, 3) // the ports are UDP's
+		tag(25, 0, 0, udp[0], udp[1])
+		tag(26, 0, 0, udp[2], udp[3])
+		tag(0)
+		layer := map[string][]byte{"eth_withoutfcs": Ethernet(packet).Data, "ip": packet, "ipv6": packet, "udp": udp, "rtps": udp[8:]}
+		return Frame{Link: linkExported, Data: append(data, layer[dissector]...)}
+	}
+}

@@ -15,9 +15,6 @@ import (
 	"ackd/test/internal/lab"
 )
 
-// publicCaptures are other people's, so they are not in the repository.
-var publicCaptures = filepath.Join(lab.Root(), "..", "shared", "captures", "public", "*.pcap*")
-
 // tshark counts the submessages in a file, by the names of ackd's report.
 func tshark(t *testing.T, path string) map[string]int {
 	t.Helper()
@@ -51,11 +48,7 @@ func wantCounts(t *testing.T, got, want map[string]int) {
 }
 
 func TestPublicCapturesCountAsInTshark(t *testing.T) {
-	paths, _ := filepath.Glob(publicCaptures)
-	if len(paths) == 0 {
-		t.Skip("there is no", publicCaptures)
-	}
-	for _, path := range paths {
+	for _, path := range lab.PublicCaptures(t, "*.pcap*") {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			got := run(t, replayCommand(t, path))
 			wantCounts(t, got.details.Submessages, tshark(t, path))

@@ -8,7 +8,6 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +15,7 @@ import (
 	"ackd/capture"
 	"ackd/ebpf"
 	"ackd/rtps"
+	"ackd/test/internal/lab"
 )
 
 var (
@@ -53,11 +53,7 @@ func TestDifferential(t *testing.T) {
 
 // TestPublicCaptures does the same with the traffic of other stacks and of ROS 2.
 func TestPublicCaptures(t *testing.T) {
-	files, err := filepath.Glob(filepath.Join(publicCaptures(), "*.pcap*"))
-	must(t, err)
-	if len(files) == 0 {
-		t.Skip("the public captures are not beside this checkout")
-	}
+	files := lab.PublicCaptures(t, "*.pcap*")
 	var packets [][]byte
 	e := envelope{id: 20000}
 	for _, file := range files {

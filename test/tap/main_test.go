@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -127,8 +126,6 @@ func trafficOn(c ebpf.Counters, name string, direction capture.Direction) ebpf.T
 	}
 	return ebpf.Traffic{}
 }
-
-func publicCaptures() string { return filepath.Join(lab.Root(), "..", "shared", "captures", "public") }
 
 func readCapture(tb testing.TB, path string) (frames []capture.Frame) {
 	tb.Helper()
