@@ -9,13 +9,9 @@ import (
 
 // This file takes the submessages that readers send.
 
-const (
-	// reordering is how late a copy or an overtaken submessage may come. One that
-	// looks old after longer than this shows that its sender has begun anew.
-	reordering = 500 * time.Millisecond
-	// lossMargin is how far before and after a loss other samples are suspect.
-	lossMargin = time.Second
-)
+// reordering is how late a copy or an overtaken submessage may come. One that
+// looks old after longer than this shows that its sender has begun anew.
+const reordering = 500 * time.Millisecond
 
 // answering returns the pair of one of the sender's readers, or nil.
 func (t *Tracker) answering(reader, writer rtps.EntityID) *Pair {
@@ -59,7 +55,7 @@ func (t *Tracker) onAckNack() error {
 	if m.Preemptive() || !m.Final && !requests && m.Set.Base <= 1 {
 		t.preempt(p)
 	} else if t.fresh(p, &m) {
-		t.acknowledge(p, m.Set.Base)
+		t.acknowledge(p, m.Set.Base, requests)
 		p.continueCatchUp(requests)
 		if requests {
 			t.request(p, &m.Set)
@@ -84,16 +80,21 @@ func (t *Tracker) fresh(p *Pair, m *rtps.AckNack) bool {
 	return true
 }
 
-func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
+func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber, requests bool) {
 	w := p.Writer
 	if !w.Spoke || w.blind {
 		t.advance(w, base-1)
 		t.doubt(p)
 	}
-	if p.joining || base < p.next || p.outlasted(t.now.Time) {
+	late := !p.Waiting.IsZero() && t.now.Time.Sub(p.Waiting.Time) > time.Second
+	switch {
+	case p.joining || base < p.next || p.outlasted(t.now.Time):
 		t.join(p, base)
+	case late, requests && base > p.next && base <= p.offeredFrom && base > p.joinedAt:
+		// One that lacks the oldest sample on offer may have lacked any number before it.
+		p.noteOutage(t.now.Time, base-1, false)
 	}
-	if !p.Waiting.IsZero() && t.now.Time.Sub(p.Waiting.Time) > time.Second {
+	if late {
 		t.emit(Resumed, w, p, Range{})
 	}
 	p.Traffic.AckNacks++
@@ -109,12 +110,9 @@ func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber) {
 
 func (t *Tracker) request(p *Pair, numbers *rtps.SequenceNumberSet) {
 	p.Traffic.Nacks++
-	var highest rtps.SequenceNumber
 	for sn := range numbers.All() {
-		p.asked.Add(only(sn))
-		highest = sn
+		t.lacks(p, sn)
 	}
-	t.lacks(p, highest)
 }
 
 func (t *Tracker) onNackFrag() error {
@@ -128,27 +126,34 @@ func (t *Tracker) onNackFrag() error {
 	}
 	p.nackFragCount = m.Count
 	p.Traffic.Nacks++
-	p.asked.Add(only(m.Sequence))
 	t.lacks(p, m.Sequence)
 	return nil
 }
 
-// lacks notes a request. One for a sample from after the join shows a loss, and
-// where one sample is lost, others may be that the writer no longer offers.
+// lacks notes a request.
 func (t *Tracker) lacks(p *Pair, sn rtps.SequenceNumber) {
+	p.asked.Add(only(sn))
 	t.bound(&p.asked)
-	if w := p.Writer; sn > p.joinedAt {
-		p.lossAt = t.now
-		t.suspect(p, Range{w.marks[0].last + 1, w.last})
+	t.delay(p, sn)
+}
+
+// delay notes that all written so far waits behind a sample that is asked for or
+// repaired. One from before the join is history, and shows no loss.
+func (t *Tracker) delay(p *Pair, sn rtps.SequenceNumber) {
+	if sn > p.joinedAt {
+		p.delayed.Add(Range{sn, p.Writer.last})
+		p.delayed.Trim(t.rangesPerPair())
 	}
 }
 
-func (t *Tracker) suspectAfterLoss(p *Pair, sn rtps.SequenceNumber) {
-	if t.now.Time.Sub(p.lossAt.Time) > lossMargin {
-		p.lossAt = Moment{}
-		return
+// noteOutage records one that ends now, with a number. One that ended a moment
+// ago is part of it, so that a caller who looks now and then misses neither.
+func (p *Pair) noteOutage(now time.Time, last rtps.SequenceNumber, rematched bool) {
+	outage := Outage{Range{p.Acknowledged + 1, p.Writer.span(upTo(last)).Last}, now, rematched}
+	if now.Sub(p.outage.Ended) < time.Second {
+		outage.Samples.First, outage.Rematched = p.outage.Samples.First, rematched || p.outage.Rematched
 	}
-	t.suspect(p, only(sn))
+	p.outage = outage
 }
 
 func (t *Tracker) suspect(p *Pair, r Range) {

@@ -40,6 +40,9 @@ func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
 	if !p.witnessed && !p.acking() {
 		p.unwatched = max(p.unwatched, last)
 	}
+	if p.acking() {
+		p.noteOutage(t.now.Time, last, true)
+	}
 	p.beginCatchUp()
 	// A KEEP_LAST writer may ask for nothing until it pauses. A reader that skips
 	// nothing has then long been in step.

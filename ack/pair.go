@@ -36,6 +36,7 @@ type Pair struct {
 
 	// The rest have the numbers of the writer's submessages. First, what the writer sent.
 	sent           Set // whole, from next on
+	sentEarlier    Set // whole or filtered out, below next
 	partials       []partial
 	firstSent      rtps.SequenceNumber
 	gaps           Set
@@ -64,7 +65,8 @@ type Pair struct {
 	doubted   rtps.SequenceNumber // up to here, it may have skipped unseen
 	unwatched rtps.SequenceNumber // up to here, samples may have been sent unseen
 	suspect   Set
-	lossAt    Moment // the latest loss, for as long as it makes samples suspect
+	delayed   Set
+	outage    Outage
 }
 
 // Traffic counts what passed between a writer and a reader. A packet that was
@@ -119,9 +121,6 @@ func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
 	}
 	p.sent.Add(only(sn))
 	t.bound(&p.sent)
-	if !p.lossAt.IsZero() {
-		t.suspectAfterLoss(p, sn)
-	}
 }
 
 // repair notes that a sample, or a part of one, goes to the reader, and reports
@@ -131,6 +130,7 @@ func (t *Tracker) repair(p *Pair, sn rtps.SequenceNumber) bool {
 		return false
 	}
 	p.asked.Remove(only(sn))
+	t.delay(p, sn)
 	if !p.sent.Contains(sn) {
 		return false
 	}

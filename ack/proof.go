@@ -48,6 +48,11 @@ func (t *Tracker) settle(p *Pair, r Range) {
 	w.addSamples(&p.received, *proven)
 	w.addSamples(&p.possible, *possible)
 	t.boundVerdict(p)
+	p.sentEarlier.addWithin(p.sent, r)
+	if p.Reader.Filtered {
+		p.sentEarlier.addWithin(p.gaps, r)
+	}
+	p.sentEarlier.Trim(t.rangesPerPair())
 	p.release(r.Last)
 	if samples := w.span(fresh); !samples.empty() {
 		samples.First, p.Acknowledged = p.Acknowledged+1, samples.Last

@@ -264,7 +264,7 @@ func TestWhatCannotBeReadMayHaveBeenAGap(t *testing.T) {
 	}
 }
 
-func TestSamplesAroundALossAreSuspect(t *testing.T) {
+func TestASampleThatWasAskedForIsSuspect(t *testing.T) {
 	s := joined(t, fastDDS)
 	for number := sn(1); number <= 20; number++ {
 		s.Wait(600 * time.Millisecond)
@@ -277,5 +277,5 @@ func TestSamplesAroundALossAreSuspect(t *testing.T) {
 		s.r.Ack(s.w, number+1)
 	}
 	s.want("none", "1-20")
-	s.wantSuspect("7-11")
+	s.wantSuspect("10")
 }

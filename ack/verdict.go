@@ -14,18 +14,41 @@ type Verdict struct {
 	// Uncertain may have. It includes samples that were sent and that the writer
 	// has left behind, which the reader has not acknowledged yet.
 	Uncertain Set
-	// Suspect is the part of Uncertain that dates from the reader's join, or from
-	// within a second or two of a loss: a NACK, or packets that went unseen.
+	// Suspect is the part of Uncertain that dates from the reader's join, that is
+	// Delayed, or that was on its way when packets went unseen.
 	Suspect Set
+	// Sent was seen going to the reader, outside a join and with no packet unseen.
+	// If the reader has a content filter, what a GAP let it skip counts too.
+	Sent Set
+	// Delayed is what the reader asked for after its join, and what waited behind that.
+	Delayed Set
+	// Outage is the latest, and is not cut to the window.
+	Outage Outage
 	// Passed is the number up to which the writer will send the reader nothing
 	// more: all is acknowledged, in a GAP, or left behind by a HEARTBEAT.
 	Passed rtps.SequenceNumber
 	// Acking says that an ACKNACK that was not pre-emptive has been seen.
 	Acking bool
+	// Acknowledged is the highest sample that an ACKNACK has passed.
+	Acknowledged rtps.SequenceNumber
+	// AnsweredAt is the time of the latest such ACKNACK. It is zero while the reader
+	// seems to be matching anew. AskedAt is that of the first HEARTBEAT since then
+	// that called for an answer.
+	AnsweredAt, AskedAt time.Time
 	// Offered is the last sample of the latest HEARTBEAT for the reader, which was
 	// seen at OfferedAt. Both are zero for a writer that sends batches.
 	Offered   rtps.SequenceNumber
 	OfferedAt time.Time
+}
+
+// An Outage is a sign that a reader heard nothing from its writer for a while. The
+// wire shows only when that ended.
+type Outage struct {
+	// Samples reaches back to the reader's last ACKNACK before it.
+	Samples Range
+	Ended   time.Time
+	// Rematched says that it outlasted a lease, so that the two matched anew.
+	Rematched bool
 }
 
 // Verdict returns what the reader has of the samples in a window. The sets are
@@ -45,17 +68,30 @@ func (p *Pair) Verdict(window Range) Verdict {
 	var pending Set
 	p.plausible(&pending, behind)
 
-	v := Verdict{Received: p.received.Within(window), Passed: w.span(upTo(passed)).Last, Acking: p.acking()}
+	v := Verdict{
+		Received: p.received.Within(window), Delayed: w.samplesIn(window, p.delayed), Outage: p.outage,
+		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
+	}
+	if !p.joining {
+		v.AnsweredAt = p.Answered.Time
+	}
 	if w.batches == nil {
 		v.Offered, v.OfferedAt = p.offeredTo, p.heartbeatTime
 	}
 	pending = w.samplesIn(window, pending)
 	v.Uncertain = p.possible.Within(window).Union(pending).Minus(v.Received)
 	suspect := w.samplesIn(window, p.suspect)
+	if !w.blind {
+		v.Sent = w.samplesIn(window, p.sentEarlier).Union(w.samplesIn(window, p.sent))
+		if p.Reader.Filtered {
+			v.Sent.AddSet(w.samplesIn(window, p.gaps))
+		}
+		v.Sent.RemoveSet(suspect)
+	}
 	if p.joining || w.blind {
 		suspect.AddSet(pending)
 	}
-	v.Suspect = v.Uncertain.Intersect(suspect)
+	v.Suspect = v.Uncertain.Intersect(suspect.Union(v.Delayed))
 	return v
 }
 

@@ -30,15 +30,8 @@ type Writer struct {
 	// which tells how far that packet can have reached.
 	blind      bool
 	namesNodes bool
-	marks      [2]mark // one or two lossMargins ago, and less than one
 	batches    *batches
 	relayed    []Relay
-}
-
-// A mark is a writer's last number at some time.
-type mark struct {
-	at   time.Time
-	last rtps.SequenceNumber
 }
 
 // lease returns how long w's readers wait for it. If that was not announced, it is
@@ -54,12 +47,6 @@ func (w *Writer) lease() time.Duration {
 func (t *Tracker) advance(w *Writer, sn rtps.SequenceNumber) {
 	if sn <= w.last {
 		return
-	}
-	if age := t.now.Time.Sub(w.marks[1].at); age > lossMargin || age < 0 {
-		w.marks[0], w.marks[1] = w.marks[1], mark{t.now.Time, w.last}
-		if age > 2*lossMargin {
-			w.marks[0] = w.marks[1]
-		}
 	}
 	w.last = sn
 	if w.batches == nil {

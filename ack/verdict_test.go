@@ -1,0 +1,81 @@
+package ack_test
+
+import (
+	"testing"
+	"time"
+
+	"ackd/ack"
+	"ackd/test/traffic"
+)
+
+func (s *scene) wantSent(sent, delayed string) {
+	s.Helper()
+	if v := s.verdict(); v.Sent.String() != sent || v.Delayed.String() != delayed {
+		s.Errorf("sent %v, delayed %v; want %s and %s", v.Sent, v.Delayed, sent, delayed)
+	}
+}
+
+func TestOnlyWhatWasSeenOnItsWayCountsAsSent(t *testing.T) {
+	s := joined(t, fastDDS)
+	s.w.Data(s.r, 1, 3)
+	s.Unseen(func() { s.w.Data(s.r, 4, 4) })
+	s.w.Gap(s.r, 5, 6)
+	s.w.Data(s.r, 7, 8)
+	s.r.Ack(s.w, 8)
+	s.wantSent("1-3,7-8", "none")
+
+	s.tracker.Dropped(s.Now)
+	s.wantSent("none", "none")
+	s.w.Heartbeat(s.r, 9, 8)
+	s.w.Data(s.r, 9, 9)
+	s.wantSent("1-3,7,9", "none")
+}
+
+func TestForAFilteredReaderAGapCountsAsSent(t *testing.T) {
+	const pidContentFilter = 0x0035
+	s := emptyScene(t).cast(fastDDS, fastDDS, traffic.Parameter(pidContentFilter, make([]byte, 4)))
+	s.w.Greet(s.r)
+	s.w.Gap(s.r, 1, 1)
+	s.w.Data(s.r, 2, 2)
+	s.r.Ack(s.w, 3)
+	s.w.Gap(s.r, 3, 3)
+	s.wantSent("1-3", "none")
+	s.want("2", "none")
+}
+
+func TestWhatWaitsBehindAHoleIsDelayedUntilTheRepair(t *testing.T) {
+	s := joined(t, fastDDS)
+	s.w.Data(s.r, 1, 5)
+	s.r.Ack(s.w, 3, 3)
+	s.w.Data(s.r, 6, 7)
+	s.w.Data(s.r, 3, 3)
+	s.w.Data(s.r, 8, 9)
+	s.wantSent("1-9", "3-7")
+	if outage := s.verdict().Outage; outage != (ack.Outage{}) {
+		t.Errorf("a hole amid samples on offer makes the outage %+v", outage)
+	}
+}
+
+func TestSignsOfAnOutage(t *testing.T) {
+	for name, c := range map[string]struct {
+		sign      func(*scene)
+		last      sn
+		rematched bool
+	}{
+		"a request for the oldest on offer": {func(s *scene) { s.r.Ack(s.w, 41, 41, 42) }, 40, false},
+		"a late answer":                     {func(s *scene) { s.Wait(2 * time.Second); s.r.Ack(s.w, 51) }, 50, false},
+		"a new match":                       {func(s *scene) { s.Wait(time.Hour); s.r.Preempt(s.w); s.r.Ack(s.w, 51) }, 50, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := joined(t, cyclone)
+			s.w.Deliver(s.r, 1, 2)
+			s.w.Data(s.r, 3, 50)
+			s.w.Heartbeat(s.r, 41, 50)
+			c.sign(s)
+			got := s.verdict().Outage
+			if got.Samples != (ack.Range{First: 3, Last: c.last}) || got.Rematched != c.rematched || got.Ended.IsZero() {
+				t.Errorf("got %+v, want 3-%d, rematched %t", got, c.last, c.rematched)
+			}
+		})
+	}
+}
