@@ -1,6 +1,7 @@
 package ebpf
 
 import (
+	"net/netip"
 	"slices"
 
 	"golang.org/x/net/bpf"
@@ -21,6 +22,9 @@ func (r *packetRing) detach(index int) directions {
 	_ = r.setFilter() // the old filter does no harm
 	return directions{}
 }
+
+// setOwn leaves the choice to user space, which must see each datagram to count it.
+func (*packetRing) setOwn([]netip.AddrPort) error { return nil }
 
 func (r *packetRing) setFilter() error {
 	raw, err := bpf.Assemble(classicFilter(r.followed))

@@ -171,6 +171,19 @@ func (l *ledger) enter(e *event) bool {
 	return isFragment || !l.isOwn(datagram.Source) && !l.isOwn(datagram.Destination)
 }
 
+func (l *ledger) setOwn(own []netip.AddrPort) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case l.closed:
+		return os.ErrClosed
+	case slices.Equal(own, l.options.Own):
+		return nil
+	}
+	l.options.Own = own
+	return l.source.setOwn(own)
+}
+
 func (l *ledger) isOwn(endpoint netip.AddrPort) bool { return slices.Contains(l.options.Own, endpoint) }
 
 func (l *ledger) counters() (Counters, error) {

@@ -12,7 +12,7 @@ import (
 )
 
 func open(options Options) (*Tap, error) {
-	if err := checkInterfaces(options.Interfaces); err != nil {
+	if err := checkInterfaces(options.Interfaces); err != nil && !options.AwaitInterfaces {
 		return nil, err
 	}
 	paths := []Path{options.Path}

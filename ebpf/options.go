@@ -23,6 +23,8 @@ type Options struct {
 	// Interfaces names the interfaces to follow. Each must exist at first, and
 	// may then vanish and return. None means all, present and future.
 	Interfaces []string
+	// AwaitInterfaces lets Interfaces name some that do not exist yet.
+	AwaitInterfaces bool
 	// Loopback adds the loopback interface, which all traffic between the
 	// processes of one host crosses, whatever its address.
 	Loopback bool
@@ -34,32 +36,41 @@ type Options struct {
 	RingSize int
 	// Own lists up to 64 of the caller's own UDP endpoints. Datagrams from or to
 	// them are counted but not read, unless IP has fragmented them. An address
-	// may not be a wildcard, since other hosts use the same ports.
+	// may not be a wildcard, since other hosts use the same ports. See
+	// [Tap.SetOwn] for when the addresses change.
 	Own []netip.AddrPort
 }
 
 // normalized checks the options, and returns them with the defaults filled in.
-func (o Options) normalized() (Options, error) {
+func (o Options) normalized() (_ Options, err error) {
 	switch {
 	case int(o.Path) >= len(pathNames):
 		return o, fmt.Errorf("there is no tap path %d", o.Path)
 	case o.RingSize < 0 || o.RingSize > maxRingSize:
 		return o, fmt.Errorf("a ring of %d bytes is not between 0 and 1 GiB", o.RingSize)
-	case len(o.Own) > maxOwn:
-		return o, fmt.Errorf("%d own endpoints are more than the %d that a tap can leave out", len(o.Own), maxOwn)
 	case o.RingSize == 0:
 		o.RingSize = DefaultRingSize
 	}
 	o.RingSize = max(1<<bits.Len(uint(o.RingSize-1)), os.Getpagesize())
-	o.Interfaces, o.Own = slices.Clone(o.Interfaces), slices.Clone(o.Own)
-	for i, own := range o.Own {
-		address := own.Addr().Unmap().WithZone("")
-		if !address.IsValid() || address.IsUnspecified() {
-			return o, fmt.Errorf("own endpoint %s needs a concrete address", own)
-		}
-		o.Own[i] = netip.AddrPortFrom(address, own.Port())
+	o.Interfaces = slices.Clone(o.Interfaces)
+	o.Own, err = normalizeOwn(o.Own)
+	return o, err
+}
+
+// normalizeOwn returns a copy of the endpoints, as they appear in packets.
+func normalizeOwn(own []netip.AddrPort) ([]netip.AddrPort, error) {
+	if len(own) > maxOwn {
+		return nil, fmt.Errorf("%d own endpoints are more than the %d that a tap can leave out", len(own), maxOwn)
 	}
-	return o, nil
+	normal := make([]netip.AddrPort, len(own))
+	for i, endpoint := range own {
+		address := endpoint.Addr().Unmap().WithZone("")
+		if !address.IsValid() || address.IsUnspecified() {
+			return nil, fmt.Errorf("own endpoint %s needs a concrete address", endpoint)
+		}
+		normal[i] = netip.AddrPortFrom(address, endpoint.Port())
+	}
+	return normal, nil
 }
 
 // A Path is a mechanism by which a [Tap] sees packets. A *Path serves as the

@@ -36,7 +36,7 @@ func loadProgram(path Path, options Options) (*program, error) {
 	}
 	spec.Maps[bpfMapDrafts].MaxEntries = uint32(cpus)
 	spec.Maps[bpfMapRing].MaxEntries = uint32(options.RingSize)
-	if err := errors.Join(setOwn(spec, options.Own), spec.Variables[bpfVarDirect].Set(path == TCX)); err != nil {
+	if err := spec.Variables[bpfVarDirect].Set(path == TCX); err != nil {
 		return nil, err
 	}
 	// Each type of program takes its own privilege to load.
@@ -50,21 +50,21 @@ func loadProgram(path Path, options Options) (*program, error) {
 	if err != nil {
 		return nil, err
 	}
-	if path == TCX {
+	p := &program{path: path, objects: objects, attached: make(map[int][]io.Closer)}
+	if err = p.setOwn(options.Own); err == nil && path == TCX {
 		err = objects.Maps[bpfMapShared].Put(uint32(0), objects.Programs[bpfProgAckdTcx])
 	}
-	var ring *ringReader
 	if err == nil {
-		ring, err = newRingReader(objects.Maps[bpfMapRing], objects.Variables[bpfVarLost])
+		p.ringReader, err = newRingReader(objects.Maps[bpfMapRing], objects.Variables[bpfVarLost])
 	}
 	if err != nil {
 		objects.Close()
 		return nil, err
 	}
-	return &program{ringReader: ring, path: path, objects: objects, attached: make(map[int][]io.Closer)}, nil
+	return p, nil
 }
 
-func setOwn(spec *ebpf.CollectionSpec, own []netip.AddrPort) error {
+func (p *program) setOwn(own []netip.AddrPort) error {
 	var endpoints [maxOwn]bpfEndpoint
 	var ports uint64
 	for i, endpoint := range own {
@@ -75,8 +75,10 @@ func setOwn(spec *ebpf.CollectionSpec, own []netip.AddrPort) error {
 		endpoints[i].Port = uint32(networkOrder(endpoint.Port()))
 		ports |= 1 << (endpoint.Port() % 64)
 	}
-	return errors.Join(spec.Variables[bpfVarOwn].Set(endpoints), spec.Variables[bpfVarOwnPorts].Set(ports),
-		spec.Variables[bpfVarOwnCount].Set(uint32(len(own))))
+	// The program leaves the table alone while it has no ports.
+	v := p.objects.Variables
+	return errors.Join(v[bpfVarOwnPorts].Set(uint64(0)),
+		v[bpfVarOwn].Set(endpoints), v[bpfVarOwnCount].Set(uint32(len(own))), v[bpfVarOwnPorts].Set(ports))
 }
 
 // networkOrder returns the number that lies in memory as n does on the wire.

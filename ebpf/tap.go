@@ -2,6 +2,7 @@ package ebpf
 
 import (
 	"io"
+	"net/netip"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -15,6 +16,8 @@ type source interface {
 	// kernel counted there.
 	attach(device) error
 	detach(index int) directions
+	// setOwn says which datagrams need not come up. A source may pass them up all the same.
+	setOwn([]netip.AddrPort) error
 	// next waits for a packet or a loss. Once stop has been called and nothing
 	// is left, it returns io.EOF.
 	next(*event) error
@@ -108,6 +111,15 @@ func (t *Tap) Read() (frame capture.Frame, lost uint64, err error) {
 		}
 	}
 	return capture.Frame{}, 0, os.ErrClosed
+}
+
+// SetOwn replaces [Options.Own]. While it runs, own datagrams may be read.
+func (t *Tap) SetOwn(own []netip.AddrPort) error {
+	own, err := normalizeOwn(own)
+	if err != nil {
+		return err
+	}
+	return t.ledger.setOwn(own)
 }
 
 // Counters returns the counts since Open. What the kernel left for user space

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -23,31 +22,30 @@ type networkFlags struct {
 func (f *networkFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.network.Interfaces, "interface", nil, "use only the interface `IF` and loopback; may repeat (default all)")
-	flags.StringSliceVar(&f.peers, "peer", nil, "look for participants at `HOST[:PORT]` by unicast; may repeat")
+	flags.StringSliceVar(&f.peers, "peer", nil, "look for participants by unicast at `HOST[:PORT]`, or in a small subnet; may repeat")
 	flags.StringSliceVar(&f.allow, "allow", nil, "talk only to peers in this `NETWORK`, such as 10.0.0.0/24; may repeat")
 	flags.BoolVar(&f.network.IPv6, "ipv6", false, "use IPv6 too (default only with an IPv6 peer, or on a host with no IPv4)")
 	flags.Uint16Var(&f.network.Port, "port", 0, "the unicast UDP `PORT` (default the domain's first free one)")
 }
 
-func (f *networkFlags) load(cmd *cobra.Command) (daemon.Network, error) {
-	network, peers := f.network, f.peers
-	static := strings.FieldsFunc(os.Getenv("ROS_STATIC_PEERS"), func(r rune) bool { return r == ';' || r == ' ' })
+func (f *networkFlags) load() (daemon.Network, error) {
+	network := f.network
+	for _, text := range f.peers {
+		peer, err := daemon.ParsePeer(text)
+		if err != nil {
+			return network, err
+		}
+		network.Peers = append(network.Peers, peer)
+	}
 	switch scope := os.Getenv("ROS_AUTOMATIC_DISCOVERY_RANGE"); {
 	case os.Getenv("ROS_LOCALHOST_ONLY") == "1": // in ROS 2, it stands over the other two
 		network.Local = true
 	case scope == "" || scope == "SUBNET" || scope == "LOCALHOST":
-		network.Local, peers = scope == "LOCALHOST", slices.Concat(peers, static)
+		network.Local, network.Peers = scope == "LOCALHOST", append(network.Peers, staticPeers()...)
 	case scope == "OFF":
 		return network, errors.New("ROS_AUTOMATIC_DISCOVERY_RANGE is OFF, under which no node can be discovered: use LOCALHOST")
 	case scope != "SYSTEM_DEFAULT":
 		return network, fmt.Errorf("ROS_AUTOMATIC_DISCOVERY_RANGE is %q: it must be SUBNET, LOCALHOST or SYSTEM_DEFAULT", scope)
-	}
-	for _, text := range peers {
-		found, err := daemon.ResolvePeer(cmd.Context(), text)
-		if err != nil {
-			return network, err
-		}
-		network.Peers = append(network.Peers, found...)
 	}
 	for _, text := range f.allow {
 		allowed, err := netip.ParsePrefix(text)
@@ -59,4 +57,17 @@ func (f *networkFlags) load(cmd *cobra.Command) (daemon.Network, error) {
 		network.Allow = append(network.Allow, allowed.Masked())
 	}
 	return network, nil
+}
+
+// staticPeers reads ROS_STATIC_PEERS. The variable is set for other programs too, so
+// what is not understood stops nothing: it is reported as a name that is not found.
+func staticPeers() (peers []daemon.Peer) {
+	for text := range strings.FieldsSeq(strings.ReplaceAll(os.Getenv("ROS_STATIC_PEERS"), ";", " ")) {
+		peer, err := daemon.ParsePeer(text)
+		if err != nil {
+			peer = daemon.Peer{Name: text}
+		}
+		peers = append(peers, peer)
+	}
+	return peers
 }

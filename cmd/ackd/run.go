@@ -106,7 +106,7 @@ func (f *runFlags) load(cmd *cobra.Command, log *slog.Logger) (o daemon.Options,
 	if o.Storage, err = f.storage.load(cmd); err != nil {
 		return o, err
 	}
-	if o.Network, err = f.network.load(cmd); err != nil {
+	if o.Network, err = f.network.load(); err != nil {
 		return o, err
 	}
 	config, err := f.policy.load()

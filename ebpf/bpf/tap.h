@@ -228,10 +228,12 @@ struct {
 	__type(value, __u32);
 } shared SEC(".maps");
 
-volatile const struct endpoint own[MAX_OWN];
-volatile const __u32 own_count;
-volatile const __u64 own_ports; // has the bit of each, modulo 64
-volatile const bool direct;     // whether the type of program may point into a packet
+volatile const bool direct; // whether the type of program may point into a packet
+
+// The loader changes these with the host's addresses.
+volatile struct endpoint own[MAX_OWN];
+volatile __u32 own_count;
+volatile __u64 own_ports; // has the bit of each, modulo 64
 
 __u64 lost;    // records that found the ring full
 __u64 evicted; // writers that gave their slot to another

@@ -33,7 +33,7 @@ func TestMistakesGetOneLineAndStatus2(t *testing.T) {
 	wantRefusal(t, run("--requier=logger"), "--requier")
 	wantRefusal(t, run("--require=logger:0"), "logger:0")
 	wantRefusal(t, run("--domain=999"), "999")
-	wantRefusal(t, run("--interface=wlan7"), "wlan7")
+	wantRefusal(t, run("--peer=robot:port"), "robot:port")
 	wantRefusal(t, run("--listen=127.0.0.1:9464"), "9464")
 	wantRefusal(t, run("--config=/no/such.yaml"), "/no/such.yaml")
 	wantRefusal(t, robot.Ackd("run"), "data")

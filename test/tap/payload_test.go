@@ -149,3 +149,19 @@ func TestOwnTrafficIsOnlyCounted(t *testing.T) {
 		}
 	})
 }
+
+// An address that the host gives up may be another host's next.
+func TestOwnEndpointsCanBeReplaced(t *testing.T) {
+	onPaths(t, allPaths, func(t *testing.T, path ebpf.Path) {
+		former, own := loopbackSocket(t, "127.0.0.1"), loopbackSocket(t, "127.0.0.1")
+		tap := openTap(t, ebpf.Options{
+			Interfaces: []string{"lo", "not-yet"}, AwaitInterfaces: true, Path: path, Own: endpointsOf(former),
+		})
+		must(t, tap.SetOwn(endpointsOf(own)))
+		sendTo(t, own, own, message(sample(1, 8)))
+		sendTo(t, former, former, message(heartbeat))
+		if got := datagramsOf(drain(t, tap).frames); len(got) != 1 || !bytes.Equal(got[0], message(heartbeat)) {
+			t.Errorf("read %x, want the heartbeat alone", got)
+		}
+	})
+}

@@ -40,6 +40,7 @@ type Daemon struct {
 	options Options
 	log     *slog.Logger
 	disk    *disk
+	network *networkMonitor
 	sockets *transport.Sockets
 	witness *witness
 	control *control.Server
@@ -61,27 +62,29 @@ type Daemon struct {
 // Start opens all that a daemon needs, and runs it until [Daemon.Stop]. ctx bounds
 // only the wait for a cluster.
 func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
-	links, err := options.Network.links()
-	if err != nil {
-		return nil, err
-	}
 	d := &Daemon{options: options, log: options.Logger, commits: make(chan *store.Batch, 1), witness: newWitness(options.Rules)}
 	if d.disk, err = openDisk(ctx, options.Storage, options.Logger); err != nil {
 		return nil, err
 	}
+	ctx, d.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer func() {
 		if err != nil {
+			d.cancel()
 			err = errors.Join(err, d.close())
 		}
 	}()
-	if d.engine, err = engine.New(time.Now(), d.engineConfig(links), d.disk.Load); err != nil {
+	if d.network, err = monitorNetwork(ctx, thisHost{}, options.Network, d.log); err != nil {
+		return nil, err
+	}
+	plan := d.network.plan()
+	if d.engine, err = engine.New(time.Now(), d.engineConfig(plan), d.disk.Load); err != nil {
 		return nil, err
 	}
 	d.engine.SetRoom(d.disk.Room())
-	d.sockets.Join(links)
+	d.sockets.Join(plan.links)
 	d.witness.ignore(d.engine.Prefix())
 	if options.Tap != nil {
-		if err := d.witness.open(*options.Tap, links, d.sockets.Port(), d.log); err != nil {
+		if err := d.witness.open(*options.Tap, plan.links, d.sockets.Port(), d.log); err != nil {
 			return nil, err
 		}
 	}
@@ -89,8 +92,8 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 		return nil, err
 	}
 
-	ctx, d.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	d.workers.Go(func() { d.commit(ctx) })
+	d.workers.Go(func() { d.network.run(ctx, d.followNetwork) })
 	d.workers.Go(func() { d.keepHouse(ctx) })
 	d.workers.Go(func() { d.sockets.Serve(d.receive) })
 	d.workers.Go(func() { d.witness.follow(d.log) })
@@ -103,18 +106,18 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 	return d, nil
 }
 
-func (d *Daemon) engineConfig(links []transport.Link) engine.Config {
+func (d *Daemon) engineConfig(plan networkPlan) engine.Config {
 	o := &d.options
 	self := rtps.ParticipantData{Domain: o.Storage.Domain, Lease: o.Lease, Process: "ackd", PID: os.Getpid()}
 	self.Host, _ = os.Hostname()      // only a label
 	_, _ = rand.Read(self.Prefix[2:]) // it never fails; the first two bytes are the vendor, 0.0
 	config := engine.Config{
 		ID: d.disk.id, Name: o.Name, Rules: o.Rules, ServePartitions: o.ServePartitions, ServeSuffix: o.ServeSuffix,
-		Participant: transport.Config{Self: self, Links: links, Peers: o.Network.probes(links), Allow: o.Network.allowed(links)},
+		Participant: transport.Config{Self: self, Links: plan.links, Peers: plan.peers, Allow: plan.allow},
 		Witness:     d.witness, Logger: d.log,
 		Listen: func(preferred uint16) (port uint16, err error) {
 			d.sockets, err = transport.Listen(transport.SocketConfig{
-				Domain: o.Storage.Domain, Port: o.Network.Port, Preferred: preferred, Loopback: o.Network.confined(),
+				Domain: o.Storage.Domain, Port: o.Network.Port, Preferred: preferred, Loopback: plan.loopbackOnly,
 			})
 			if err != nil {
 				return 0, err
@@ -130,8 +133,8 @@ func (d *Daemon) engineConfig(links []transport.Link) engine.Config {
 
 // Reconfigure replaces the rules and the allowed networks.
 func (d *Daemon) Reconfigure(rules required.Rules, network Network) {
-	links, _ := network.links() // those that are there will do
-	d.step(func(now time.Time) { d.engine.Reconfigure(now, rules, network.allowed(links)) })
+	allow := d.network.setAllow(network.Allow)
+	d.step(func(now time.Time) { d.engine.Reconfigure(now, rules, allow) })
 }
 
 // Stop ends the daemon. With goodbye, it leaves the domain. Without, its writers

@@ -12,7 +12,7 @@ import (
 const (
 	// commitRetry is the pause before a failed commit is tried again.
 	commitRetry = 250 * time.Millisecond
-	// houseEvery is how often the disk's room and the host's addresses are looked at.
+	// houseEvery is how often the disk's room is looked at.
 	houseEvery = time.Second
 )
 
@@ -120,12 +120,9 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 func (d *Daemon) keepHouse(ctx context.Context) {
 	for pause(ctx, houseEvery) {
 		room := d.disk.Room()
-		links, _ := d.options.Network.links() // an interface that has vanished may return
-		d.sockets.Join(links)
 		var wanted map[string]int
 		d.step(func(now time.Time) {
 			d.engine.SetRoom(room)
-			d.engine.SetLinks(now, links)
 			d.witness.tick(now, d.engine.Rules())
 			if d.disk.shared != nil {
 				wanted = d.engine.Wanted()
@@ -135,6 +132,18 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 			d.disk.shared.Want(wanted)
 		}
 	}
+}
+
+// followNetwork has the sockets, the tap and the participant use what the host has now.
+func (d *Daemon) followNetwork(plan networkPlan) {
+	d.sockets.Join(plan.links)
+	if err := d.witness.setOwn(plan.links, d.sockets.Port()); err != nil {
+		d.log.Warn("cannot tell the tap the daemon's own addresses", "cause", err)
+	}
+	d.step(func(now time.Time) {
+		d.engine.SetLinks(now, plan.links)
+		d.engine.SetPeers(now, plan.peers, plan.allow)
+	})
 }
 
 func (d *Daemon) followCluster(ctx context.Context) {

@@ -1,18 +1,18 @@
 package daemon
 
 import (
-	"context"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 
+	"ackd/cmd/ackd/internal/report"
 	"ackd/transport"
 )
 
-// Network says where a daemon looks for peers.
+// Network says where a daemon looks for peers. Its interfaces and its peers need not
+// be there yet.
 type Network struct {
 	// Interfaces are used beside loopback. With none named, all are.
 	Interfaces []string
@@ -20,88 +20,140 @@ type Network struct {
 	Local bool
 	IPv6  bool
 	// Port is the unicast port, or zero for a well-known one.
-	Port uint16
-	// Peers with no port are asked at the well-known ones.
-	Peers []netip.AddrPort
+	Port  uint16
+	Peers []Peer
 	Allow []netip.Prefix
 }
 
-// confined reports whether nothing but loopback is needed.
-func (n Network) confined() bool {
-	remote := func(peer netip.AddrPort) bool { return !peer.Addr().IsLoopback() }
-	if n.Local {
-		return !slices.ContainsFunc(n.Peers, remote)
-	}
-	named, _ := transport.Links(n.Interfaces) // links has reported that
-	return len(n.Interfaces) > 0 && len(named) > 0 &&
-		!slices.ContainsFunc(named, func(l transport.Link) bool { return !l.Address.Addr().IsLoopback() })
+// A hostState is what the host has at one moment.
+type hostState struct {
+	interfaces []net.Interface
+	links      []transport.Link
+	names      map[string]lookup // of the peers
 }
 
-func (n Network) links() ([]transport.Link, error) {
-	links, err := transport.Links(n.Interfaces)
-	if len(n.Interfaces) > 0 {
-		all, _ := transport.Links(nil) // it fails as the first call did
-		links = append(links, slices.DeleteFunc(all, func(l transport.Link) bool {
-			return !l.Address.Addr().IsLoopback() || slices.Contains(links, l)
-		})...)
+// A lookup is the latest addresses of a name, and why the latest try failed, if it did.
+type lookup struct {
+	addresses []netip.Addr
+	err       error
+}
+
+// A networkPlan is what a [Network] comes to in a [hostState].
+type networkPlan struct {
+	// loopbackOnly says that no other interface can ever be needed.
+	loopbackOnly bool
+	links        []transport.Link
+	peers        []netip.AddrPort
+	allow        []netip.Prefix
+	findings     []report.Finding
+}
+
+func (n Network) plan(host hostState) networkPlan {
+	p := networkPlan{loopbackOnly: n.loopbackOnly(host), allow: n.Allow}
+	var static []netip.Prefix
+	for _, peer := range n.Peers {
+		static = append(static, p.addPeer(peer, host.names[peer.Name])...)
 	}
+	p.chooseLinks(n, host)
+	for _, l := range p.links { // stacks that are kept to loopback do not multicast
+		if at := netip.AddrPortFrom(l.Address.Addr(), 0); onLoopback(l) && !slices.Contains(p.peers, at) {
+			p.peers = append(p.peers, at)
+		}
+	}
+	if n.Local && len(n.Allow) == 0 {
+		// An empty list would allow any, so loopback is in it even while it is down.
+		p.allow = append(static, single(netip.AddrFrom4([4]byte{127, 0, 0, 1})))
+		for _, l := range host.links { // a stack on this host may announce any of its addresses
+			p.allow = append(p.allow, single(l.Address.Addr()))
+		}
+	}
+	return p
+}
+
+func (n Network) loopbackOnly(host hostState) bool {
+	if n.Local {
+		return !slices.ContainsFunc(n.Peers, func(p Peer) bool { return !p.onLoopback() })
+	}
+	return len(n.Interfaces) > 0 && !slices.ContainsFunc(n.Interfaces, func(name string) bool {
+		return host.named(name).Flags&net.FlagLoopback == 0
+	})
+}
+
+// addPeer adds the addresses at which a peer is asked, and returns where it may be.
+func (p *networkPlan) addPeer(peer Peer, found lookup) (where []netip.Prefix) {
+	addresses := found.addresses
+	switch {
+	case peer.Addr.IsValid():
+		addresses = []netip.Addr{peer.Addr}
+	case peer.Subnet.IsValid():
+		if addresses, where = hostsOf(peer.Subnet), []netip.Prefix{peer.Subnet}; addresses == nil {
+			p.add(report.PeerSubnet, report.Warning, fmt.Sprintf("peer %s is a subnet too large to ask address by address", peer.Subnet),
+				"name its hosts one by one, or name this host among their peers; those that multicast are found anyway")
+		} else {
+			p.add(report.PeerSubnet, report.Note, fmt.Sprintf("peer %s is a subnet, so each of its %d addresses is asked", peer.Subnet, len(addresses)),
+				"name only the hosts that are there, to spare the network")
+		}
+	case len(addresses) == 0:
+		p.add(report.PeerUnresolved, report.Warning, fmt.Sprintf("peer %q has no address: %v", peer.Name, found.err),
+			"check the name, or give the address; ackd keeps trying")
+	}
+	for _, a := range addresses {
+		p.peers, where = append(p.peers, netip.AddrPortFrom(a, peer.Port)), append(where, single(a))
+	}
+	return where
+}
+
+func (p *networkPlan) chooseLinks(n Network, host hostState) {
+	links := slices.DeleteFunc(slices.Clone(host.links), func(l transport.Link) bool {
+		named := slices.ContainsFunc(n.Interfaces, func(name string) bool { return host.named(name).Index == l.Interface })
+		return !onLoopback(l) && (p.loopbackOnly || len(n.Interfaces) > 0 && !named)
+	})
 	external := func(is4 bool) bool {
-		return slices.ContainsFunc(links, func(l transport.Link) bool { return !l.Address.Addr().IsLoopback() && l.Address.Addr().Is4() == is4 })
+		return slices.ContainsFunc(links, func(l transport.Link) bool { return !onLoopback(l) && l.Address.Addr().Is4() == is4 })
 	}
 	ipv6 := n.IPv6 || external(false) && !external(true) ||
-		slices.ContainsFunc(n.Peers, func(peer netip.AddrPort) bool { return peer.Addr().Is6() })
-	confined := n.Local && n.confined()
-	links = slices.DeleteFunc(links, func(l transport.Link) bool {
-		return l.Address.Addr().Is6() && !ipv6 || confined && !l.Address.Addr().IsLoopback()
-	})
-	for i := range links {
-		links[i].Multicast = links[i].Multicast && (!n.Local || links[i].Address.Addr().IsLoopback())
-	}
-	return links, err
-}
-
-// probes adds this host, whose stacks do not multicast if they are kept to loopback.
-func (n Network) probes(links []transport.Link) []netip.AddrPort {
-	probes := slices.Clone(n.Peers)
+		slices.ContainsFunc(p.peers, func(peer netip.AddrPort) bool { return peer.Addr().Is6() })
 	for _, l := range links {
-		if at := netip.AddrPortFrom(l.Address.Addr(), 0); at.Addr().IsLoopback() && !slices.Contains(probes, at) {
-			probes = append(probes, at)
+		if l.Multicast = l.Multicast && (!n.Local || onLoopback(l)); ipv6 || l.Address.Addr().Is4() {
+			p.links = append(p.links, l)
 		}
 	}
-	return probes
-}
-
-func (n Network) allowed(links []transport.Link) []netip.Prefix {
-	if !n.Local || len(n.Allow) > 0 {
-		return n.Allow
-	}
-	var allowed []netip.Prefix
-	for _, at := range n.Peers {
-		allowed = append(allowed, netip.PrefixFrom(at.Addr(), at.Addr().BitLen()))
-	}
-	all, _ := transport.Links(nil) // a stack on this host may announce any of its addresses
-	for _, l := range slices.Concat(links, all) {
-		allowed = append(allowed, netip.PrefixFrom(l.Address.Addr(), l.Address.Addr().BitLen()))
-	}
-	return allowed
-}
-
-// ResolvePeer reads an address or a host name, with or without a port.
-func ResolvePeer(ctx context.Context, text string) ([]netip.AddrPort, error) {
-	host, port := strings.Trim(text, "[]"), uint64(0)
-	if h, p, err := net.SplitHostPort(text); err == nil {
-		if port, err = strconv.ParseUint(p, 10, 16); err != nil {
-			return nil, fmt.Errorf("peer %q has a bad port: write ADDRESS or ADDRESS:PORT", text)
+	for _, name := range n.Interfaces {
+		if lack := host.lack(name); lack != "" {
+			p.add(report.InterfaceMissing, report.Warning, lack, "check --interface, or bring it up; ackd uses it as soon as it has an address")
 		}
-		host = h
 	}
-	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return nil, fmt.Errorf("cannot find peer %q: %w", text, err)
-	}
-	var peers []netip.AddrPort
-	for _, a := range addresses {
-		peers = append(peers, netip.AddrPortFrom(a.Unmap(), uint16(port)))
-	}
-	return peers, nil
 }
+
+func (p *networkPlan) add(kind report.Kind, severity report.Severity, message, advice string) {
+	p.findings = append(p.findings, report.Finding{Kind: kind, Severity: severity, Message: message, Advice: advice})
+}
+
+// named returns the zero interface if there is none of that name.
+func (h hostState) named(name string) net.Interface {
+	if i := slices.IndexFunc(h.interfaces, func(i net.Interface) bool { return i.Name == name }); i >= 0 {
+		return h.interfaces[i]
+	}
+	return net.Interface{}
+}
+
+// lack says why an interface cannot be used, if it cannot.
+func (h hostState) lack(name string) string {
+	switch named := h.named(name); {
+	case named.Index == 0:
+		var names []string
+		for _, i := range h.interfaces {
+			names = append(names, i.Name)
+		}
+		return fmt.Sprintf("there is no interface %q: this host has %s", name, strings.Join(names, ", "))
+	case named.Flags&net.FlagUp == 0:
+		return fmt.Sprintf("interface %q is down", name)
+	case !slices.ContainsFunc(h.links, func(l transport.Link) bool { return l.Interface == named.Index }):
+		return fmt.Sprintf("interface %q has no address", name)
+	}
+	return ""
+}
+
+func onLoopback(l transport.Link) bool { return l.Address.Addr().IsLoopback() }
+
+func single(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }

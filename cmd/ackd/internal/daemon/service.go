@@ -24,6 +24,7 @@ const (
 // Report returns a snapshot of all that the daemon knows.
 func (d *Daemon) Report(context.Context) (report.Report, error) {
 	r := d.witness.report(time.Now())
+	r.Findings = append(r.Findings, d.network.plan().findings...)
 	if !d.step(func(now time.Time) { d.engine.Complete(now, &r) }) {
 		return r, errStopped
 	}

@@ -41,10 +41,7 @@ func newWitness(rules required.Rules) *witness {
 
 // open attaches the tap. Only a path that was asked for by name must work.
 func (w *witness) open(options ebpf.Options, links []transport.Link, port uint16, log *slog.Logger) (err error) {
-	const maxOwn = 64
-	for _, l := range links[:min(len(links), maxOwn)] {
-		options.Own = append(options.Own, netip.AddrPortFrom(l.Address.Addr(), port))
-	}
+	options.Own, options.AwaitInterfaces = ownEndpoints(links, port), true
 	switch w.tap, err = ebpf.Open(options); {
 	case err == nil:
 		w.watching.Store(true)
@@ -55,6 +52,23 @@ func (w *witness) open(options ebpf.Options, links []transport.Link, port uint16
 		log.Warn("running with no tap, so readers on the direct path are unobservable: see 'ackd doctor'", "cause", err)
 	}
 	return nil
+}
+
+// setOwn keeps the daemon's own traffic out of the tap. An address that the host has
+// given up may be another's next, whose traffic must be seen.
+func (w *witness) setOwn(links []transport.Link, port uint16) error {
+	if !w.Watching() {
+		return nil
+	}
+	return w.tap.SetOwn(ownEndpoints(links, port))
+}
+
+func ownEndpoints(links []transport.Link, port uint16) (own []netip.AddrPort) {
+	const maxOwn = 64 // the rest is read, and then ignored by its GUID
+	for _, l := range links[:min(len(links), maxOwn)] {
+		own = append(own, netip.AddrPortFrom(l.Address.Addr(), port))
+	}
+	return own
 }
 
 func (w *witness) follow(log *slog.Logger) {

@@ -1,0 +1,45 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+
+	"ackd/transport"
+)
+
+// A host is the machine's network, as the daemon asks about it. Tests have their own.
+type host interface {
+	// list returns the interfaces, and the addresses of those that are up.
+	list() ([]net.Interface, []transport.Link, error)
+	// watch calls changed whenever list may have another answer, from when it returns
+	// until ctx ends.
+	watch(ctx context.Context, changed func()) error
+	resolve(ctx context.Context, name string) ([]netip.Addr, error)
+}
+
+type thisHost struct{}
+
+func (thisHost) list() ([]net.Interface, []transport.Link, error) {
+	interfaces, err := net.Interfaces()
+	if err != nil {
+		return nil, nil, err
+	}
+	links, err := transport.Links(nil)
+	return interfaces, links, err
+}
+
+func (thisHost) resolve(ctx context.Context, name string) ([]netip.Addr, error) {
+	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
+	if dns := new(net.DNSError); errors.As(err, &dns) && !dns.IsNotFound {
+		// Its own text has a port that differs each time, and would make each try news.
+		return nil, errors.New("no name server answers")
+	} else if err != nil {
+		return nil, errors.New("no such host is known")
+	}
+	for i, a := range addresses {
+		addresses[i] = a.Unmap()
+	}
+	return addresses, nil
+}

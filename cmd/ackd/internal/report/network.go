@@ -1,0 +1,8 @@
+package report
+
+// Findings about the daemon's own network.
+const (
+	InterfaceMissing Kind = "interface-missing"
+	PeerUnresolved   Kind = "peer-unresolved"
+	PeerSubnet       Kind = "peer-subnet"
+)
