@@ -12,28 +12,34 @@ import (
 func newCheckCommand() *cobra.Command {
 	var policy policyFlags
 	cmd := &cobra.Command{
-		Use:   "check FILE",
+		Use:   "check FILE...",
 		Short: "Check a configuration or an XML profile, and print what it means",
-		Long: `Check reads a YAML configuration or a Connext XML profile file as the daemon
+		Long: `Check reads a YAML configuration or Connext XML profile files as the daemon
 would. It prints each topic with its roles and policies, and the XML that has
 no effect. Faults and warnings go to standard error, with their lines.
 
 The exit status is 0 if the file is good, and 2 if not.`,
 		Example: `  ackd check /etc/ackd/ackd.yaml
-  ackd check USER_QOS_PROFILES.xml --profile Plant::Readings`,
+  ackd check USER_QOS_PROFILES.xml --profile Plant::Readings
+  ackd check site.xml application.xml`,
 		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return errors.New("check takes one file, as in 'ackd check ackd.yaml'")
+			if len(args) == 0 {
+				return errors.New("check takes a file, as in 'ackd check ackd.yaml'")
 			}
 			return nil
 		},
 		ValidArgsFunction: cobra.FixedCompletions(configExtensions, cobra.ShellCompDirectiveFilterFileExt),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, err := config.Load(args[0], policy.profile)
+			c, err := config.Load(args, policy.profile)
 			if err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "%s is valid.\n", args[0])
+			if len(c.Unused) > 0 {
+				return errors.New(c.Unused[0].String())
+			}
+			for _, path := range args {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s is valid.\n", path)
+			}
 			err = c.Describe(cmd.OutOrStdout())
 			for _, warning := range c.Warnings {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)

@@ -12,7 +12,7 @@ import (
 
 // policyFlags say who is required, for replay, watch and run alike.
 type policyFlags struct {
-	file    string
+	files   []string
 	profile string
 	require []string
 	strict  bool
@@ -20,7 +20,7 @@ type policyFlags struct {
 
 func (p *policyFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&p.file, "config", "", "read topics and roles from a YAML or Connext XML `FILE`")
+	flags.StringArrayVar(&p.files, "config", nil, "read topics and roles from a YAML or Connext XML `FILE`; may repeat for XML")
 	p.registerProfile(cmd)
 	flags.StringArrayVar(&p.require, "require", nil,
 		"require a role, given as a `SPEC` of the form ROLE[:QUORUM][@TOPIC]; may repeat")
@@ -34,12 +34,12 @@ func (p *policyFlags) registerProfile(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.profile, "profile", "", "use the QoS profile or persistence service `NAME` of an XML file")
 }
 
-// load reads the file afresh, logs its warnings, and adds the flags to it.
+// load reads the files afresh, logs their warnings, and adds the flags.
 func (p *policyFlags) load() (config.Config, error) {
 	var c config.Config
-	if p.file != "" {
+	if len(p.files) > 0 && p.files[len(p.files)-1] != "" { // an empty name takes back an earlier one
 		var err error
-		if c, err = config.Load(p.file, p.profile); err != nil {
+		if c, err = config.Load(p.files, p.profile); err != nil {
 			return config.Config{}, err
 		}
 	} else if p.profile != "" {

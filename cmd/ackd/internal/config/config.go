@@ -9,6 +9,8 @@ import (
 	"io"
 	"net/netip"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"ackd/required"
@@ -23,45 +25,87 @@ type Config struct {
 	Allow []netip.Prefix
 	// Warnings are about what is valid but may not be what was meant.
 	Warnings []Remark
+	// Unused are those of the warnings that are about a file that a later one replaced.
+	Unused []Remark
 
 	// Of an XML file: the profile and service in use, and the elements without effect.
-	chosen     []string
-	passedOver []Remark
+	chosen       []string
+	passedOver   []Remark
+	severalFiles bool
 }
 
-// Load reads a file, whose format is found from its content. profile picks a QoS
-// profile or a persistence service of an XML file, and may be empty.
-func Load(path, profile string) (Config, error) {
+// A file is a configuration file's text, in UTF-8.
+type file struct{ name, text string }
+
+func (f file) isXML() bool { return strings.HasPrefix(strings.TrimSpace(f.text), "<") }
+
+// Load reads one or more files, whose format is found from their content. profile picks a
+// QoS profile or a persistence service of an XML file, and may be empty.
+//
+// XML files are read as one, as in Connext. A YAML file stands alone, so there the last
+// file counts: that is how a service's options replace the file that its unit names.
+func Load(paths []string, profile string) (Config, error) {
+	var files []file
+	var unused []Remark
+	for _, path := range slices.Backward(paths) {
+		if slices.ContainsFunc(files, func(f file) bool { return filepath.Clean(f.name) == filepath.Clean(path) }) {
+			continue
+		}
+		namedYAML := strings.HasSuffix(path, ".yaml") || strings.HasSuffix(path, ".yml")
+		if len(files) == 0 || files[0].isXML() && !namedYAML {
+			f, err := read(path)
+			if err != nil {
+				return Config{}, err
+			} else if len(files) == 0 || f.isXML() {
+				files = slices.Insert(files, 0, f)
+				continue
+			}
+		}
+		unused = append(unused, Remark{File: path, Text: "this file is not used, as " + paths[len(paths)-1] + " comes after it: only XML files add up"})
+	}
+	c, err := parse(files, profile)
+	c.Unused, c.Warnings = unused, append(c.Warnings, unused...)
+	return c, err
+}
+
+func read(path string) (file, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
+		return file{}, fmt.Errorf("cannot read the configuration: %w", err)
 	}
 	defer f.Close()
 	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if err != nil {
-		return Config{}, fmt.Errorf("cannot read the configuration: %w", err)
+		return file{}, fmt.Errorf("cannot read the configuration: %w", err)
 	}
-	return parse(path, data, profile)
+	return decode(path, data)
 }
 
-func parse(file string, data []byte, profile string) (Config, error) {
+func decode(name string, data []byte) (file, error) {
 	if len(data) > maxFileSize {
-		return Config{}, fmt.Errorf("%s is larger than %d MiB, which is too much for a configuration", file, maxFileSize>>20)
+		return file{}, fmt.Errorf("%s is larger than %d MiB, which is too much for a configuration", name, maxFileSize>>20)
 	}
 	text, err := decodeText(data)
 	if err != nil {
-		return Config{}, fmt.Errorf("%s: %w", file, err)
+		return file{}, fmt.Errorf("%s: %w", name, err)
 	}
-	l := &loader{file: file, said: map[Remark]bool{}, entries: map[string]bool{}}
+	if strings.TrimSpace(text) == "" { // as after a failed copy, when a reload would drop every role
+		return file{}, errors.New(name + " is empty: if no topic is meant, write \"topics: []\"")
+	}
+	return file{name, text}, nil
+}
+
+// parse reads one YAML file, or any number of XML files.
+func parse(files []file, profile string) (Config, error) {
+	l := newLoader(files)
+	l.config.severalFiles = len(files) > 1
 	switch {
-	case strings.TrimSpace(text) == "": // as after a failed copy, when a reload would drop every role
-		return Config{}, errors.New(file + " is empty: if no topic is meant, write \"topics: []\"")
-	case strings.HasPrefix(strings.TrimSpace(text), "<"):
-		l.readXML(text, profile)
+	case files[0].isXML():
+		l.readXML(profile)
 	case profile != "":
-		return Config{}, errors.New("--profile picks a profile of an XML file, but " + file + " is YAML: leave the flag out")
+		return Config{}, errors.New("--profile picks a profile of an XML file, but " + files[0].name + " is YAML: leave the flag out")
 	default:
-		l.readYAML(text)
+		l.readYAML(files[0].text)
 	}
 	if len(l.faults) > 0 {
 		return Config{}, l.err()

@@ -29,9 +29,17 @@ func readFile(t testing.TB, path string) string {
 	return string(data)
 }
 
+func parseBytes(data []byte, profile string) (Config, error) {
+	f, err := decode("f", data)
+	if err != nil {
+		return Config{}, err
+	}
+	return parse([]file{f}, profile)
+}
+
 func mustParse(t *testing.T, text, profile string) Config {
 	t.Helper()
-	c, err := parse("f", []byte(text), profile)
+	c, err := parseBytes([]byte(text), profile)
 	if err != nil {
 		t.Fatalf("%v\nin:\n%s", err, text)
 	}
@@ -71,7 +79,7 @@ func wantParts(t *testing.T, text string, parts ...string) {
 
 func wantFault(t *testing.T, text, profile string, parts ...string) {
 	t.Helper()
-	if _, err := parse("f", []byte(text), profile); err == nil {
+	if _, err := parseBytes([]byte(text), profile); err == nil {
 		t.Errorf("accepted:\n%.500s", text)
 	} else {
 		wantParts(t, err.Error(), parts...)
@@ -169,7 +177,7 @@ func TestWhatIsNoConfigurationIsRefused(t *testing.T) {
 	wantFault(t, "\ufeff\n", "", "is empty")
 	wantFault(t, "topics: []", "Plant", "is YAML")
 	for _, path := range []string{"testdata/absent.yaml", "testdata"} {
-		if _, err := Load(path, ""); err == nil || !strings.Contains(err.Error(), path) {
+		if _, err := Load([]string{path}, ""); err == nil || !strings.Contains(err.Error(), path) {
 			t.Errorf("%s: %v", path, err)
 		}
 	}
@@ -209,7 +217,7 @@ func fuzz(f *testing.F, seeds ...string) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		c, err := parse("f", data, "")
+		c, err := parseBytes(data, "")
 		said := described(t, c) + warnings(c)
 		if err != nil {
 			said = err.Error()

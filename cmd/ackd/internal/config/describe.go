@@ -35,7 +35,11 @@ func (c Config) Describe(out io.Writer) error {
 		fmt.Fprintln(w, "\nPassed over:")
 	}
 	for _, r := range byLine(c.passedOver) {
-		fmt.Fprintf(w, "  line %d\t%s\n", r.Line, printable(r.Text))
+		if c.severalFiles {
+			fmt.Fprintf(w, "  %s:%d\t%s\n", r.File, r.Line, printable(r.Text))
+		} else {
+			fmt.Fprintf(w, "  line %d\t%s\n", r.Line, printable(r.Text))
+		}
 	}
 	return w.Flush()
 }

@@ -42,9 +42,11 @@ func printable(text string) string {
 	}, text)
 }
 
-// A loader goes on after a fault, so that one run shows them all.
+// A loader goes on after a fault, so that one run shows them all. Its line numbers run
+// on from each file into the next, so that one number says where a thing stands.
 type loader struct {
-	file    string
+	files   []file
+	before  []int // how many lines come before each file
 	config  Config
 	faults  []Remark
 	said    map[Remark]bool // what is inherited is read more than once
@@ -52,8 +54,26 @@ type loader struct {
 	steps   int
 }
 
+func newLoader(files []file) *loader {
+	l := &loader{files: files, said: map[Remark]bool{}, entries: map[string]bool{}}
+	lines := 0
+	for _, f := range files {
+		l.before = append(l.before, lines)
+		lines += strings.Count(f.text, "\n") + 1
+	}
+	return l
+}
+
+// locate returns a line's file, and its number there. Line 0 stays 0, of the first file.
+func (l *loader) locate(line int) (string, int) {
+	i, _ := slices.BinarySearch(l.before, line)
+	i = max(i-1, 0)
+	return l.files[i].name, line - l.before[i]
+}
+
 func (l *loader) remark(list *[]Remark, line int, text string) {
-	if r := (Remark{l.file, line, text}); !l.said[r] {
+	name, line := l.locate(line)
+	if r := (Remark{name, line, text}); !l.said[r] {
 		l.said[r] = true
 		*list = append(*list, r)
 	}
@@ -75,7 +95,10 @@ func (l *loader) spend(steps int) bool {
 	return l.steps <= maxSteps
 }
 
-func (l *loader) origin(line int) string { return fmt.Sprintf("%s:%d", l.file, line) }
+func (l *loader) origin(line int) string {
+	name, line := l.locate(line)
+	return fmt.Sprintf("%s:%d", name, line)
+}
 
 func (l *loader) err() error {
 	var lines []string
@@ -89,7 +112,7 @@ func (l *loader) err() error {
 }
 
 func byLine(remarks []Remark) []Remark {
-	slices.SortStableFunc(remarks, func(a, b Remark) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortStableFunc(remarks, func(a, b Remark) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
 	return remarks
 }
 

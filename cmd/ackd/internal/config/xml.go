@@ -7,7 +7,7 @@ import (
 	"ackd/required"
 )
 
-// profiles is a Connext XML file being read.
+// profiles is Connext XML being read.
 type profiles struct {
 	*loader
 	variables map[string]string
@@ -15,9 +15,16 @@ type profiles struct {
 	named map[string]*element
 }
 
-func (l *loader) readXML(text, choice string) {
-	root := l.parseXML(text)
-	if root == nil {
+func (l *loader) readXML(choice string) {
+	root := &element{name: "dds", line: 1}
+	for i, f := range l.files {
+		if dds := l.parseXML(f.text, l.before[i]); dds != nil {
+			for _, child := range dds.children {
+				child.parent, root.children = root, append(root.children, child)
+			}
+		}
+	}
+	if len(l.faults) > 0 {
 		return
 	}
 	x := &profiles{loader: l, variables: map[string]string{}, named: map[string]*element{}}
@@ -37,8 +44,7 @@ func (l *loader) readXML(text, choice string) {
 		x.index(profile)
 	}
 	if len(all)+len(services) == 0 {
-		x.failf(root.line, "there is no <qos_profile> or <persistence_service> here: "+
-			"ackd reads Connext's XML, not that of Fast DDS or Cyclone DDS")
+		x.failf(root.line, "there is no <qos_profile> or <persistence_service> here: give a Connext profile file")
 		return
 	}
 
@@ -58,7 +64,7 @@ func (l *loader) readXML(text, choice string) {
 func (x *profiles) index(profile *element) {
 	name := fullName(profile)
 	if first := x.named[name]; first != nil {
-		x.failf(profile.line, "the profile %.100s is already defined on line %d: rename one", name, first.line)
+		x.failf(profile.line, "the profile %.100s is already defined at %s: rename one", name, x.origin(first.line))
 	}
 	x.named[name] = profile
 	for _, qos := range profile.children {

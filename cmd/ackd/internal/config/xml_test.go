@@ -132,12 +132,12 @@ func TestXMLFaultsGiveLineRuleAndFix(t *testing.T) {
 		one(writer(`topic_filter="a[bc]"`)):                                                                          {"f:2:", "only * and ?"},
 		one(nest("data_writer_qos", "")):                                                                             {"f:2:", "did you mean datawriter_qos?"},
 		one(nest(readerQoS, nest("deadline/period/sec", "1")+nest("time_based_filter/minimum_separation/sec", "2"))): {"f:2:", "rule D3"},
-		library(profile("A", `base_name="Other::B"`)):                                                                {"f:2:", "Other::B is not in this file"},
+		library(profile("A", `base_name="Other::B"`)):                                                                {"f:2:", "Other::B is in no file", "another --config"},
 		library(profile("A", `base_name="B" is_default_qos="1"`), profile("B", `base_name="A"`)):                     {"inherits from itself"},
-		library(profile("A", ""), profile("A", "")):                                                                  {"f:3:", "already defined on line 2"},
+		library(profile("A", ""), profile("A", "")):                                                                  {"f:3:", "already defined at f:2"},
 		"<dds>\n<qos_library>\n</dds>":                                                                               {"f:3:", "not valid XML"},
-		"<CycloneDDS/>":                                                                                              {"no Connext profile file"},
-		"<dds><profiles/></dds>":                                                                                     {"not that of Fast DDS"},
+		"<CycloneDDS/>":                                                                                              {"Cyclone DDS configuration"},
+		"<dds><profiles/></dds>":                                                                                     {"Fast DDS profile file"},
 		strings.Repeat("<a>", 100):                                                                                   {"nested more than"},
 		`<!DOCTYPE dds [<!ENTITY e "x">]><dds>&e;</dds>`:                                                             {"not valid XML"},
 		nest("dds/persistence_service/participant/durable_subscriptions/element/role_name", "r"):                     {"needs a <topic_name>"},
@@ -175,15 +175,15 @@ func TestInheritanceCannotMultiplyWithoutLimit(t *testing.T) {
 }
 
 func TestPublicProfilesLoad(t *testing.T) {
-	const dir = "../../../../../shared/rti/"
-	if _, err := os.Stat(dir); err != nil {
-		t.Skip("the public profiles, which are not ours to include, are not beside the checkout")
+	dir := os.Getenv("ACKD_CONNEXT_FILES") + "/"
+	if dir == "/" {
+		t.Skip("ACKD_CONNEXT_FILES names no folder of public profiles, which are not ours to include")
 	}
 	for file, profiles := range map[string]int{"ice_library.xml": 9, "perftest_qos_profiles.xml": 20, "persistenceService_cfg.xml": 4} {
 		text := readFile(t, dir+file)
 		mustParse(t, text, "")
 		decoded, _ := decodeText([]byte(text))
-		all := new(loader).parseXML(decoded).all("qos_library", "qos_profile")
+		all := new(loader).parseXML(decoded, 0).all("qos_library", "qos_profile")
 		for _, p := range all {
 			mustParse(t, text, fullName(p))
 		}

@@ -163,7 +163,8 @@ func (x *profiles) bases(e *element) []base {
 			} else if strings.HasPrefix(name, "BuiltinQos") {
 				list = append(list, base{reference, name})
 			} else {
-				x.failf(reference.line, "the base profile %s is not in this file: correct the name, or copy the profile here", name)
+				x.failf(reference.line, "the base profile %s is in no file that was given: correct the name, "+
+					"or give its file too, with another --config or as another argument of 'ackd check'", name)
 			}
 		}
 	}

@@ -67,8 +67,9 @@ func (e *element) use() {
 	}
 }
 
-// parseXML returns the root element, or nil after a fault.
-func (l *loader) parseXML(text string) *element {
+// parseXML returns the root element, or nil after a fault. The file's lines follow
+// those before it.
+func (l *loader) parseXML(text string, before int) *element {
 	decoder := xml.NewDecoder(strings.NewReader(text))
 	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	document := &element{}
@@ -76,6 +77,7 @@ func (l *loader) parseXML(text string) *element {
 	var texts [][]byte // of the open elements
 	for {
 		line, _ := decoder.InputPos()
+		line += before
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			break
@@ -84,7 +86,7 @@ func (l *loader) parseXML(text string) *element {
 			if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 				err = errors.New(syntax.Msg)
 			}
-			l.failf(line, "this is not valid XML (%.200v): check the tags and quotes", err)
+			l.failf(before+line, "this is not valid XML (%.200v): check the tags and quotes", err)
 			return nil
 		}
 		switch token := token.(type) {
@@ -111,8 +113,14 @@ func (l *loader) parseXML(text string) *element {
 			open, texts = open.parent, texts[:top]
 		}
 	}
+	for _, root := range document.children {
+		if what := foreignXML(root); what != "" {
+			l.failf(root.line, "this is %s"+insteadOfForeign, what)
+			return nil
+		}
+	}
 	if len(document.children) != 1 || document.children[0].name != "dds" {
-		l.failf(1, "this is no Connext profile file, which is one <dds> element")
+		l.failf(before+1, "this is no Connext profile file, which is one <dds> element")
 		return nil
 	}
 	return document.children[0]

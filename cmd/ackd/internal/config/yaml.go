@@ -68,6 +68,10 @@ func (l *loader) failSyntax(text string, err error) {
 }
 
 func (l *loader) readTop(n *yaml.Node) {
+	if what := foreignYAML(n); what != "" {
+		l.failf(n.Line, "this is %s"+insteadOfForeign, what)
+		return
+	}
 	var implied []required.Requirement
 	l.readMapping(n, "the file", keys{
 		"topics":   l.each(l.readTopic),
