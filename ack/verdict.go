@@ -29,6 +29,8 @@ type Verdict struct {
 	Passed rtps.SequenceNumber
 	// Acking says that an ACKNACK that was not pre-emptive has been seen.
 	Acking bool
+	// Solicited says that a pre-emptive one has.
+	Solicited bool
 	// Acknowledged is the highest sample that an ACKNACK has passed.
 	Acknowledged rtps.SequenceNumber
 	// AnsweredAt is the time of the latest such ACKNACK. It is zero while the reader
@@ -70,7 +72,8 @@ func (p *Pair) Verdict(window Range) Verdict {
 
 	v := Verdict{
 		Received: p.received.Within(window), Delayed: w.samplesIn(window, p.delayed), Outage: p.outage,
-		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
+		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Solicited: p.Solicited,
+		Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
 	}
 	if !p.joining {
 		v.AnsweredAt = p.Answered.Time
