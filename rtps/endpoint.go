@@ -1,6 +1,10 @@
 package rtps
 
-import "slices"
+import (
+	"slices"
+
+	"ackd/rtps/xtypes"
+)
 
 var (
 	errNoEndpoint = malformed("endpoint data without the GUID of a reader or writer")
@@ -38,6 +42,9 @@ type EndpointData struct {
 	// The rest is read, and never written: most of it means something only
 	// under its vendor's id.
 
+	// TypeInformation names the type for the TypeLookup service. It is zero if the
+	// endpoint announces none, or none that can be read.
+	TypeInformation xtypes.Information
 	// Filtered says that a reader has a content filter.
 	Filtered bool
 	// VirtualGUID stays the same across restarts. Fast DDS calls it the
@@ -110,6 +117,8 @@ func (e *EndpointData) read(id parameterID, v *value) {
 		e.Group.Entity = v.entity()
 	case pidExpectsInlineQoS:
 		e.ExpectsInlineQoS = v.boolean()
+	case pidTypeInformation:
+		e.TypeInformation, _ = xtypes.ParseInformation(v.rest(), v.big) // stacks then go by the name
 	case pidContentFilter:
 		e.Filtered = true
 	default:

@@ -42,6 +42,12 @@ const (
 	EntityParticipantMessageWriter EntityID = 0x000200c2
 	EntityParticipantMessageReader EntityID = 0x000200c7
 
+	// Those of the TypeLookup service (DDS-XTypes 7.6.3.3.4).
+	EntityTypeRequestWriter EntityID = 0x000300c3
+	EntityTypeRequestReader EntityID = 0x000300c4
+	EntityTypeReplyWriter   EntityID = 0x000301c3
+	EntityTypeReplyReader   EntityID = 0x000301c4
+
 	entityConnextBootstrapWriter EntityID = 0x00010082
 	entityConnextConfigWriter    EntityID = 0x00010182
 )

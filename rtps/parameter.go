@@ -49,6 +49,7 @@ const (
 	pidKeyHash                 parameterID = 0x0070
 	pidStatusInfo              parameterID = 0x0071
 	pidRepresentation          parameterID = 0x0073
+	pidTypeInformation         parameterID = 0x0075
 	pidRelatedSample           parameterID = 0x0083
 	pidIdentityToken           parameterID = 0x1001
 	pidDomainTag               parameterID = 0x4014
@@ -69,7 +70,8 @@ const (
 	pidConnextDirectCommunication     parameterID = 0x8011 // in discovery
 	pidConnextSourceGUID              parameterID = 0x8011 // inline
 
-	pidFastDDSDataSharing parameterID = 0x8006
+	pidFastDDSProductVersion parameterID = 0x8000
+	pidFastDDSDataSharing    parameterID = 0x8006
 )
 
 // parameter reads the next entry of a parameter list. It reports false at the

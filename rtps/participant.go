@@ -21,6 +21,12 @@ const (
 
 	HasParticipantMessageWriter BuiltinEndpoints = 1 << 10
 	HasParticipantMessageReader BuiltinEndpoints = 1 << 11
+
+	// The endpoints of the TypeLookup service (DDS-XTypes 7.6.3.3.4).
+	HasTypeRequestWriter BuiltinEndpoints = 1 << 12
+	HasTypeRequestReader BuiltinEndpoints = 1 << 13
+	HasTypeReplyWriter   BuiltinEndpoints = 1 << 14
+	HasTypeReplyReader   BuiltinEndpoints = 1 << 15
 )
 
 // defaultLease is the lease of a participant that announces none.
@@ -50,6 +56,9 @@ type ParticipantData struct {
 	PID           int
 	// Secure says that the participant uses DDS Security. It is never written.
 	Secure bool
+	// Release is the least major version that the stack can have, where that shows:
+	// from Fast DDS 3 and from Cyclone DDS 11 on. It is never written.
+	Release uint8
 }
 
 // ParseParticipantData reads the payload of an SPDP DATA that a vendor sent.
@@ -68,6 +77,14 @@ func (p *ParticipantData) read(id parameterID, v *value) {
 	switch id {
 	case pidParticipantGUID:
 		p.Prefix = v.prefix()
+	case pidProtocolVersion:
+		if major, minor := v.u8(), v.u8(); p.Vendor == VendorCyclone && major == 2 && minor >= 5 {
+			p.Release = 11 // 0.10 announces 2.1
+		}
+	case pidFastDDSProductVersion:
+		if p.Vendor == VendorFastDDS {
+			p.Release = v.u8()
+		}
 	case pidDomainID:
 		p.Domain, p.HasDomain = v.u32(), true
 	case pidConnextDomainID:
