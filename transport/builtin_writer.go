@@ -28,7 +28,8 @@ type builtinWriter struct {
 type builtinChange struct {
 	entity     rtps.GUID
 	data       rtps.Data
-	forFastDDS []byte // another payload for that vendor, if set
+	forFastDDS []byte   // another payload for that vendor, if set
+	audience   *process // the others get a GAP, if set
 	withdrawn  time.Time
 }
 
@@ -90,6 +91,14 @@ func (w *builtinWriter) match(now time.Time, peer *Peer) {
 	w.p.timers.set(&rp.timer, now)
 }
 
+// hasReached reports whether a peer has acknowledged what was published of an entity.
+func (w *builtinWriter) hasReached(peer *Peer, entity rtps.GUID) bool {
+	i := slices.IndexFunc(w.history, func(c builtinChange) bool { return c.entity == entity })
+	return i >= 0 && !slices.ContainsFunc(w.readers, func(rp *builtinReaderProxy) bool {
+		return rp.peer == peer && rp.acked < w.history[i].data.Sequence
+	})
+}
+
 func (rp *builtinReaderProxy) close() {
 	rp.peer.p.timers.stop(&rp.timer)
 	rp.writer.readers = without(rp.writer.readers, rp)
@@ -98,6 +107,11 @@ func (rp *builtinReaderProxy) close() {
 func (rp *builtinReaderProxy) send(now time.Time, c *builtinChange) {
 	data := c.data
 	rp.sent = max(rp.sent, data.Sequence)
+	if !rp.peer.isIn(c.audience) {
+		gap := rtps.Gap{Reader: data.Reader, Writer: data.Writer, Start: data.Sequence, Set: rtps.SequenceNumberSet{Base: data.Sequence + 1}}
+		sendControl(&rp.peer.p.out, rp.peer.metatraffic, gap)
+		return
+	}
 	if c.forFastDDS != nil && rp.peer.Data.Vendor == rtps.VendorFastDDS {
 		data.Payload = c.forFastDDS
 	}
@@ -114,10 +128,10 @@ func (rp *builtinReaderProxy) heartbeat(now time.Time) time.Time {
 		// One that is heard, and has not answered in a whole lease, may know this
 		// participant by an address that is gone. If it cannot hear, it has forgotten anyway.
 		if lease := p.config.Self.Lease; now.Sub(rp.since) > lease && now.Sub(rp.peer.heard) < lease {
-			p.sendGoodbye(now, []route{rp.peer.metatraffic})
+			p.sendGoodbye(now, []route{rp.peer.spdpRoute()})
 			rp.since = now
 		}
-		p.sendSPDP(now, rp.peer.metatraffic) // it may not know this participant yet
+		p.sendSPDP(now, rp.peer.spdpRoute()) // it may not know this participant yet
 	}
 	first := w.last + 1
 	if len(w.history) > 0 {

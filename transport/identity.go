@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"net/netip"
@@ -48,11 +49,14 @@ type savedSelf struct {
 type savedEndpoint struct {
 	Name   string        `json:"name,omitempty"`
 	Entity rtps.EntityID `json:"entity"`
+	// Count is a reader's own mark. Without one, the participant's holds.
+	Count rtps.Count `json:"count,omitempty"`
 }
 
 type savedPeer struct {
 	Source       netip.Addr    `json:"source"`
 	KnowsUsAt    netip.Addr    `json:"told"`
+	SPDPPort     uint16        `json:"spdp_port,omitempty"`
 	Vendor       rtps.VendorID `json:"vendor"`
 	Announcement []byte        `json:"announcement"`
 }
@@ -64,7 +68,7 @@ type savedPeer struct {
 // would stall its writers for ever.
 type identity struct {
 	savedSelf
-	high       rtps.Count      // the highest count used
+	high       rtps.Count      // the highest count that a builtin endpoint has used
 	restoredAt time.Time       // zero if the GUID is new
 	unused     rtps.GUIDPrefix // the configured one, while that of the last life is in use
 	former     []savedEndpoint // of the last life, and not yet made again
@@ -72,6 +76,7 @@ type identity struct {
 	dirty           bool                     // savedSelf must be saved again
 	peers           map[rtps.GUIDPrefix]bool // changed since they were saved
 	unsaved, saving []*localEndpoint
+	pending         bool // savedSelf has been handed out, and is not yet durable
 	resumable       bool // this life has been saved
 	started, left   bool
 }
@@ -96,6 +101,9 @@ func (p *Participant) restore(now time.Time) {
 	id.savedSelf = savedSelf{Prefix: config.Self.Prefix, Domain: config.Self.Domain, Port: config.Port}
 	if old := selfIn(config.Notes); old.Port == id.Port && old.Domain == id.Domain && old.Mark < countCeiling {
 		id.savedSelf, id.former = old, slices.Clone(old.Endpoints)
+		for i := range id.former {
+			id.former[i].Count = cmp.Or(id.former[i].Count, old.Mark) + countMargin
+		}
 		id.LastKey += keyMargin
 		id.restoredAt, id.unused = now, config.Self.Prefix
 		id.high, config.Self.Prefix = old.Mark+countMargin, old.Prefix
@@ -121,7 +129,7 @@ func (p *Participant) restorePeer(now time.Time, note []byte) bool {
 	peer := p.addPeer(now, data.Prefix, saved.Source)
 	if peer != nil {
 		peer.describe(data, saved.Announcement)
-		peer.knowsUsAt = saved.KnowsUsAt
+		peer.knowsUsAt, peer.spdpPort = saved.KnowsUsAt, saved.SPDPPort
 	}
 	return peer != nil
 }
@@ -135,6 +143,7 @@ func (p *Participant) Unsaved() []Note {
 	}
 	var notes []Note
 	if id.dirty {
+		id.Endpoints, id.pending = p.savedEndpoints(), true
 		id.Mark, id.Numbers = id.high, map[rtps.EntityID]rtps.SequenceNumber{}
 		for _, a := range p.builtinWriters() {
 			id.Numbers[a.id] = a.last + rtps.SequenceNumber(len(id.unsaved)+len(id.former))
@@ -144,7 +153,7 @@ func (p *Participant) Unsaved() []Note {
 	for _, prefix := range slices.SortedFunc(maps.Keys(id.peers), rtps.GUIDPrefix.Compare) {
 		var saved savedPeer
 		if peer := p.peers[prefix]; peer != nil && len(peer.announcement) <= maxSavedSPDP {
-			saved = savedPeer{peer.source, peer.knowsUsAt, peer.Data.Vendor, peer.announcement}
+			saved = savedPeer{peer.source, peer.knowsUsAt, peer.spdpPort, peer.Data.Vendor, peer.announcement}
 		}
 		if id.peers[prefix] {
 			notes = append(notes, noteOf(peerNote+prefix.String(), &saved, saved.Announcement != nil && !id.left))
@@ -154,6 +163,21 @@ func (p *Participant) Unsaved() []Note {
 	id.dirty, id.saving, id.unsaved = false, append(id.saving, id.unsaved...), nil
 	return notes
 }
+
+func (p *Participant) savedEndpoints() []savedEndpoint {
+	list := slices.Clone(p.identity.former)
+	for entity, r := range p.readers {
+		r.mark = r.count
+		list = append(list, savedEndpoint{Name: r.name, Entity: entity, Count: r.mark})
+	}
+	for entity := range p.writers {
+		list = append(list, savedEndpoint{Entity: entity})
+	}
+	slices.SortFunc(list, func(a, b savedEndpoint) int { return cmp.Compare(a.Entity, b.Entity) })
+	return list
+}
+
+func (id *identity) isSaved() bool { return !id.dirty && !id.pending }
 
 func noteOf[T savedSelf | savedPeer](name string, value *T, keep bool) Note {
 	note := Note{Name: name}
@@ -167,7 +191,7 @@ func noteOf[T savedSelf | savedPeer](name string, value *T, keep bool) Note {
 // first call, it withdraws the last life's endpoints that were not made again, and
 // announces itself to the peers that it knew.
 func (p *Participant) Saved(now time.Time) {
-	p.identity.resumable = true
+	p.identity.resumable, p.identity.pending = true, false
 	p.proceed(now)
 }
 
@@ -190,6 +214,7 @@ func (p *Participant) proceed(now time.Time) {
 	id.former = nil
 	p.timers.set(&p.spdp.timer, now)
 	p.timers.set(&p.livelinessTimer, now)
+	p.timers.set(&p.renewalTimer, now)
 	for _, peer := range p.peersByAge {
 		peer.activate(now)
 	}
@@ -205,7 +230,7 @@ func (p *Participant) NotSaved(now time.Time) {
 	if id.resumable {
 		id.saving = slices.DeleteFunc(id.saving, func(l *localEndpoint) bool {
 			if l.entity().IsReader() {
-				id.dirty, id.unsaved = true, append(id.unsaved, l)
+				id.add(l)
 			}
 			return l.entity().IsReader()
 		})
@@ -229,7 +254,7 @@ func (p *Participant) eraseNotes() {
 	}
 }
 
-// nextCount returns a count above any that this GUID has used.
+// nextCount returns a count above any that the builtin endpoints have used under this GUID.
 func (p *Participant) nextCount() rtps.Count {
 	p.identity.used(p.identity.high + 1)
 	return p.identity.high
@@ -242,8 +267,10 @@ func (id *identity) used(count rtps.Count) {
 	}
 }
 
-func (id *identity) nextKey() uint32 {
+// nextKey returns an entity key that no endpoint has, or has had lately.
+func (p *Participant) nextKey() uint32 {
 	const keys = 1<<24 - 1
+	id := &p.identity
 	for {
 		id.LastKey = id.LastKey%keys + 1
 		if !slices.ContainsFunc(id.Endpoints, func(e savedEndpoint) bool { return uint32(e.Entity>>8) == id.LastKey }) {
@@ -252,23 +279,16 @@ func (id *identity) nextKey() uint32 {
 	}
 }
 
-func (id *identity) reclaim(name string) (rtps.EntityID, bool) {
-	i := slices.IndexFunc(id.former, func(e savedEndpoint) bool { return e.Name == name })
+// reclaim returns the last life's reader of that name.
+func (id *identity) reclaim(name string) (savedEndpoint, bool) {
+	i := slices.IndexFunc(id.former, func(e savedEndpoint) bool { return e.Name == name && e.Entity.IsReader() })
 	if i < 0 {
-		return 0, false
+		return savedEndpoint{}, false
 	}
-	entity := id.former[i].Entity
+	saved := id.former[i]
 	id.former = slices.Delete(id.former, i, i+1)
-	id.release(entity)
-	return entity, true
+	return saved, true
 }
 
-func (id *identity) add(name string, l *localEndpoint) {
-	id.Endpoints = append(id.Endpoints, savedEndpoint{name, l.entity()})
-	id.dirty, id.unsaved = true, append(id.unsaved, l)
-}
-
-func (id *identity) release(entity rtps.EntityID) {
-	id.Endpoints = slices.DeleteFunc(id.Endpoints, func(e savedEndpoint) bool { return e.Entity == entity })
-	id.dirty = true
-}
+// add has an endpoint saved, and then announced.
+func (id *identity) add(l *localEndpoint) { id.dirty, id.unsaved = true, append(id.unsaved, l) }

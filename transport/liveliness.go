@@ -30,3 +30,14 @@ func (p *Participant) assertLiveliness(now time.Time) time.Time {
 
 // assertionPeriod has a floor, since the lease is copied from a peer's.
 func assertionPeriod(lease time.Duration) time.Duration { return max(lease/4, 10*time.Millisecond) }
+
+// matchLiveliness matches the endpoints of participant messages. What a peer's say does
+// not matter, as any message renews its lease, so they are acknowledged and discarded.
+// But an idle Cyclone DDS 0.10 may send nothing else, and sends them only to their
+// readers. See TestIdlePublisherStaysKnownByItsParticipantMessages.
+func (peer *Peer) matchLiveliness(now time.Time) {
+	peer.p.liveliness.match(now, peer)
+	if peer.Data.Builtin&rtps.HasParticipantMessageWriter != 0 {
+		peer.matchBuiltinWriter(now, rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, nil)
+	}
+}

@@ -45,13 +45,15 @@ type Participant struct {
 	peers      map[rtps.GUIDPrefix]*Peer
 	peersByAge []*Peer // the same peers, oldest first
 	topics     map[string]*topic
+	readers    map[rtps.EntityID]*Reader
 	writers    map[rtps.EntityID]*Writer
 
 	publications, subscriptions, liveliness *builtinWriter
 
 	identity        identity
 	spdp            spdpWriter
-	livelinessTimer timer // asserts the writers' liveliness
+	livelinessTimer timer
+	renewalTimer    timer
 	timers          timers
 	out             outbox
 	decoder         rtps.Decoder
@@ -75,20 +77,21 @@ func NewParticipant(now time.Time, config Config, handler Handler) *Participant 
 		config: config, links: config.Links, handler: handler,
 		peers:   map[rtps.GUIDPrefix]*Peer{},
 		topics:  map[string]*topic{},
+		readers: map[rtps.EntityID]*Reader{},
 		writers: map[rtps.EntityID]*Writer{},
 		stats:   Stats{Refused: map[Limit]int64{}},
 	}
 	self := &p.config.Self
 	self.HasDomain = true
 	self.Builtin = rtps.HasSPDPWriter | rtps.HasSPDPReader | rtps.HasPublicationsWriter | rtps.HasPublicationsReader |
-		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter
+		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter | rtps.HasParticipantMessageReader
 	p.restore(now)
 	p.out.source = self.Prefix
 	p.publications = p.newBuiltinWriter(rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, rtps.HasPublicationsReader)
 	p.subscriptions = p.newBuiltinWriter(rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader, rtps.HasSubscriptionsReader)
 	p.liveliness = p.newBuiltinWriter(rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, rtps.HasParticipantMessageReader)
 	p.spdp.sequence = rtps.SequenceNumber(p.nextCount())
-	p.spdp.run, p.livelinessTimer.run = p.announcePeriodically, p.assertLiveliness
+	p.spdp.run, p.livelinessTimer.run, p.renewalTimer.run = p.announcePeriodically, p.assertLiveliness, p.renewEndpoints
 	return p
 }
 

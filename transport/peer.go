@@ -43,6 +43,7 @@ type Peer struct {
 	heard       time.Time  // from any address
 	knowsUsAt   netip.Addr // the address at which it first met this participant
 	metatraffic route
+	spdpPort    uint16 // see spdpRoute
 	lease       timer
 
 	alive, leaving bool
@@ -198,22 +199,15 @@ func (peer *Peer) activate(now time.Time) {
 	p.stats.Peers++
 	p.timers.set(&peer.lease, now.Add(minLease))
 	if peer.knowsStaleAddress() {
-		p.sendGoodbye(now, []route{peer.metatraffic})
+		p.sendGoodbye(now, []route{peer.spdpRoute()})
 	}
 	if near := p.links.toward(peer.source); len(near) > 0 && peer.knowsUsAt != near[0].Address.Addr() {
 		peer.knowsUsAt, p.identity.peers[peer.Data.Prefix] = near[0].Address.Addr(), true
 	}
-	p.sendSPDP(now, peer.metatraffic)
+	p.sendSPDP(now, peer.spdpRoute())
 	p.handler.Met(now, peer)
-	if peer.Data.Builtin&rtps.HasPublicationsWriter != 0 {
-		peer.matchSEDPWriter(now, rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader)
-	}
-	if peer.Data.Builtin&rtps.HasSubscriptionsWriter != 0 {
-		peer.matchSEDPWriter(now, rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader)
-	}
-	for _, a := range p.builtinWriters() {
-		a.match(now, peer)
-	}
+	peer.matchSEDP(now)
+	peer.matchLiveliness(now)
 }
 
 func (peer *Peer) leave(now time.Time) {
@@ -285,3 +279,6 @@ func (peer *Peer) process() process {
 	}
 	return id
 }
+
+// isIn reports whether the peer is of that process, or for nil, true.
+func (peer *Peer) isIn(audience *process) bool { return audience == nil || *audience == peer.process() }

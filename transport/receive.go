@@ -27,7 +27,7 @@ func (p *Participant) Receive(now time.Time, from netip.AddrPort, datagram []byt
 		if peer == nil || peer.Data.Prefix != d.Source() || !peer.alive {
 			peer = p.renewLease(now, d.Source(), source)
 		}
-		sound = p.dispatch(now, source, peer) == nil && sound
+		sound = p.dispatch(now, netip.AddrPortFrom(source, from.Port()), peer) == nil && sound
 	}
 	if !sound || d.Err() != nil {
 		p.stats.Malformed++
@@ -35,16 +35,17 @@ func (p *Participant) Receive(now time.Time, from netip.AddrPort, datagram []byt
 }
 
 // dispatch passes on the current submessage. peer is nil for a stranger.
-func (p *Participant) dispatch(now time.Time, source netip.Addr, peer *Peer) error {
+func (p *Participant) dispatch(now time.Time, from netip.AddrPort, peer *Peer) error {
 	d := &p.decoder
 	if d.Kind() == rtps.KindData {
 		m, err := d.Data()
 		switch {
 		case err != nil:
 		case m.Writer == rtps.EntitySPDPWriter:
-			err = p.onSPDP(now, source, &m)
+			err = p.onSPDP(now, from, &m)
 		case peer != nil:
 			if wp := peer.writerProxy(m.Writer); wp != nil {
+				wp.noteAddressing(m.Sequence)
 				wp.onData(now, d.Timestamp(), &m)
 			}
 		}
@@ -67,6 +68,9 @@ func (p *Participant) fromWriter(now time.Time, peer *Peer) error {
 	case rtps.KindDataFrag:
 		m, err := d.DataFrag()
 		if wp := peer.writerProxy(m.Writer); err == nil && wp != nil {
+			if m.First == 1 {
+				wp.noteAddressing(m.Sequence)
+			}
 			wp.onFragment(now, d.Timestamp(), &m)
 		}
 		return err

@@ -33,6 +33,10 @@ func (r *Remote) Release(now time.Time) { r.proxy.release(now) }
 // it may have restarted. If they go on so, its sink is told: see [Sink.Restart].
 func (r *Remote) Relapsing() bool { return !r.proxy.regressedSince.IsZero() }
 
+// SentAlone reports whether a Fast DDS writer is known to have sent this sample, or a
+// later one, with no other participant to send it to.
+func (r *Remote) SentAlone(number rtps.SequenceNumber) bool { return number <= r.proxy.aloneTo }
+
 func (r *Remote) changed(now time.Time) {
 	p := r.Peer.p
 	r.route = r.Peer.routeTo(r.Data.Unicast, r.Peer.Data.DefaultUnicast, r.Peer.Data.MetatrafficUnicast)

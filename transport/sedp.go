@@ -12,7 +12,7 @@ func (l *localEndpoint) announce(now time.Time) {
 	if l.closed {
 		return
 	}
-	a := builtinChange{entity: l.data.GUID, data: rtps.Data{InlineQoS: keyOf(l.data.GUID), Payload: l.data.Append(nil)}}
+	a := builtinChange{entity: l.data.GUID, audience: l.audience, data: rtps.Data{InlineQoS: keyOf(l.data.GUID), Payload: l.data.Append(nil)}}
 	if l.entity().IsReader() && l.entity().Keyed() {
 		// Fast DDS 2.9 sends key hashes only if asked, and Cyclone DDS (0.10 and 11) drops a
 		// reader that asks. See TestOnlyFastDDSIsAskedForKeyHashes.
@@ -26,7 +26,7 @@ func (l *localEndpoint) announce(now time.Time) {
 func (p *Participant) withdraw(now time.Time, entity rtps.EntityID) {
 	guid := rtps.GUID{Prefix: p.Prefix(), Entity: entity}
 	p.sedpWriterOf(entity).publish(now, builtinChange{entity: guid, data: rtps.Goodbye(guid), withdrawn: now})
-	p.identity.release(entity)
+	p.identity.dirty = true
 }
 
 func (p *Participant) sedpWriterOf(entity rtps.EntityID) *builtinWriter {
@@ -36,10 +36,26 @@ func (p *Participant) sedpWriterOf(entity rtps.EntityID) *builtinWriter {
 	return p.subscriptions
 }
 
-func (peer *Peer) matchSEDPWriter(now time.Time, writer, reader rtps.EntityID) {
+// matchSEDP matches the builtin endpoints of SEDP that the peer has (8.5.5.1).
+func (peer *Peer) matchSEDP(now time.Time) {
+	if peer.Data.Builtin&rtps.HasPublicationsWriter != 0 {
+		peer.matchBuiltinWriter(now, rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, &sedpSink{peer: peer, writers: true})
+	}
+	if peer.Data.Builtin&rtps.HasSubscriptionsWriter != 0 {
+		peer.matchBuiltinWriter(now, rtps.EntitySubscriptionsWriter, rtps.EntitySubscriptionsReader, &sedpSink{peer: peer})
+	}
+	peer.p.subscriptions.match(now, peer)
+	peer.p.publications.match(now, peer)
+}
+
+// matchBuiltinWriter reads one of the peer's builtin writers into a sink, or for nil
+// discards its samples.
+func (peer *Peer) matchBuiltinWriter(now time.Time, writer, reader rtps.EntityID, sink Sink) {
 	wp := peer.newWriterProxy(writer, &peer.metatraffic)
 	wp.reliable, wp.hasHistory, wp.readers = true, true, []rtps.EntityID{reader}
-	wp.take(now, reader, &sedpSink{peer: peer, writers: writer == rtps.EntityPublicationsWriter})
+	if wp.schedule(now); sink != nil {
+		wp.take(now, reader, sink)
+	}
 }
 
 // sedpSink is the sink of a peer's SEDP writer.

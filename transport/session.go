@@ -120,7 +120,7 @@ func (s *Session) Ready(reader *Remote) bool {
 // when one joins, which would get the samples too and could not prove it.
 func (s *Session) Room(now time.Time) int {
 	joining := func(r *readerProxy) bool { return !r.ready && now.Sub(r.joined) < patience }
-	if s.firstReady() == nil || slices.ContainsFunc(s.readers, joining) {
+	if s.firstReady() == nil || slices.ContainsFunc(s.readers, joining) || !s.writer.drainingSince.IsZero() {
 		return 0
 	}
 	return max(0, s.window.size-s.queued)

@@ -38,8 +38,10 @@ func (c *cacheChange) cost() int { return len(c.Payload) + sampleOverhead }
 // Send numbers a sample, and has it sent with the next [Participant.Flush]. It
 // returns how much of the session's room that took.
 func (s *Session) Send(now time.Time, sample *Outgoing) int {
-	s.history = append(s.history, cacheChange{Outgoing: *sample})
-	cost := s.history[len(s.history)-1].cost()
+	c := cacheChange{Outgoing: *sample}
+	c.Payload = rtps.Padded(c.Payload)
+	s.history = append(s.history, c)
+	cost := c.cost()
 	s.queued += cost
 	*s.highest = max(*s.highest, s.next()-1)
 	s.writer.p.timers.set(&s.timer, now)

@@ -54,13 +54,24 @@ func (p *Participant) spdpRoutes(probe bool) []route {
 	}
 	for _, peer := range p.peersByAge {
 		if peer.alive || probe {
-			routes = append(routes, route{to: peer.metatraffic.to, limit: peer.metatraffic.limit})
+			routes = append(routes, route{to: peer.spdpRoute().to, limit: peer.metatraffic.limit})
 		}
 	}
 	if probe {
 		routes = append(routes, p.probes()...)
 	}
 	return routes
+}
+
+// spdpRoute is the way to the peer's SPDP reader. OpenDDS 3 listens for SPDP on the port
+// from which it sends its own, and announces only that of SEDP.
+// See TestOpenDDSIsSentSPDPAtThePortThatItsOwnCameFrom.
+func (peer *Peer) spdpRoute() route {
+	r := peer.metatraffic
+	if peer.spdpPort != 0 {
+		r.to = netip.AddrPortFrom(r.to.Addr(), peer.spdpPort)
+	}
+	return r
 }
 
 func (p *Participant) probes() []route {
@@ -120,8 +131,8 @@ func keyOf(entity rtps.GUID) rtps.InlineQoS {
 }
 
 // onSPDP takes a participant's announcement or goodbye (8.5.3).
-func (p *Participant) onSPDP(now time.Time, source netip.Addr, m *rtps.Data) error {
-	sender := p.decoder.Source()
+func (p *Participant) onSPDP(now time.Time, from netip.AddrPort, m *rtps.Data) error {
+	sender, source := p.decoder.Source(), from.Addr()
 	peer := p.peers[sender]
 	if peer != nil && !peer.ownsAddress(source) {
 		return nil
@@ -143,6 +154,9 @@ func (p *Participant) onSPDP(now time.Time, source netip.Addr, m *rtps.Data) err
 		if peer = p.addPeer(now, sender, source); peer == nil {
 			return nil
 		}
+	}
+	if data.Vendor == rtps.VendorOpenDDS {
+		peer.spdpPort = from.Port()
 	}
 	peer.update(now, data, m.Payload)
 	return nil

@@ -34,6 +34,8 @@ type Writer struct {
 	byKey     map[sessionKey]*Session
 	served    map[rtps.GUID]*readerProxy
 	suspended []*Session // the latest whose readers were lost with samples on their way
+
+	drainingSince time.Time // set while it waits to be renewed
 }
 
 const maxSuspended = 8
@@ -65,14 +67,32 @@ func (w *Writer) highestAt(peer *Peer) *rtps.SequenceNumber {
 
 // NewWriter adds a writer, whose GUID is new in every life. The GUID in data is ignored.
 func (p *Participant) NewWriter(now time.Time, data rtps.EndpointData, keyed bool) *Writer {
-	data.GUID = rtps.GUID{Prefix: p.Prefix(), Entity: rtps.WriterID(p.identity.nextKey(), keyed)}
 	w := &Writer{localEndpoint: localEndpoint{p: p, data: data}, byKey: map[sessionKey]*Session{}, served: map[rtps.GUID]*readerProxy{}}
-	p.identity.add("", &w.localEndpoint)
-	p.writers[w.entity()] = w
+	w.register(keyed)
 	if p.identity.started {
 		p.timers.set(&p.livelinessTimer, now)
 	}
 	return w
+}
+
+// NewWriterFor adds a writer that is announced only to one peer's process. A
+// Discovery Server is told of it too, and tells all its clients.
+func (p *Participant) NewWriterFor(now time.Time, audience *Peer, data rtps.EndpointData, keyed bool) *Writer {
+	w := p.NewWriter(now, data, keyed)
+	only := audience.process()
+	w.audience = &only
+	return w
+}
+
+// VisibleTo reports whether the writer is meant for a peer: see [Participant.NewWriterFor].
+func (w *Writer) VisibleTo(peer *Peer) bool { return peer.isIn(w.audience) }
+
+// register gives the writer a new GUID.
+func (w *Writer) register(keyed bool) {
+	p := w.p
+	w.data.GUID = rtps.GUID{Prefix: p.Prefix(), Entity: rtps.WriterID(p.nextKey(), keyed)}
+	p.writers[w.entity()] = w
+	p.identity.add(&w.localEndpoint)
 }
 
 // Close removes the writer. Its readers must have been dismissed.

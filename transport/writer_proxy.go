@@ -65,13 +65,15 @@ type writerProxy struct {
 
 	reliable, hasHistory bool
 
-	position  rtps.SequenceNumber // all up to here is with the sink
-	known     rtps.SequenceNumber // the writer has sent or announced all up to here
-	historyTo rtps.SequenceNumber // the last number in the first HEARTBEAT
-	gaps      ack.Set             // numbers above position that will never come
-	waiting   []*waitingSample    // in order of number
-	bytes     int                 // of waiting
-	scratch   Sample              // saves an allocation for each sample
+	position      rtps.SequenceNumber // all up to here is with the sink
+	known         rtps.SequenceNumber // the writer has sent or announced all up to here
+	historyTo     rtps.SequenceNumber // the last number in the first HEARTBEAT
+	aloneTo       rtps.SequenceNumber // see Remote.SentAlone
+	beforeRenewal rtps.SequenceNumber // see readerRenewal
+	gaps          ack.Set             // numbers above position that will never come
+	waiting       []*waitingSample    // in order of number
+	bytes         int                 // of waiting
+	scratch       Sample              // saves an allocation for each sample
 
 	gotHeartbeat    bool
 	established     bool // the sink has taken a sample
@@ -156,10 +158,19 @@ func (wp *writerProxy) isNew(now time.Time, number rtps.SequenceNumber, timestam
 func (wp *writerProxy) restart(now time.Time) {
 	wp.dropWaiting(len(wp.waiting))
 	wp.position, wp.known, wp.highest, wp.historyTo, wp.gaps = 0, 0, 0, 0, ack.Set{}
+	wp.aloneTo, wp.beforeRenewal = 0, 0
 	wp.gotHeartbeat, wp.established, wp.blocked, wp.regressedSince = false, false, false, time.Time{}
 	wp.acks = ackNackState{count: wp.acks.count}
 	if wp.sink != nil {
 		wp.sink.Restart(now)
+	}
+}
+
+// noteAddressing looks at how the sample in the decoder was addressed. Fast DDS names
+// the destination of a first send only if all of its readers are in one participant.
+func (wp *writerProxy) noteAddressing(number rtps.SequenceNumber) {
+	if p := wp.peer.p; wp.peer.Data.Vendor == rtps.VendorFastDDS && number > wp.known && p.decoder.Destination() == p.Prefix() {
+		wp.aloneTo = max(wp.aloneTo, number)
 	}
 }
 

@@ -25,7 +25,7 @@ const (
 
 // ackNackState is what a writerProxy has told its writer, and when.
 type ackNackState struct {
-	count    rtps.Count
+	count    rtps.Count // for a builtin reader; any other has its own
 	acked    rtps.SequenceNumber
 	ackedAt  time.Time
 	advanced time.Time // when acked last rose
@@ -141,7 +141,7 @@ func (wp *writerProxy) sendBaseZero() bool {
 	if wp.peer.Data.Vendor != rtps.VendorFastDDS || wp.discards() {
 		return false
 	}
-	sendControl(&wp.peer.p.out, *wp.route, rtps.AckNack{Reader: wp.primary, Writer: wp.writer, Count: wp.nextCount()})
+	sendControl(&wp.peer.p.out, *wp.route, rtps.AckNack{Reader: wp.primary, Writer: wp.writer, Count: wp.nextCount(wp.primary)})
 	return true
 }
 
@@ -169,7 +169,7 @@ func (wp *writerProxy) request(now time.Time, durable rtps.SequenceNumber) {
 	}
 	wp.answer(now, durable, missing)
 	for _, s := range partial {
-		m := rtps.NackFrag{Reader: wp.primary, Writer: wp.writer, Sequence: s.Number, Count: wp.nextCount()}
+		m := rtps.NackFrag{Reader: wp.primary, Writer: wp.writer, Sequence: s.Number, Count: wp.nextCount(wp.primary)}
 		m.Set.Base = rtps.FragmentNumber(s.lacks.Min())
 		for _, r := range s.lacks.Ranges() {
 			for n := r.First; n <= r.Last && m.Set.Add(rtps.FragmentNumber(n)); n++ {
@@ -200,7 +200,7 @@ func (wp *writerProxy) acknowledge(durable rtps.SequenceNumber, missing rtps.Seq
 		durable, missing, final = 0, rtps.SequenceNumberSet{}, false
 	}
 	for _, reader := range wp.readers {
-		m := rtps.AckNack{Reader: reader, Writer: wp.writer, Count: wp.nextCount(), Final: final}
+		m := rtps.AckNack{Reader: reader, Writer: wp.writer, Count: wp.nextCount(reader), Final: final}
 		if reader == wp.primary || !slices.Contains(wp.readers, wp.primary) {
 			m.Set = missing
 		}
@@ -218,7 +218,10 @@ func (wp *writerProxy) mayOvershoot() bool {
 	return (!wp.gotHeartbeat && !wp.established || !wp.regressedSince.IsZero()) && vendor != rtps.VendorFastDDS && vendor != rtps.VendorUnknown
 }
 
-func (wp *writerProxy) nextCount() rtps.Count {
+func (wp *writerProxy) nextCount(reader rtps.EntityID) rtps.Count {
+	if r := wp.peer.p.readers[reader]; r != nil {
+		return r.nextCount()
+	}
 	wp.acks.count++
 	wp.peer.p.identity.used(wp.acks.count)
 	return wp.acks.count
