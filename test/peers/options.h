@@ -16,7 +16,7 @@ static struct {
   bool pub, reliable, by_source, exclusive, unkeyed, shm, ipv6, localhost, dispose, quiet, commands, every_qos, batch;
   bool churn, even;
   int durability; /* 0 volatile, 1 transient-local, 2 transient, 3 persistent */
-  uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics;
+  uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics, topics;
   uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms, spin_after_ms;
   uint32_t count, first, keys, salt, wait_readers, expect, sizes[MAX_SIZES], nsizes, nuser_data;
   double rate, linger, timeout;
@@ -66,7 +66,7 @@ static void parse(int argc, char **argv) {
       {"salt", 1, 0, 'a'},       {"limit", 1, 0, 'm'},        {"heartbeat", 1, 0, 'H'}, {"node", 1, 0, 'n'},
       {"ipv6", 0, 0, '6'},       {"localhost", 0, 0, 'O'},    {"commands", 0, 0, 'C'},  {"participant-data", 1, 0, 'A'},
       {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'}, {"churn", 0, 0, 'N'},
-      {"even", 0, 0, 'V'},       {"spin-after", 1, 0, 'W'},
+      {"even", 0, 0, 'V'},       {"spin-after", 1, 0, 'W'},   {"topics", 1, 0, 'Y'},
       {0, 0, 0, 0}};
   if (argc < 2 || argv[1][0] == '-') {
     fprintf(stderr, "usage: %s pub|sub", argv[0]);
@@ -98,6 +98,7 @@ static void parse(int argc, char **argv) {
     case 'l': opt.lease_ms = number(optarg, 0, INT32_MAX); break;
     case 'H': opt.heartbeat_ms = number(optarg, 0, INT32_MAX); break;
     case 'W': opt.spin_after_ms = number(optarg, 0, INT32_MAX); break;
+    case 'Y': opt.topics = number(optarg, 1, MAX_ENDPOINTS); break;
     case 'P': opt.poll_ms = number(optarg, 0, INT32_MAX); break;
     case 'E': opt.exclusive = true; break;
     case 'g': opt.strength = number(optarg, 0, INT32_MAX); break;

@@ -38,6 +38,15 @@ static int64_t source_timestamp(void) {
   return t.tv_sec * 1000000000LL + t.tv_nsec + work.skew_ns;
 }
 
+/* With --topics, each endpoint has a topic of its own, and the samples take turns. */
+static const char *numbered_topic(uint32_t e) {
+  static char name[256];
+  snprintf(name, sizeof name, "%s%u", opt.topic, e);
+  return name;
+}
+
+static uint32_t writer_of(uint32_t n) { return opt.topics ? n % opt.topics : 0; }
+
 static void announce_node(void) {
   if (!opt.node) return;
   guid owned[MAX_ENDPOINTS];
@@ -211,6 +220,7 @@ int main(int argc, char **argv) {
   if (!(out = open_memstream(&early, &early_size))) die("open_memstream", "out of memory");
   vendor = peer_start();
   if (opt.every_qos) open_every_qos();
+  while (nendpoints < opt.topics) open_endpoint(opt.user_data[0]);
   while (!nendpoints || nendpoints < opt.nuser_data) open_endpoint(opt.user_data[nendpoints]);
   bool ok = opt.pub ? publish() : subscribe();
   peer_stop();
