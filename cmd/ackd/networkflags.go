@@ -29,13 +29,9 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 }
 
 func (f *networkFlags) load() (daemon.Network, error) {
-	network := f.network
-	for _, text := range f.peers {
-		peer, err := daemon.ParsePeer(text)
-		if err != nil {
-			return network, err
-		}
-		network.Peers = append(network.Peers, peer)
+	network, err := f.parse("--allow")
+	if err != nil {
+		return network, err
 	}
 	switch scope := os.Getenv("ROS_AUTOMATIC_DISCOVERY_RANGE"); {
 	case os.Getenv("ROS_LOCALHOST_ONLY") == "1": // in ROS 2, it stands over the other two
@@ -47,12 +43,25 @@ func (f *networkFlags) load() (daemon.Network, error) {
 	case scope != "SYSTEM_DEFAULT":
 		return network, fmt.Errorf("ROS_AUTOMATIC_DISCOVERY_RANGE is %q: it must be SUBNET, LOCALHOST or SYSTEM_DEFAULT", scope)
 	}
+	return network, nil
+}
+
+// parse reads the flags alone.
+func (f *networkFlags) parse(allowFlag string) (daemon.Network, error) {
+	network := f.network
+	for _, text := range f.peers {
+		peer, err := daemon.ParsePeer(text)
+		if err != nil {
+			return network, err
+		}
+		network.Peers = append(network.Peers, peer)
+	}
 	for _, text := range f.allow {
 		allowed, err := netip.ParsePrefix(text)
 		if a, notAddress := netip.ParseAddr(text); notAddress == nil {
 			allowed = netip.PrefixFrom(a, a.BitLen())
 		} else if err != nil {
-			return network, fmt.Errorf("--allow %q is no address or network: write it as 10.0.0.7 or 10.0.0.0/24", text)
+			return network, fmt.Errorf("%s %q is no address or network: write it as 10.0.0.7 or 10.0.0.0/24", allowFlag, text)
 		}
 		network.Allow = append(network.Allow, allowed.Masked())
 	}

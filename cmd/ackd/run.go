@@ -29,6 +29,7 @@ const daemonRing = "2"
 type runFlags struct {
 	storage storageFlags
 	network networkFlags
+	served  servedFlags
 	policy  policyFlags
 	logs    logFlags
 	tap     tapping.Flags
@@ -58,6 +59,7 @@ stops for a restart: writers wait, and lose nothing if ackd is back within its l
 	}
 	f.storage.register(cmd)
 	f.network.register(cmd)
+	f.served.register(cmd)
 	f.policy.register(cmd)
 	f.logs.register(cmd)
 	flags := cmd.Flags()
@@ -110,10 +112,14 @@ func (f *runFlags) load(cmd *cobra.Command, log *slog.Logger) (o daemon.Options,
 		return o, err
 	}
 	config, err := f.policy.load()
+	if err != nil {
+		return o, err
+	}
 	o.Rules, o.Network.Allow = config.Rules, slices.Concat(o.Network.Allow, config.Allow)
 	if tap := f.tap.Options(o.Network.Interfaces...); !f.tapOff {
 		o.Tap = &tap
 	}
+	o.Served, err = f.served.load(cmd, o.Storage.Domain, o.Network)
 	return o, err
 }
 
@@ -169,7 +175,7 @@ func (f *runFlags) run(cmd *cobra.Command) error {
 		if options, err := f.load(cmd, log); err != nil {
 			log.Error("the configuration was not reloaded, and the old one stays in force", "cause", err)
 		} else {
-			d.Reconfigure(options.Rules, options.Network)
+			d.Reconfigure(options.Rules, options.Network, options.Served)
 			log.Info("the configuration was reloaded")
 		}
 	}

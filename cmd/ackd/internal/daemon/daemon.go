@@ -3,10 +3,8 @@ package daemon
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"log/slog"
-	"os"
 	"sync"
 	"time"
 
@@ -15,8 +13,6 @@ import (
 	"ackd/ebpf"
 	"ackd/required"
 	"ackd/required/store"
-	"ackd/rtps"
-	"ackd/transport"
 )
 
 // Options describe a daemon.
@@ -30,6 +26,7 @@ type Options struct {
 
 	ServePartitions []string
 	ServeSuffix     string
+	Served          *Served // nil for none
 	// Tap is nil for none. Its own addresses are filled in.
 	Tap    *ebpf.Options
 	Logger *slog.Logger
@@ -40,10 +37,11 @@ type Daemon struct {
 	options Options
 	log     *slog.Logger
 	disk    *disk
-	network *networkMonitor
-	sockets *transport.Sockets
 	witness *witness
 	control *control.Server
+
+	presence           // in its own domain
+	served   *presence // nil unless it serves another
 
 	commits chan *store.Batch
 	cancel  context.CancelFunc
@@ -76,15 +74,19 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 	if d.network, err = monitorNetwork(ctx, thisHost{}, options.Network, d.log); err != nil {
 		return nil, err
 	}
-	plan := d.network.plan()
-	if d.engine, err = engine.New(time.Now(), d.engineConfig(plan), d.disk.Load); err != nil {
+	if options.Served != nil {
+		d.served = &presence{}
+		if d.served.network, err = monitorNetwork(ctx, thisHost{}, options.Served.Network, d.log); err != nil {
+			return nil, err
+		}
+	}
+	if d.engine, err = engine.New(time.Now(), d.engineConfig(), d.disk.Load); err != nil {
 		return nil, err
 	}
 	d.engine.SetRoom(d.disk.Room())
-	d.sockets.Join(plan.links)
 	d.witness.ignore(d.engine.Prefix())
 	if options.Tap != nil {
-		if err := d.witness.open(*options.Tap, plan.links, d.sockets.Port(), d.log); err != nil {
+		if err := d.witness.open(*options.Tap, d.ownEndpoints(), d.log); err != nil {
 			return nil, err
 		}
 	}
@@ -92,10 +94,13 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 		return nil, err
 	}
 
+	if d.served != nil {
+		d.startServing(ctx)
+	}
 	d.workers.Go(func() { d.commit(ctx) })
 	d.workers.Go(func() { d.network.run(ctx, d.followNetwork) })
 	d.workers.Go(func() { d.keepHouse(ctx) })
-	d.workers.Go(func() { d.sockets.Serve(d.receive) })
+	d.workers.Go(func() { d.sockets.Serve(d.receiveFor(d.engine.Receive)) })
 	d.workers.Go(func() { d.witness.follow(d.log) })
 	if d.disk.shared != nil {
 		d.workers.Go(func() { d.followCluster(ctx) })
@@ -106,24 +111,15 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 	return d, nil
 }
 
-func (d *Daemon) engineConfig(plan networkPlan) engine.Config {
+func (d *Daemon) engineConfig() engine.Config {
 	o := &d.options
-	self := rtps.ParticipantData{Domain: o.Storage.Domain, Lease: o.Lease, Process: "ackd", PID: os.Getpid()}
-	self.Host, _ = os.Hostname()      // only a label
-	_, _ = rand.Read(self.Prefix[2:]) // it never fails; the first two bytes are the vendor, 0.0
+	own := d.domain(o.Storage.Domain, o.Network.Port, o.Lease)
 	config := engine.Config{
 		ID: d.disk.id, Name: o.Name, Rules: o.Rules, ServePartitions: o.ServePartitions, ServeSuffix: o.ServeSuffix,
-		Participant: transport.Config{Self: self, Links: plan.links, Peers: plan.peers, Allow: plan.allow},
-		Witness:     d.witness, Logger: d.log,
-		Listen: func(preferred uint16) (port uint16, err error) {
-			d.sockets, err = transport.Listen(transport.SocketConfig{
-				Domain: o.Storage.Domain, Port: o.Network.Port, Preferred: preferred, Loopback: plan.loopbackOnly,
-			})
-			if err != nil {
-				return 0, err
-			}
-			return d.sockets.Port(), nil
-		},
+		Participant: own.Participant, Listen: own.Listen, Witness: d.witness, Logger: d.log,
+	}
+	if d.served != nil {
+		config.Served = new(d.served.domain(o.Served.Domain, o.Served.Network.Port, o.Lease))
 	}
 	if d.disk.shared != nil {
 		config.Holds = d.disk.shared.Holds
@@ -132,8 +128,11 @@ func (d *Daemon) engineConfig(plan networkPlan) engine.Config {
 }
 
 // Reconfigure replaces the rules and the allowed networks.
-func (d *Daemon) Reconfigure(rules required.Rules, network Network) {
+func (d *Daemon) Reconfigure(rules required.Rules, network Network, served *Served) {
 	allow := d.network.setAllow(network.Allow)
+	if d.served != nil && served != nil {
+		d.served.network.setAllow(served.Network.Allow) // which has its plan applied
+	}
 	d.step(func(now time.Time) { d.engine.Reconfigure(now, rules, allow) })
 }
 
@@ -148,7 +147,12 @@ func (d *Daemon) Stop(goodbye bool) error {
 	_ = d.await(draining, time.Millisecond, func(time.Time) bool { return d.engine.Drain() }) // a reader may be dead
 	// The first commit lets all that was taken be acknowledged.
 	err := d.durably(ctx, func(time.Time) { d.deaf = true })
-	err = errors.Join(err, d.durably(ctx, func(now time.Time) { d.sockets.Send(d.engine.Stop(now, goodbye)) }))
+	err = errors.Join(err, d.durably(ctx, func(now time.Time) {
+		d.sockets.Send(d.engine.Stop(now, goodbye))
+		if goodbye && d.served != nil {
+			d.served.sockets.Send(d.engine.Served().Leave(now))
+		}
+	}))
 	if err != nil {
 		d.log.Warn("stopping with writes undone: no sample that was acknowledged is among them")
 	}
@@ -169,9 +173,7 @@ func (d *Daemon) closeNetwork() error {
 	if d.control != nil {
 		errs = append(errs, d.control.Close())
 	}
-	if d.sockets != nil {
-		errs = append(errs, d.sockets.Close())
-	}
+	errs = append(errs, d.presence.close(), d.served.close())
 	d.witness.stop()
 	return errors.Join(errs...)
 }

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"time"
 
 	"ackd/cmd/ackd/internal/engine"
@@ -38,6 +39,9 @@ func (d *Daemon) step(input func(now time.Time)) bool {
 	if len(work.Send) > 0 {
 		d.sockets.Send(work.Send)
 	}
+	if len(work.SendServed) > 0 {
+		d.served.sockets.Send(work.SendServed)
+	}
 	d.wakeAt(now, work.Next)
 	return true
 }
@@ -54,12 +58,15 @@ func (d *Daemon) wakeAt(now, at time.Time) {
 	d.timerAt = at
 }
 
-func (d *Daemon) receive(batch []transport.Received) {
-	d.step(func(now time.Time) {
-		for i := 0; i < len(batch) && !d.deaf; i++ {
-			d.engine.Receive(now, batch[i].From, batch[i].Payload)
-		}
-	})
+// receiveFor returns what passes a socket's datagrams to its participant.
+func (d *Daemon) receiveFor(receive func(now time.Time, from netip.AddrPort, datagram []byte)) func([]transport.Received) {
+	return func(batch []transport.Received) {
+		d.step(func(now time.Time) {
+			for i := 0; i < len(batch) && !d.deaf; i++ {
+				receive(now, batch[i].From, batch[i].Payload)
+			}
+		})
+	}
 }
 
 func (d *Daemon) read(read *engine.Read) {
@@ -137,13 +144,17 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 // followNetwork has the sockets, the tap and the participant use what the host has now.
 func (d *Daemon) followNetwork(plan networkPlan) {
 	d.sockets.Join(plan.links)
-	if err := d.witness.setOwn(plan.links, d.sockets.Port()); err != nil {
-		d.log.Warn("cannot tell the tap the daemon's own addresses", "cause", err)
-	}
+	d.hideFromTap()
 	d.step(func(now time.Time) {
 		d.engine.SetLinks(now, plan.links)
 		d.engine.SetPeers(now, plan.peers, plan.allow)
 	})
+}
+
+func (d *Daemon) hideFromTap() {
+	if err := d.witness.setOwn(d.ownEndpoints); err != nil {
+		d.log.Warn("cannot tell the tap the daemon's own addresses", "cause", err)
+	}
 }
 
 func (d *Daemon) followCluster(ctx context.Context) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"ackd/cmd/ackd/internal/engine"
@@ -25,6 +26,13 @@ const (
 func (d *Daemon) Report(context.Context) (report.Report, error) {
 	r := d.witness.report(time.Now())
 	r.Findings = append(r.Findings, d.network.plan().findings...)
+	if d.served != nil {
+		for _, f := range d.served.network.plan().findings {
+			f.Message = "in the served domain, " + f.Message
+			f.Advice = strings.Replace(f.Advice, "--interface", "--serve-interface", 1)
+			r.Findings = append(r.Findings, f)
+		}
+	}
 	if !d.step(func(now time.Time) { d.engine.Complete(now, &r) }) {
 		return r, errStopped
 	}

@@ -18,7 +18,6 @@ import (
 	"ackd/ebpf"
 	"ackd/required"
 	"ackd/rtps"
-	"ackd/transport"
 )
 
 // witness is the tap and the observer that it feeds. It has a lock of its own, so
@@ -40,8 +39,8 @@ func newWitness(rules required.Rules) *witness {
 }
 
 // open attaches the tap. Only a path that was asked for by name must work.
-func (w *witness) open(options ebpf.Options, links []transport.Link, port uint16, log *slog.Logger) (err error) {
-	options.Own, options.AwaitInterfaces = ownEndpoints(links, port), true
+func (w *witness) open(options ebpf.Options, own []netip.AddrPort, log *slog.Logger) (err error) {
+	options.Own, options.AwaitInterfaces = own, true
 	switch w.tap, err = ebpf.Open(options); {
 	case err == nil:
 		w.watching.Store(true)
@@ -56,19 +55,13 @@ func (w *witness) open(options ebpf.Options, links []transport.Link, port uint16
 
 // setOwn keeps the daemon's own traffic out of the tap. An address that the host has
 // given up may be another's next, whose traffic must be seen.
-func (w *witness) setOwn(links []transport.Link, port uint16) error {
+func (w *witness) setOwn(own func() []netip.AddrPort) error {
 	if !w.Watching() {
 		return nil
 	}
-	return w.tap.SetOwn(ownEndpoints(links, port))
-}
-
-func ownEndpoints(links []transport.Link, port uint16) (own []netip.AddrPort) {
-	const maxOwn = 64 // the rest is read, and then ignored by its GUID
-	for _, l := range links[:min(len(links), maxOwn)] {
-		own = append(own, netip.AddrPortFrom(l.Address.Addr(), port))
-	}
-	return own
+	w.mu.Lock() // the addresses of two domains change at once, and the later list must win
+	defer w.mu.Unlock()
+	return w.tap.SetOwn(own())
 }
 
 func (w *witness) follow(log *slog.Logger) {

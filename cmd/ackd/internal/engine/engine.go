@@ -13,7 +13,6 @@ import (
 	"log/slog"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"ackd/ack"
@@ -44,6 +43,8 @@ type Config struct {
 	// Each held topic is also offered in these partitions, and under its name plus the suffix.
 	ServePartitions []string
 	ServeSuffix     string
+	// Served, if set, is another domain in which each held topic is offered.
+	Served *Domain
 	// Holds says whether this daemon delivers a topic now. It is nil unless the store is shared.
 	Holds   func(topic string) bool
 	Witness Witness
@@ -65,11 +66,14 @@ type Witness interface {
 
 // Engine is the state of one daemon.
 type Engine struct {
-	config      Config
-	log         *slog.Logger
-	ledger      *required.Ledger
-	participant *transport.Participant
-	started     time.Time
+	config  Config
+	log     *slog.Logger
+	ledger  *required.Ledger
+	started time.Time
+
+	participant  *participant
+	served       *participant   // nil unless another domain is served
+	participants []*participant // both
 
 	topics    map[string]*topic
 	topicList []*topic // the same, oldest first
@@ -89,8 +93,8 @@ type Engine struct {
 
 // Work is what the caller must do for the engine.
 type Work struct {
-	// Send is valid until the next call of any method.
-	Send []transport.Datagram
+	// Send, and SendServed for the served domain, are valid until the next call of any method.
+	Send, SendServed []transport.Datagram
 	// Commit, if set, is to be written until that succeeds. See [Engine.Committed].
 	Commit *store.Batch
 	// Reads are each to be answered with [Engine.ReadDone].
@@ -105,12 +109,14 @@ func New(now time.Time, config Config, load func(apply func(store.Change)) error
 		config: config, log: config.Logger, ledger: required.NewLedger(now, config.ID, config.Rules), started: now,
 		topics: map[string]*topic{}, refused: map[limit]int64{}, storage: newStorage(),
 	}
-	self := config.Participant
-	self.Self.Name, self.Self.UserData = participantName, markOf(config)
+	e.participant = e.addParticipant("participant", Domain{config.Participant, config.Listen})
+	if config.Served != nil {
+		e.served = e.addParticipant("served", *config.Served)
+	}
 	err := load(func(change store.Change) {
 		for _, r := range change.Records {
-			if name, ok := strings.CutPrefix(string(r.Key), e.notePrefix()); ok {
-				self.Notes = append(self.Notes, transport.Note{Name: name, Value: append([]byte(nil), r.Value...)})
+			for _, p := range e.participants {
+				p.recall(r)
 			}
 		}
 		e.apply(change)
@@ -121,15 +127,17 @@ func New(now time.Time, config Config, load func(apply func(store.Change)) error
 	if orphans := e.ledger.Loaded(now); orphans > 0 {
 		e.log.Error("stored samples belong to no known topic, and cannot be delivered: run 'ackd verify'", "samples", orphans)
 	}
-	if self.Port, err = config.Listen(transport.PortIn(self.Notes)); err != nil {
+	if err := e.participant.join(now, discovery{e}); err != nil {
 		return nil, err
 	}
-	e.participant = transport.NewParticipant(now, self, discovery{e})
+	if e.served != nil {
+		if err := e.served.join(now, newServedDiscovery(e)); err != nil {
+			return nil, fmt.Errorf("the served domain: %w", err)
+		}
+	}
 	e.reconcileAll(now)
 	return e, nil
 }
-
-func (e *Engine) notePrefix() string { return "daemon/" + e.config.ID + "/participant/" }
 
 // Prefix returns the participant's GUID prefix.
 func (e *Engine) Prefix() rtps.GUIDPrefix { return e.participant.Prefix() }
@@ -163,10 +171,10 @@ func (e *Engine) Advance(now time.Time) Work {
 	if !now.Before(e.tickAt) {
 		e.tick(now)
 	}
-	next := e.pump(now)
-	var work Work
-	if work.Send, work.Next = e.participant.Flush(now); work.Next.IsZero() || next.Before(work.Next) {
-		work.Next = next
+	work := Work{Next: e.pump(now)}
+	work.Send = e.participant.flush(now, &work.Next)
+	if e.served != nil {
+		work.SendServed = e.served.flush(now, &work.Next)
 	}
 	work.Commit, work.Reads, e.reads = e.cut(now), e.reads, nil
 	if until := e.storage.gatherUntil; until.After(now) && until.Before(work.Next) {
@@ -195,7 +203,9 @@ func (e *Engine) tick(now time.Time) {
 		t.tick(now)
 	}
 	e.ledger.Tick(now)
-	e.participant.Retry(now)
+	for _, p := range e.participants {
+		p.Retry(now)
+	}
 	for _, t := range e.topicList {
 		t.wakeDeliveries()
 	}

@@ -114,7 +114,7 @@ func (f *findings) ofReader(sub *subscription) {
 	subject, label := report.Finding{Reader: data.GUID, Time: sub.found}, endpointOf(sub.who).Label()
 	if sub.reader == nil {
 		served := func(name string) bool { return slices.Contains(t.engine.config.ServePartitions, name) }
-		if sub.reliable() && !isDaemon(sub.remote.Peer) && (data.Topic != t.name || slices.ContainsFunc(data.QoS.Partitions, served)) {
+		if sub.reliable() && !isDaemon(sub.remote.Peer) && (sub.inServedDomain || data.Topic != t.name || slices.ContainsFunc(data.QoS.Partitions, served)) {
 			f.add(subject, report.ReaderWithoutRole, report.Warning,
 				fmt.Sprintf("reader %s listens to the daemon, but has no required role, and so gets nothing", label),
 				"give it a role by its USER_DATA or by a match in the configuration")

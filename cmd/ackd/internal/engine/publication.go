@@ -71,7 +71,7 @@ func (s *publication) reconcile(now time.Time) {
 	case t.name == rtps.ROSDiscoveryTopic && !isDaemon(s.remote.Peer) && (len(t.localReaders) < maxClasses || s.nodes != nil):
 		if s.nodes == nil {
 			s.release(now)
-			s.nodes = &nodeSink{publication: s}
+			s.nodes = &nodeSink{engine: t.engine, peer: s.remote.Peer}
 		}
 		s.localReader = t.localReader(now, s.class.writer, false)
 		s.remote.Take(now, s.localReader, s.nodes)
@@ -157,13 +157,14 @@ func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
 
 // nodeSink reads the names of ROS 2 nodes, and stores nothing.
 type nodeSink struct {
-	publication *publication
-	position    rtps.SequenceNumber
+	engine   *Engine
+	peer     *transport.Peer
+	position rtps.SequenceNumber
 }
 
 func (k *nodeSink) Offer(now time.Time, sample *transport.Sample) bool {
 	k.position = sample.Number
-	k.publication.topic.engine.learnNodes(now, k.publication.remote.Peer, sample.Payload)
+	k.engine.learnNodes(now, k.peer, sample.Payload)
 	return true
 }
 

@@ -40,6 +40,7 @@ func (e *Engine) Complete(now time.Time, r *report.Report) {
 			Advice: "free space or mend the store; ackd goes on by itself",
 		})
 	}
+	e.reportDomains(r)
 	report.SortFindings(r.Findings)
 }
 

@@ -74,12 +74,6 @@ func (e *Engine) cut(now time.Time) *store.Batch {
 	return batch
 }
 
-func (e *Engine) putNotes() {
-	for _, note := range e.participant.Unsaved() {
-		e.ledger.Put(store.Record{Key: store.Key(e.notePrefix() + note.Name), Value: note.Value})
-	}
-}
-
 // Committed tells that the last [Work.Commit] is durable.
 func (e *Engine) Committed(now time.Time) {
 	s := &e.storage
@@ -91,8 +85,10 @@ func (e *Engine) Committed(now time.Time) {
 		e.log.Info("the store works again")
 	}
 	e.ledger.Committed(now)
-	e.participant.Saved(now)
-	e.participant.Retry(now)
+	for _, p := range e.participants {
+		p.Saved(now)
+		p.Retry(now)
+	}
 	for _, t := range s.committing {
 		t.wakeDeliveries()
 	}
@@ -108,8 +104,10 @@ func (e *Engine) Failed(now time.Time, err error) {
 	e.ledger.SetStorage(s.room, true)
 	// Discovery and delivery must go on.
 	e.putNotes()
-	e.participant.NotSaved(now)
-	e.participant.Retry(now)
+	for _, p := range e.participants {
+		p.NotSaved(now)
+		p.Retry(now)
+	}
 }
 
 func (e *Engine) checkStall(now time.Time) {

@@ -21,6 +21,8 @@ type subscription struct {
 	found  time.Time
 	who    required.Identity
 	roles  []string
+	// inServedDomain is set for a reader of [Config.Served], which no publisher can reach.
+	inServedDomain bool
 
 	reader     *required.Reader // nil unless it is served
 	recipients []*recipient
@@ -76,7 +78,7 @@ func (s *subscription) reconcile(now time.Time) {
 
 	var served []required.Class
 	for _, w := range t.localWriters {
-		matches := rtps.Match(w.writer.Data(), s.remote.Data) == nil
+		matches := !s.inServedDomain && rtps.Match(w.writer.Data(), s.remote.Data) == nil
 		linked := func(r *recipient) bool { return r.delivery.localWriter == w }
 		if !matches {
 			s.detach(now, linked)
@@ -98,7 +100,7 @@ func (s *subscription) reconcile(now time.Time) {
 
 func (s *subscription) pathFrom(c *class) required.Path {
 	switch data := s.remote.Data; {
-	case c.relay || isDaemon(s.remote.Peer) || data.NoDirectCommunication || rtps.Match(c.writer, data) != nil:
+	case s.inServedDomain || c.relay || isDaemon(s.remote.Peer) || data.NoDirectCommunication || rtps.Match(c.writer, data) != nil:
 		return required.Brokered
 	case c.writer.QoS.Ownership == rtps.Exclusive: // the daemon's writer would compete with the owner
 		return required.Watched

@@ -32,6 +32,7 @@ func (e Endpoint) Label() string {
 	guid := e.GUID.String()
 	short := guid[:12] + ".." + guid[len(guid)-4:]
 	who, where := cmp.Or(e.Node, e.Process, e.Name), cmp.Or(e.Address, e.Host)
+	where += e.InDomain()
 	switch {
 	case who != "" && where != "":
 		return who + " on " + where + " (" + short + ")"
@@ -42,6 +43,14 @@ func (e Endpoint) Label() string {
 	default:
 		return short
 	}
+}
+
+// InDomain is a clause that names the endpoint's domain, or "" if there is only one.
+func (e Endpoint) InDomain() string {
+	if e.Domain == nil {
+		return ""
+	}
+	return " in domain " + strconv.FormatUint(uint64(*e.Domain), 10)
 }
 
 // TopicName returns the name by which the user knows w's topic. The result is

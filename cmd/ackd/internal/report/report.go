@@ -94,6 +94,8 @@ type Endpoint struct {
 	Address string `json:"address,omitempty"`
 	Process string `json:"process,omitempty"`
 	Vendor  string `json:"vendor,omitempty"`
+	// Domain is set for a reader of a daemon that is in two domains.
+	Domain *uint32 `json:"domain,omitempty"`
 }
 
 // Writer is an application's writer, with every reader of its topic.

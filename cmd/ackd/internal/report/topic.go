@@ -26,6 +26,15 @@ type Daemon struct {
 	Room         int64     `json:"room_bytes"`
 	Participants int       `json:"participants"`
 	Sync         Histogram `json:"sync_seconds"`
+	// Served is the other domain in which it offers its topics, if there is one.
+	Served *ServedDomain `json:"served,omitempty"`
+}
+
+// ServedDomain describes the daemon's participant in the domain that it serves.
+type ServedDomain struct {
+	Domain       uint32          `json:"domain"`
+	Prefix       rtps.GUIDPrefix `json:"guid_prefix"`
+	Participants int             `json:"participants"`
 }
 
 // Findings that only the daemon raises.
@@ -151,7 +160,7 @@ func writeTopics(w io.Writer, topics []Topic) {
 		for _, role := range t.Roles {
 			_, _ = fmt.Fprintf(table, "  role %s: %d of %d present, %s\n", Safe(role.Name), role.Present, role.Quorum, role.summary())
 			for _, m := range role.Members {
-				_, _ = fmt.Fprintf(table, "    %s\t%s\t%s\tlacks %d%s\n", Safe(m.Name), m.State, m.Path, m.Lag.Samples, m.PaceText())
+				_, _ = fmt.Fprintf(table, "    %s\t%s\t%s\tlacks %d%s\n", Safe(m.Name)+m.Reader.InDomain(), m.State, m.Path, m.Lag.Samples, m.PaceText())
 			}
 		}
 		_, _ = fmt.Fprintln(table)

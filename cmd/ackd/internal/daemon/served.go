@@ -1,0 +1,85 @@
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"net/netip"
+	"os"
+	"time"
+
+	"ackd/cmd/ackd/internal/engine"
+	"ackd/rtps"
+	"ackd/transport"
+)
+
+// Served is another domain, in which the daemon offers each held topic.
+type Served struct {
+	Domain  uint32
+	Network Network
+}
+
+// presence is what the daemon has for its participant in one domain.
+type presence struct {
+	network *networkMonitor
+	sockets *transport.Sockets // nil until the engine has asked for them
+}
+
+// domain describes the participant to the engine, which opens its sockets.
+func (p *presence) domain(id uint32, port uint16, lease time.Duration) engine.Domain {
+	self := rtps.ParticipantData{Domain: id, Lease: lease, Process: "ackd", PID: os.Getpid()}
+	self.Host, _ = os.Hostname()      // only a label
+	_, _ = rand.Read(self.Prefix[2:]) // it never fails; the first two bytes are the vendor, 0.0
+	plan := p.network.plan()
+	return engine.Domain{
+		Participant: transport.Config{Self: self, Links: plan.links, Peers: plan.peers, Allow: plan.allow},
+		Listen: func(preferred uint16) (_ uint16, err error) {
+			p.sockets, err = transport.Listen(transport.SocketConfig{Domain: id, Port: port, Preferred: preferred, Loopback: plan.loopbackOnly})
+			if err != nil {
+				return 0, err
+			}
+			p.sockets.Join(plan.links)
+			return p.sockets.Port(), nil
+		},
+	}
+}
+
+func (p *presence) close() error {
+	if p == nil || p.sockets == nil {
+		return nil
+	}
+	return p.sockets.Close()
+}
+
+// ownEndpoints lists where the daemon's participants listen, for the tap to leave out.
+func (d *Daemon) ownEndpoints() (own []netip.AddrPort) {
+	const maxOwn = 64 // the rest is read, and then ignored by its GUID
+	for _, p := range []*presence{&d.presence, d.served} {
+		if p == nil {
+			continue
+		}
+		for _, l := range p.network.plan().links {
+			own = append(own, netip.AddrPortFrom(l.Address.Addr(), p.sockets.Port()))
+		}
+	}
+	return own[:min(len(own), maxOwn)]
+}
+
+// startServing runs the participant in the served domain, until ctx ends and its sockets close.
+func (d *Daemon) startServing(ctx context.Context) {
+	participant := d.engine.Served()
+	d.witness.ignore(participant.Prefix())
+	d.log.Info("offering the held topics in another domain", "domain", d.options.Served.Domain, "port", d.served.sockets.Port(),
+		"guid_prefix", participant.Prefix())
+	d.workers.Go(func() { d.served.sockets.Serve(d.receiveFor(participant.Receive)) })
+	d.workers.Go(func() {
+		d.served.network.run(ctx, func(plan networkPlan) {
+			d.served.sockets.Join(plan.links)
+			d.hideFromTap()
+			d.step(func(now time.Time) {
+				participant.SetLinks(now, plan.links)
+				participant.SetAllow(now, plan.allow)
+				participant.SetPeers(now, plan.peers)
+			})
+		})
+	})
+}
