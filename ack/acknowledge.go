@@ -1,77 +1,48 @@
 package ack
 
 import (
-	"slices"
 	"time"
 
 	"ackd/rtps"
 )
 
-// This file takes the submessages that readers send.
+// This file follows what the reader of a pair answers.
 
 // reordering is how late a copy or an overtaken submessage may come. One that
 // looks old after longer than this shows that its sender has begun anew.
 const reordering = 500 * time.Millisecond
 
-// answering returns the pair of one of the sender's readers, or nil.
-func (t *Tracker) answering(reader, writer rtps.EntityID) *Pair {
-	if writer.IsBuiltin() {
-		return nil
-	}
-	guid := rtps.GUID{Prefix: t.sender.Prefix, Entity: reader}
-	if to := t.decoder.Destination(); to != (rtps.GUIDPrefix{}) {
-		return t.findPair(rtps.GUID{Prefix: to, Entity: writer}, guid)
-	}
-	// With no INFO_DST, only an address tells writers of one entity id apart.
-	r := t.readers[guid]
-	if r == nil {
-		return nil
-	}
-	var found *Pair
-	for _, p := range r.pairs {
-		if w := p.Writer; w.GUID.Entity == writer && !w.saidGoodbye() && slices.Contains(w.Participant.sources, t.to.Addr()) {
-			if found != nil {
-				return nil
-			}
-			found = p
-		}
-	}
-	return found
-}
-
-func (t *Tracker) onAckNack() error {
-	m, err := t.decoder.AckNack()
-	if err != nil {
-		return err
-	}
-	if m.Writer == rtps.EntityPublicationsWriter && m.Set.Base <= 1 {
-		t.rediscover()
-	}
-	p := t.answering(m.Reader, m.Writer)
-	if p == nil {
-		return nil
-	}
+// ackNack takes an ACKNACK (8.3.8.1): the reader wants nothing below its base, and
+// lacks the numbers in its set.
+func (p *Pair) ackNack(m *rtps.AckNack) {
 	requests := m.Set.NumBits > 0 && m.Set.Len() > 0
 	if m.Preemptive() || !m.Final && !requests && m.Set.Base <= 1 {
-		t.preempt(p)
-	} else if t.fresh(p, &m) {
-		t.acknowledge(p, m.Set.Base, requests)
-		p.continueCatchUp(requests)
-		if requests {
-			t.request(p, &m.Set)
+		p.preempt()
+		return
+	}
+	if !p.fresh(m) {
+		return
+	}
+	p.acknowledge(m.Set.Base, requests)
+	if p.next > p.joinedAt {
+		p.catchUp.passHistory(requests)
+	}
+	if requests {
+		p.Traffic.Nacks++
+		for sn := range m.Set.All() {
+			p.lacks(sn)
 		}
 	}
-	return nil
 }
 
 // fresh reports whether m is neither a copy nor overtaken.
-func (t *Tracker) fresh(p *Pair, m *rtps.AckNack) bool {
+func (p *Pair) fresh(m *rtps.AckNack) bool {
 	switch {
 	case !p.acking(), m.Count.After(p.ackCount):
 	case m.Count == p.ackCount && m.Set.Base == p.next:
 		return false
 	case m.Count == p.ackCount: // a stack that does not count
-	case t.now.Time.Sub(p.Answered.Time) < reordering && !p.joining:
+	case p.env.since(p.Answered.Time) < reordering && !p.joining:
 		return false
 	default:
 		p.joining = true
@@ -80,75 +51,62 @@ func (t *Tracker) fresh(p *Pair, m *rtps.AckNack) bool {
 	return true
 }
 
-func (t *Tracker) acknowledge(p *Pair, base rtps.SequenceNumber, requests bool) {
+func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 	w := p.Writer
 	if !w.Spoke || w.blind {
-		t.advance(w, base-1)
-		t.doubt(p)
+		w.advance(base - 1)
+		p.doubt()
 	}
-	late := !p.Waiting.IsZero() && t.now.Time.Sub(p.Waiting.Time) > time.Second
+	late := !p.Waiting.IsZero() && p.env.since(p.Waiting.Time) > time.Second
 	switch {
-	case p.joining || base < p.next || p.outlasted(t.now.Time):
-		t.join(p, base)
+	case p.joining || base < p.next || p.outlasted():
+		p.join(base)
 	case late, requests && base > p.next && base <= p.offeredFrom && base > p.joinedAt:
 		// One that lacks the oldest sample on offer may have lacked any number before it.
-		p.noteOutage(t.now.Time, base-1, false)
+		p.noteOutage(base-1, false)
 	}
 	if late {
-		t.emit(Resumed, w, p, Range{})
+		p.env.emit(Resumed, w, p, Range{})
 	}
 	p.Traffic.AckNacks++
-	p.Answered, p.Waiting = t.now, Moment{}
+	p.Answered, p.Waiting = p.env.now, Moment{}
 	// What it acknowledges ahead of the writer it cannot have, and will not take.
 	if r := (Range{max(p.next, 1), min(base-1, w.last)}); !r.empty() {
-		t.settle(p, r)
+		p.settle(r)
 	}
 	if p.next = base; base > p.due {
 		p.Due = Moment{}
 	}
 }
 
-func (t *Tracker) request(p *Pair, numbers *rtps.SequenceNumberSet) {
-	p.Traffic.Nacks++
-	for sn := range numbers.All() {
-		t.lacks(p, sn)
+func (p *Pair) nackFrag(m *rtps.NackFrag) {
+	if m.Sequence >= p.next && m.Count != p.nackFragCount {
+		p.nackFragCount = m.Count
+		p.Traffic.Nacks++
+		p.lacks(m.Sequence)
 	}
-}
-
-func (t *Tracker) onNackFrag() error {
-	m, err := t.decoder.NackFrag()
-	if err != nil {
-		return err
-	}
-	p := t.answering(m.Reader, m.Writer)
-	if p == nil || m.Sequence < p.next || m.Count == p.nackFragCount {
-		return nil
-	}
-	p.nackFragCount = m.Count
-	p.Traffic.Nacks++
-	t.lacks(p, m.Sequence)
-	return nil
 }
 
 // lacks notes a request.
-func (t *Tracker) lacks(p *Pair, sn rtps.SequenceNumber) {
+func (p *Pair) lacks(sn rtps.SequenceNumber) {
 	p.asked.Add(only(sn))
-	t.bound(&p.asked)
-	t.delay(p, sn)
+	p.env.bound(&p.asked)
+	p.delay(sn)
 }
 
 // delay notes that all written so far waits behind a sample that is asked for or
 // repaired. One from before the join is history, and shows no loss.
-func (t *Tracker) delay(p *Pair, sn rtps.SequenceNumber) {
+func (p *Pair) delay(sn rtps.SequenceNumber) {
 	if sn > p.joinedAt {
 		p.delayed.Add(Range{sn, p.Writer.last})
-		p.delayed.Trim(t.rangesPerPair())
+		p.delayed.Trim(p.env.share())
 	}
 }
 
 // noteOutage records one that ends now, with a number. One that ended a moment
 // ago is part of it, so that a caller who looks now and then misses neither.
-func (p *Pair) noteOutage(now time.Time, last rtps.SequenceNumber, rematched bool) {
+func (p *Pair) noteOutage(last rtps.SequenceNumber, rematched bool) {
+	now := p.env.now.Time
 	outage := Outage{Range{p.Acknowledged + 1, p.Writer.span(upTo(last)).Last}, now, rematched}
 	if now.Sub(p.outage.Ended) < time.Second {
 		outage.Samples.First, outage.Rematched = p.outage.Samples.First, rematched || p.outage.Rematched
@@ -156,23 +114,16 @@ func (p *Pair) noteOutage(now time.Time, last rtps.SequenceNumber, rematched boo
 	p.outage = outage
 }
 
-func (t *Tracker) suspect(p *Pair, r Range) {
+// mistrust makes numbers suspect: see [Verdict].
+func (p *Pair) mistrust(r Range) {
 	p.suspect.Add(r)
-	p.suspect.Trim(t.rangesPerPair())
+	p.suspect.Trim(p.env.share())
 }
 
-// onAppAck takes a Connext application's own acknowledgment. That may span
+// appAck takes a Connext application's own acknowledgment. That may span
 // samples which it never got, so it proves only what an ACKNACK would, but it
 // does so from the join on.
-func (t *Tracker) onAppAck() error {
-	m, err := t.decoder.AppAck(nil)
-	if err != nil {
-		return err
-	}
-	p := t.answering(m.Reader, m.Writer)
-	if p == nil || p.Writer.blind {
-		return nil
-	}
+func (p *Pair) appAck(m *rtps.AppAck) {
 	var provable Set
 	p.provable(&provable, upTo(p.Writer.last))
 	for _, interval := range m.Intervals {
@@ -182,6 +133,5 @@ func (t *Tracker) onAppAck() error {
 			p.possible.AddSet(proven)
 		}
 	}
-	t.boundVerdict(p)
-	return nil
+	p.boundVerdict()
 }

@@ -12,7 +12,8 @@ const maxSiblingSearch = 1 << 10
 // with a reorder buffer of its own. In the last stage of catching up, it is fed from
 // that buffer and acknowledges from its process's (PRMSS_TLCATCHUP in q_receive.c).
 // It loses the samples that wait in its own behind a hole which the other lacks:
-// one that was filled before it came, or that a GAP or a HEARTBEAT closes.
+// one that was filled before it came, or that a GAP or a HEARTBEAT closes. Seen in
+// 0.10.2: see TestACycloneReaderThatJoinsItsSiblingAtAHoleMayLoseWhatItAcknowledges.
 type catchUp struct {
 	active bool
 	// history is the last number of the heartbeat that it first answered.
@@ -21,51 +22,50 @@ type catchUp struct {
 	shared rtps.SequenceNumber
 }
 
-// siblingAt returns where the process of a new pair's reader stands with the writer.
-func (p *Pair) siblingAt() (at rtps.SequenceNumber) {
-	host, pairs := p.Reader.Participant, p.Writer.Pairs
-	if host.Vendor != rtps.VendorCyclone {
+// siblingAt returns where the process of a writer's new reader stands with that writer.
+func siblingAt(w *Writer, r *Reader) (at rtps.SequenceNumber) {
+	if r.Participant.Vendor != rtps.VendorCyclone {
 		return 0
 	}
-	for _, other := range pairs[max(len(pairs)-maxSiblingSearch, 0):] {
-		theirs := other.Reader.Participant
-		if other.Traffic.Heartbeats+other.Traffic.AckNacks > 0 && (theirs == host || sameProcess(&host.ParticipantData, &theirs.ParticipantData)) {
+	for _, other := range w.Pairs[max(len(w.Pairs)-maxSiblingSearch, 0):] {
+		ours, theirs := &r.Participant.ParticipantData, &other.Reader.Participant.ParticipantData
+		if other.Traffic.Heartbeats+other.Traffic.AckNacks > 0 && (theirs == ours || sameProcess(ours, theirs)) {
 			at = max(at, other.next, 1)
 		}
 	}
 	return at
 }
 
-func (p *Pair) beginCatchUp() {
-	r := p.Reader
-	p.catchUp.history = p.offeredTo
-	p.catchUp.active = r.Participant.Vendor == rtps.VendorCyclone &&
-		(!r.Discovered || r.QoS.Durability == rtps.TransientLocal || p.Writer.Participant.Vendor == rtps.VendorCyclone)
+// begin takes the first ACKNACK of a match, which answers a heartbeat up to some number.
+func (c *catchUp) begin(w *Writer, r *Reader, offeredTo rtps.SequenceNumber) {
+	c.history = offeredTo
+	c.active = r.Participant.Vendor == rtps.VendorCyclone &&
+		(!r.Discovered || r.QoS.Durability == rtps.TransientLocal || w.Participant.Vendor == rtps.VendorCyclone)
 }
 
-// safeThrough returns the highest number that catching up cannot have cost the reader.
-func (p *Pair) safeThrough() rtps.SequenceNumber {
-	c, safe := &p.catchUp, rtps.MaxSequenceNumber
+// safeThrough returns the highest number that catching up cannot have cost the
+// reader, given what heartbeats and GAPs have let it skip.
+func (c *catchUp) safeThrough(offeredFrom rtps.SequenceNumber, gaps Set) rtps.SequenceNumber {
+	safe := rtps.MaxSequenceNumber
 	if !c.active {
 		return safe
 	}
 	if c.shared > 0 {
 		safe = c.shared - 1
 	}
-	if p.offeredFrom-1 > c.history {
+	if offeredFrom-1 > c.history {
 		return min(safe, c.history)
 	}
-	if live := p.gaps.overlapping(Range{c.history + 1, safe}); len(live) > 0 {
+	if live := gaps.overlapping(Range{c.history + 1, safe}); len(live) > 0 {
 		return max(live[0].First-1, c.history)
 	}
 	return safe
 }
 
-// continueCatchUp takes an ACKNACK that has been settled. The heartbeat that a
-// reader answers after it has passed its history puts it in step. A request may
-// come from a timer, and so shows no heartbeat.
-func (p *Pair) continueCatchUp(requests bool) {
-	if p.next > p.joinedAt && (!requests || p.catchUp.shared == 0) {
-		p.catchUp = catchUp{}
+// passHistory takes an ACKNACK that is past the reader's history. The heartbeat which
+// that answers puts it in step. A request may come from a timer, and so shows no heartbeat.
+func (c *catchUp) passHistory(requests bool) {
+	if !requests || c.shared == 0 {
+		*c = catchUp{}
 	}
 }

@@ -11,9 +11,20 @@
 //   - Missing: it was never sent to the reader, was asked for and not sent again,
 //     or was never acknowledged.
 //
-// The proof needs both directions of the traffic, in the order in which one of
-// the two hosts saw it.
+// Whatever is unknown or past a [Limit] moves a sample down that list, never up.
+// The proof needs both directions of the traffic, in the order in which one of the
+// two hosts saw it. Memory follows the endpoints and the holes, not the samples.
 //
-// Memory follows the number of endpoints and of holes, not of samples, and is
-// bounded: see [Limit].
+// # Parts
+//
+// A packet passes through these, each of which calls only those below it.
+//
+//	receiver   walks the submessages, and finds whom each is for   receiver.go, from_*.go
+//	discovery  reads SPDP, SEDP and the lists of ROS 2 nodes       discovery.go
+//	directory  knows the participants, endpoints and pairs         directory.go
+//	Pair       knows what one writer sent and one reader answered  pair.go, acknowledge.go
+//
+// Start reading at proof.go, which has the rule above. The ways in which stacks
+// skip samples unasked are in join.go and catchup.go. Section numbers refer to the
+// OMG's DDSI-RTPS specification, version 2.5.
 package ack

@@ -33,7 +33,8 @@ func (e *Endpoint) Departure(now time.Time) Moment {
 	return e.Participant.Departure(now)
 }
 
-func (e *Endpoint) saidGoodbye() bool { return !e.left.IsZero() || !e.Participant.left.IsZero() }
+// SaidGoodbye reports whether it or its participant announced its end.
+func (e *Endpoint) SaidGoodbye() bool { return !e.left.IsZero() || !e.Participant.left.IsZero() }
 
 // A Reader is an application's reader.
 type Reader struct {
@@ -63,79 +64,4 @@ func (r *Reader) listensAt(to netip.AddrPort) bool {
 		}
 	}
 	return false
-}
-
-type topic struct {
-	writers []*Writer
-	readers []*Reader
-}
-
-// newEndpoint returns false for an endpoint that is not to be tracked.
-func (t *Tracker) newEndpoint(guid rtps.GUID) (Endpoint, bool) {
-	p := t.participant(guid.Prefix)
-	if p == nil || p.ignored || guid.Entity.IsBuiltin() || !t.admit(LimitEndpoints, t.endpointCount() < maxEndpoints) {
-		return Endpoint{}, false
-	}
-	return Endpoint{EndpointData: rtps.EndpointData{GUID: guid}, Participant: p, First: t.now}, true
-}
-
-// findWriter finds or adds a writer. It returns nil for one that is not tracked.
-func (t *Tracker) findWriter(guid rtps.GUID) *Writer {
-	if t.writer != nil && t.writer.GUID == guid {
-		return t.writer
-	}
-	w := t.writers[guid]
-	if w == nil && guid.Entity.IsWriter() {
-		w = t.addWriter(guid)
-	}
-	t.writer = w
-	return w
-}
-
-func (t *Tracker) addWriter(guid rtps.GUID) *Writer {
-	e, ok := t.newEndpoint(guid)
-	if !ok {
-		return nil
-	}
-	w := &Writer{Endpoint: e}
-	t.writers[guid], t.allWriters = w, append(t.allWriters, w)
-	e.Participant.writers = append(e.Participant.writers, w)
-	return w
-}
-
-// findReader is like findWriter.
-func (t *Tracker) findReader(guid rtps.GUID) *Reader {
-	if r := t.readers[guid]; r != nil || !guid.Entity.IsReader() {
-		return r
-	}
-	e, ok := t.newEndpoint(guid)
-	if !ok {
-		return nil
-	}
-	r := &Reader{Endpoint: e}
-	r.locate()
-	t.readers[guid], t.allReaders = r, append(t.allReaders, r)
-	e.Participant.readers = append(e.Participant.readers, r)
-	return r
-}
-
-// findPair finds or adds a pair. It returns nil for one that is not tracked.
-func (t *Tracker) findPair(writer, reader rtps.GUID) *Pair {
-	if p := t.pairs[pairKey{writer, reader}]; p != nil {
-		return p
-	}
-	r := t.findReader(reader)
-	if r == nil {
-		return nil
-	}
-	w := t.findWriter(writer)
-	if w == nil || !t.admit(LimitPairs, t.pairCount < maxPairs) {
-		return nil
-	}
-	p := &Pair{Writer: w, Reader: r, First: t.now, offeredFrom: w.offeredFrom, joining: true}
-	p.catchUp.shared = p.siblingAt()
-	t.pairs[p.key()], w.Pairs, r.pairs = p, append(w.Pairs, p), append(r.pairs, p)
-	t.pairCount++
-	p.match()
-	return p
 }

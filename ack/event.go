@@ -41,18 +41,3 @@ type Event struct {
 	Data      *rtps.Data
 	Timestamp rtps.Time
 }
-
-func (t *Tracker) emit(kind EventKind, w *Writer, p *Pair, numbers Range) {
-	if t.Notify == nil {
-		return
-	}
-	e := &t.event
-	e.Kind, e.Moment, e.Writer, e.Pair, e.Numbers = kind, t.now, w, p, numbers
-	t.Notify(e)
-}
-
-func (t *Tracker) emitSample(w *Writer, timestamp rtps.Time) {
-	t.event.Data, t.event.Timestamp = &t.data, timestamp
-	t.emit(Sampled, w, nil, only(t.data.Sequence))
-	t.event.Data = nil
-}

@@ -16,11 +16,12 @@ const longestJoin = 4500 * time.Millisecond
 // no GAP or HEARTBEAT to show for it. A Cyclone DDS reader that is not
 // transient-local starts after the first heartbeat's last number, or where its
 // process has got to. Fast DDS starts where it is told to, unless the writer has
-// a persistence GUID. Other stacks are not known well enough.
+// a persistence GUID. Other stacks are not known well enough. Seen in Cyclone DDS
+// 0.10 to 11 and Fast DDS 2.9 to 3.6: see TestTheFirstAckNackProvesOnlyWhereTheReaderCannotSkip.
 func (p *Pair) skipsAtJoin() bool {
 	r, w := p.Reader, p.Writer
 	switch {
-	case !p.witnessed:
+	case !p.metInView:
 		return true
 	case r.Participant.Vendor == rtps.VendorFastDDS:
 		return !w.Discovered || !w.VirtualGUID.IsZero() && w.VirtualGUID != w.GUID
@@ -32,48 +33,48 @@ func (p *Pair) skipsAtJoin() bool {
 }
 
 // join takes the first ACKNACK of a match.
-func (t *Tracker) join(p *Pair, base rtps.SequenceNumber) {
+func (p *Pair) join(base rtps.SequenceNumber) {
 	last := p.Writer.last
 	if p.skipsAtJoin() {
 		p.joinedFrom = max(p.joinedFrom, min(base, last+1))
 	}
-	if !p.witnessed && !p.acking() {
+	if !p.metInView && !p.acking() {
 		p.unwatched = max(p.unwatched, last)
 	}
 	if p.acking() {
-		p.noteOutage(t.now.Time, last, true)
+		p.noteOutage(last, true)
 	}
-	p.beginCatchUp()
+	p.catchUp.begin(p.Writer, p.Reader, p.offeredTo)
 	// A KEEP_LAST writer may ask for nothing until it pauses. A reader that skips
 	// nothing has then long been in step.
-	if p.acking() || p.skipsAtJoin() || t.now.Time.Sub(p.First.Time) < longestJoin {
-		t.suspect(p, Range{p.passed + 1, last})
+	if p.acking() || p.skipsAtJoin() || p.env.since(p.First.Time) < longestJoin {
+		p.mistrust(Range{p.passed + 1, last})
 	}
 	p.rejoining = false
-	p.joining, p.joinedAt, p.joinTime = false, last, t.now.Time
+	p.joining, p.joinedAt, p.joinTime = false, last, p.env.now.Time
 }
 
 // mayHaveExpired reports whether the match is old enough for the reader to have
 // given its writer up.
-func (p *Pair) mayHaveExpired(now time.Time) bool { return now.Sub(p.joinTime) > p.Writer.lease()/2 }
+func (p *Pair) mayHaveExpired() bool { return p.env.since(p.joinTime) > p.Writer.lease()/2 }
 
 // outlasted reports whether the reader has left heartbeats unanswered for longer
 // than it would wait for its writer.
-func (p *Pair) outlasted(now time.Time) bool {
-	return !p.Waiting.IsZero() && now.Sub(p.Waiting.Time) > p.Writer.lease()
+func (p *Pair) outlasted() bool {
+	return !p.Waiting.IsZero() && p.env.since(p.Waiting.Time) > p.Writer.lease()
 }
 
 // preempt takes an ACKNACK from a reader that has yet to hear a heartbeat. Fast
-// DDS may send one more just after it has.
-func (t *Tracker) preempt(p *Pair) {
+// DDS 2.9 may send one more just after it has: see TestFastDDSsLatePreemptiveAckNackIsNoJoin.
+func (p *Pair) preempt() {
 	p.Solicited = true
 	switch {
 	case !p.acking():
-		p.witnessed = true
-	case p.mayHaveExpired(t.now.Time):
+		p.metInView = true
+	case p.mayHaveExpired():
 		if p.joining = true; !p.rejoining {
 			p.rejoining = true
-			t.emit(Rejoined, p.Writer, p, Range{})
+			p.env.emit(Rejoined, p.Writer, p, Range{})
 		}
 	case p.skipsAtJoin():
 		p.joining = true
@@ -83,31 +84,32 @@ func (t *Tracker) preempt(p *Pair) {
 // introduce notes that the reader's participant is being told of the writer. If
 // that is for the second time, the reader has lost the writer, and need not show
 // it by a pre-emptive ACKNACK.
-func (p *Pair) introduce(now time.Time) {
+func (p *Pair) introduce() {
 	if !p.acking() {
-		p.witnessed = true
-	} else if p.mayHaveExpired(now) {
+		p.metInView = true
+	} else if p.mayHaveExpired() {
 		p.joining = true
 	}
 }
 
-// announce notes that the current submessage announces one end of a pair.
-func (t *Tracker) announce(p *Pair, writer bool) {
-	switch to := t.decoder.Destination(); {
+// announce notes that one end of the pair is announced to a participant, or for the
+// zero prefix to all.
+func (p *Pair) announce(to rtps.GUIDPrefix, writer bool) {
+	switch {
 	case writer && to == p.Reader.GUID.Prefix:
-		p.introduce(t.now.Time)
+		p.introduce()
 	case !p.acking() && (to == rtps.GUIDPrefix{} || !writer && to == p.Writer.GUID.Prefix):
-		p.witnessed = true
+		p.metInView = true
 	}
 }
 
-// rediscover takes an ACKNACK by which the sender says that it knows none of
-// another participant's writers.
-func (t *Tracker) rediscover() {
-	for _, r := range t.sender.readers {
-		for _, p := range r.pairs {
-			if p.Writer.GUID.Prefix == t.decoder.Destination() {
-				p.introduce(t.now.Time)
+// rediscover takes an ACKNACK by which p says that it knows none of another
+// participant's writers.
+func (p *Participant) rediscover(other rtps.GUIDPrefix) {
+	for _, r := range p.readers {
+		for _, pair := range r.pairs {
+			if pair.Writer.GUID.Prefix == other {
+				pair.introduce()
 			}
 		}
 	}

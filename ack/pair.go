@@ -1,16 +1,14 @@
 package ack
 
 import (
-	"slices"
 	"time"
 
 	"ackd/rtps"
 )
 
-// maxFragmentRanges bounds the holes that are followed within one sample.
-const maxFragmentRanges = 1 << 10
-
-// A Pair is a writer and one reader of its topic.
+// A Pair is a writer and one reader of its topic. It rebuilds from the traffic what
+// the writer keeps in its ReaderProxy (8.4.7.5), and how far the reader's WriterProxy
+// (8.4.10.4) may have moved.
 type Pair struct {
 	Writer *Writer
 	Reader *Reader
@@ -31,13 +29,14 @@ type Pair struct {
 	Acknowledged rtps.SequenceNumber
 	Traffic      Traffic
 
+	env *env
 	// These have the numbers of samples. The first is part of the second.
 	received, possible Set
 
 	// The rest have the numbers of the writer's submessages. First, what the writer sent.
 	sent           Set // whole, from next on
 	sentEarlier    Set // whole or filtered out, below next
-	partials       []partial
+	partials       partials
 	firstSent      rtps.SequenceNumber
 	gaps           Set
 	offeredFrom    rtps.SequenceNumber // heartbeats let the reader skip all below
@@ -53,7 +52,7 @@ type Pair struct {
 	ackCount, nackFragCount rtps.Count
 
 	// How the two met.
-	witnessed  bool // they were seen to, so nothing passed between them before
+	metInView  bool // they were seen to, so nothing passed between them before
 	joining    bool // the next ACKNACK may be the first of a match
 	rejoining  bool // Rejoined has been told
 	joinTime   time.Time
@@ -78,17 +77,18 @@ type Traffic struct {
 	Heartbeats, AckNacks, Nacks int64
 }
 
-// A partial is a sample of which only some fragments were sent.
-type partial struct {
-	sn        rtps.SequenceNumber
-	size      uint32
-	unit      uint16
-	fragments Set
-}
-
 func only(sn rtps.SequenceNumber) Range { return Range{sn, sn} }
 
 func upTo(sn rtps.SequenceNumber) Range { return Range{1, sn} }
+
+func newPair(w *Writer, r *Reader) *Pair {
+	p := &Pair{Writer: w, Reader: r, First: w.env.now, env: w.env, offeredFrom: w.offeredFrom, joining: true}
+	p.catchUp.shared = siblingAt(w, r)
+	p.match()
+	return p
+}
+
+func (p *Pair) forgotten() bool { return p.Writer.forgotten || p.Reader.forgotten }
 
 func (p *Pair) key() pairKey { return pairKey{p.Writer.GUID, p.Reader.GUID} }
 
@@ -96,7 +96,7 @@ func (p *Pair) acking() bool { return p.next != 0 }
 
 // open reports whether the reader takes what the writer sends its way.
 func (p *Pair) open() bool {
-	return (p.Mismatches == nil || p.Addressed || p.acking()) && !p.Reader.saidGoodbye()
+	return (p.Mismatches == nil || p.Addressed || p.acking()) && !p.Reader.SaidGoodbye()
 }
 
 func (p *Pair) match() {
@@ -111,8 +111,8 @@ func (p *Pair) match() {
 }
 
 // send notes that a whole sample went to the reader.
-func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
-	repeat := t.repair(p, sn)
+func (p *Pair) send(sn rtps.SequenceNumber) {
+	repeat := p.repair(sn)
 	if sn < p.next || repeat || sn <= p.sent.Max() && p.sent.Contains(sn) {
 		return
 	}
@@ -120,49 +120,37 @@ func (t *Tracker) send(p *Pair, sn rtps.SequenceNumber) {
 		p.firstSent = sn
 	}
 	p.sent.Add(only(sn))
-	t.bound(&p.sent)
+	p.env.bound(&p.sent)
 }
 
 // repair notes that a sample, or a part of one, goes to the reader, and reports
 // whether it was sent whole before and has been asked for since.
-func (t *Tracker) repair(p *Pair, sn rtps.SequenceNumber) bool {
+func (p *Pair) repair(sn rtps.SequenceNumber) bool {
 	if p.asked.Empty() || !p.asked.Contains(sn) {
 		return false
 	}
 	p.asked.Remove(only(sn))
-	t.delay(p, sn)
+	p.delay(sn)
 	if !p.sent.Contains(sn) {
 		return false
 	}
 	p.Traffic.Sent++
 	p.Traffic.Repairs++
-	t.emit(Repaired, p.Writer, p, p.Writer.span(only(sn)))
+	p.env.emit(Repaired, p.Writer, p, p.Writer.span(only(sn)))
 	return true
 }
 
-func (t *Tracker) sendFragments(p *Pair, m *rtps.DataFrag) {
-	if t.repair(p, m.Sequence) || m.Sequence < p.next || p.sent.Contains(m.Sequence) {
+func (p *Pair) sendFragments(m *rtps.DataFrag) {
+	if p.repair(m.Sequence) || m.Sequence < p.next || p.sent.Contains(m.Sequence) {
 		return
 	}
-	i := slices.IndexFunc(p.partials, func(s partial) bool {
-		return s.sn == m.Sequence && s.size == m.SampleSize && s.unit == m.FragmentSize
-	})
-	if i < 0 {
-		if !t.admit(LimitFragments, len(p.partials) < min(maxPartials, t.rangesPerPair()/4)) {
-			p.partials = slices.Delete(p.partials, 0, 1)
-		}
-		i, p.partials = len(p.partials), append(p.partials, partial{sn: m.Sequence, size: m.SampleSize, unit: m.FragmentSize})
-	}
-	have, first := &p.partials[i].fragments, rtps.SequenceNumber(m.First)
-	have.Add(Range{first, first + rtps.SequenceNumber(m.Fragments) - 1})
-	have.Trim(min(maxFragmentRanges, t.rangesPerPair()))
-	if have.covers(upTo(rtps.SequenceNumber(m.Total()))) {
-		p.partials = slices.Delete(p.partials, i, i+1)
-		t.send(p, m.Sequence)
+	if p.partials.add(m, &p.env.limits) {
+		p.send(m.Sequence)
 	}
 }
 
-func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
+func (p *Pair) heartbeat(m *rtps.Heartbeat) {
+	now := p.env.now
 	if m.Count != p.heartbeatCount || p.Traffic.Heartbeats == 0 {
 		p.heartbeatCount = m.Count
 		p.Traffic.Heartbeats++
@@ -181,18 +169,18 @@ func (p *Pair) heartbeat(now Moment, m *rtps.Heartbeat) {
 
 // gap notes numbers that the reader may skip. Past the limit it is taken to be
 // free to skip all up to the ranges that are dropped.
-func (t *Tracker) gap(p *Pair, numbers Set) {
+func (p *Pair) gap(numbers Set) {
 	for _, r := range numbers.ranges {
 		p.gaps.Add(r)
 	}
-	if t.bound(&p.gaps) {
+	if p.env.bound(&p.gaps) {
 		p.doubted = max(p.doubted, p.gaps.Min()-1)
 	}
 }
 
 // doubt notes that anything written so far may have been sent or skipped unseen.
-func (t *Tracker) doubt(p *Pair) {
+func (p *Pair) doubt() {
 	last := p.Writer.last
 	p.doubted, p.unwatched = max(p.doubted, last), max(p.unwatched, last)
-	t.suspect(p, Range{p.passed + 1, last})
+	p.mistrust(Range{p.passed + 1, last})
 }

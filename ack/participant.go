@@ -24,14 +24,15 @@ type Participant struct {
 	// Encrypted says that DDS Security hid some of what it sent.
 	Encrypted bool
 
-	sources []netip.Addr // of its packets
-	left    Moment
-	writers []*Writer
-	readers []*Reader
-	digest  uint64 // of its announcement, to spare parsing the repeats
-	size    int
-	vouched bool // the caller says when it leaves
-	ignored bool
+	sources   []netip.Addr // of its packets
+	left      Moment
+	writers   []*Writer
+	readers   []*Reader
+	digest    uint64 // of its announcement, to spare parsing the repeats
+	size      int
+	vouched   bool // the caller says when it leaves
+	ignored   bool
+	forgotten bool
 }
 
 // Addresses returns its host's IP addresses: those from which it sent, and then
@@ -86,17 +87,6 @@ func (p *Participant) blind() {
 	for _, w := range p.writers {
 		w.blind = true
 	}
-}
-
-// participant finds or adds a participant. It returns nil past the limit.
-func (t *Tracker) participant(prefix rtps.GUIDPrefix) *Participant {
-	p := t.participants[prefix]
-	if p == nil && t.admit(LimitParticipants, len(t.participants) < maxParticipants) {
-		p = &Participant{First: t.now, Heard: t.now}
-		p.Prefix = prefix
-		t.participants[prefix] = p
-	}
-	return p
 }
 
 func udpAddresses(lists ...[]rtps.Locator) []netip.AddrPort {

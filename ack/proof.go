@@ -1,17 +1,13 @@
 package ack
 
-import (
-	"slices"
-
-	"ackd/rtps"
-)
+import "ackd/rtps"
 
 // This file decides what an acknowledgment proves.
 
 // provable adds to a set the numbers in r that an acknowledgment would prove.
 func (p *Pair) provable(to *Set, r Range) {
 	r.First = max(r.First, p.offeredFrom, p.joinedFrom, p.doubted+1)
-	r.Last = min(r.Last, p.safeThrough())
+	r.Last = min(r.Last, p.catchUp.safeThrough(p.offeredFrom, p.gaps))
 	for _, sent := range p.sent.overlapping(r) {
 		to.addWithout(sent.clip(r), p.gaps)
 	}
@@ -29,9 +25,9 @@ func (p *Pair) plausible(to *Set, r Range) {
 }
 
 // settle decides the numbers that the reader has just passed.
-func (t *Tracker) settle(p *Pair, r Range) {
+func (p *Pair) settle(r Range) {
 	w, fresh := p.Writer, Range{max(r.First, p.passed+1), r.Last}
-	proven, possible := t.scratch(0), t.scratch(1)
+	proven, possible := p.env.scratch(0), p.env.scratch(1)
 	if p.provable(proven, r); proven.covers(r) {
 		possible = proven
 	} else {
@@ -42,45 +38,46 @@ func (t *Tracker) settle(p *Pair, r Range) {
 		for _, r := range proven.ranges {
 			possible.Add(r)
 		}
-		t.suspect(p, Range{p.safeThrough() + 1, r.Last})
-		t.tellSkipped(p, fresh, *possible)
+		p.mistrust(Range{p.catchUp.safeThrough(p.offeredFrom, p.gaps) + 1, r.Last})
+		p.tellSkipped(fresh, *possible)
 	}
 	w.addSamples(&p.received, *proven)
 	w.addSamples(&p.possible, *possible)
-	t.boundVerdict(p)
+	p.boundVerdict()
 	p.sentEarlier.addWithin(p.sent, r)
 	if p.Reader.Filtered {
 		p.sentEarlier.addWithin(p.gaps, r)
 	}
-	p.sentEarlier.Trim(t.rangesPerPair())
+	p.sentEarlier.Trim(p.env.share())
 	p.release(r.Last)
 	if samples := w.span(fresh); !samples.empty() {
 		samples.First, p.Acknowledged = p.Acknowledged+1, samples.Last
-		t.emit(Acknowledged, w, p, samples)
+		p.env.emit(Acknowledged, w, p, samples)
 	}
 }
 
-func (t *Tracker) boundVerdict(p *Pair) {
-	t.bound(&p.received)
-	if t.bound(&p.possible) {
+func (p *Pair) boundVerdict() {
+	p.env.bound(&p.received)
+	if p.env.bound(&p.possible) {
 		p.received.dropThrough(p.possible.Min() - 1)
 	}
 }
 
-func (t *Tracker) tellSkipped(p *Pair, passed Range, possible Set) {
+// tellSkipped raises Skipped and Lost for numbers that the reader has just passed.
+func (p *Pair) tellSkipped(passed Range, possible Set) {
 	if p.firstSent == 0 {
 		return
 	}
 	passed.First = max(passed.First, p.firstSent)
-	skipped := t.scratch(2)
+	skipped := p.env.scratch(2)
 	skipped.Add(passed.clip(upTo(p.offeredFrom - 1)))
 	skipped.addWithin(p.gaps, passed)
 	for _, r := range skipped.ranges {
-		t.emit(Skipped, p.Writer, p, p.Writer.span(r))
-		lost := t.scratch(3)
+		p.env.emit(Skipped, p.Writer, p, p.Writer.span(r))
+		lost := p.env.scratch(3)
 		lost.addWithout(r, possible)
 		for _, r := range lost.ranges {
-			t.emit(Lost, p.Writer, p, p.Writer.span(r))
+			p.env.emit(Lost, p.Writer, p, p.Writer.span(r))
 		}
 	}
 }
@@ -91,7 +88,5 @@ func (p *Pair) release(last rtps.SequenceNumber) {
 	p.sent.dropThrough(last)
 	p.asked.dropThrough(last)
 	p.gaps.dropThrough(min(last, p.offeredFrom-1))
-	if len(p.partials) > 0 {
-		p.partials = slices.DeleteFunc(p.partials, func(s partial) bool { return s.sn <= last })
-	}
+	p.partials.dropThrough(last)
 }

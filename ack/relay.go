@@ -18,7 +18,7 @@ type Relay struct {
 func (w *Writer) Relayed() []Relay { return w.relayed }
 
 // relay notes the identity of w's newest sample.
-func (t *Tracker) relay(w *Writer, sn rtps.SequenceNumber, origin *rtps.SampleIdentity) {
+func (w *Writer) relay(sn rtps.SequenceNumber, origin *rtps.SampleIdentity) {
 	if origin.Sequence < 1 || origin.Sequence > rtps.MaxSequenceNumber || origin.IsZero() {
 		return
 	}
@@ -29,7 +29,7 @@ func (t *Tracker) relay(w *Writer, sn rtps.SequenceNumber, origin *rtps.SampleId
 			run.Numbers.Last = sn
 			return
 		}
-		if !t.admit(LimitRanges, n < min(maxRelays, t.rangesPerPair())) {
+		if !w.env.admit(LimitRanges, n < min(maxRelays, w.env.share())) {
 			w.relayed = w.relayed[1:]
 		}
 	}

@@ -48,60 +48,58 @@ type Tracker struct {
 	// methods that take packets or discovery data, nor keep the Event.
 	Notify func(*Event)
 
-	participants map[rtps.GUIDPrefix]*Participant
-	writers      map[rtps.GUID]*Writer
-	readers      map[rtps.GUID]*Reader
-	pairs        map[pairKey]*Pair
-	topics       map[string]*topic
-	allWriters   []*Writer // in order of appearance, with earlier runs of a GUID
-	allReaders   []*Reader
-	nodes        Nodes
-	assembler    assembler
-	counts       Counts
-	pairCount    int
-	heldBytes    int       // of discovery data
-	swept        time.Time // when room was last made
-	seed         maphash.Seed
-
-	// The packet in hand.
-	now     Moment
-	to      netip.AddrPort
-	decoder rtps.Decoder
-	sender  *Participant
-	writer  *Writer // the last one looked up
-	data    rtps.Data
-	event   Event
-	spare   [4]Set
+	dir      *directory
+	receiver receiver
 }
-
-type pairKey struct{ writer, reader rtps.GUID }
 
 // NewTracker returns a Tracker that has seen nothing.
 func NewTracker() *Tracker {
-	return &Tracker{
-		participants: map[rtps.GUIDPrefix]*Participant{},
-		writers:      map[rtps.GUID]*Writer{},
-		readers:      map[rtps.GUID]*Reader{},
-		pairs:        map[pairKey]*Pair{},
-		topics:       map[string]*topic{},
-		counts:       Counts{Refused: map[Limit]int64{}},
-		seed:         maphash.MakeSeed(),
+	t := &Tracker{}
+	t.dir = newDirectory(newEnv(&t.Notify))
+	t.receiver = receiver{dir: t.dir, discovery: discovery{dir: t.dir, seed: maphash.MakeSeed()}, counts: Counts{Refused: t.dir.refused}}
+	return t
+}
+
+// Observe takes the next packet, of which it keeps no memory. One that is not
+// RTPS is passed over.
+func (t *Tracker) Observe(p *Packet) { t.receiver.packet(p) }
+
+// AddParticipant adds or updates a participant that the caller has discovered by
+// itself. It then stays, whatever its lease, until its goodbye or Remove.
+func (t *Tracker) AddParticipant(now time.Time, data rtps.ParticipantData) {
+	t.dir.begin(Moment{Time: now})
+	if p := t.dir.describeParticipant(data, len(data.Append(nil))); p != nil {
+		p.vouched, p.left = true, Moment{}
 	}
 }
 
-// scratch returns one of a few empty sets that keep their memory between packets.
-func (t *Tracker) scratch(i int) *Set {
-	t.spare[i].clear()
-	return &t.spare[i]
+// AddEndpoint adds or updates a writer or a reader that the caller has discovered
+// by itself.
+func (t *Tracker) AddEndpoint(now time.Time, data rtps.EndpointData) {
+	t.dir.begin(Moment{Time: now})
+	if e, _ := t.dir.describeEndpoint(data, len(data.Append(nil))); e != nil {
+		e.left = Moment{}
+	}
 }
+
+// Remove says that an endpoint has left, or with [rtps.EntityParticipant] a
+// participant. What is known of it stays until Forget.
+func (t *Tracker) Remove(now time.Time, entity rtps.GUID) {
+	t.dir.now = Moment{Time: now}
+	t.dir.leave(entity)
+}
+
+// Forget drops the participants and endpoints that had left by a time, or whose
+// lease had run out. A caller that runs for long calls it now and then.
+func (t *Tracker) Forget(before time.Time) { t.dir.forget(before) }
 
 // Dropped says that packets were lost on their way to the Tracker. A lost GAP or
 // HEARTBEAT may have let a reader skip anything written so far, so whatever is
 // not yet acknowledged becomes uncertain. Call it before the packet that follows
 // the loss.
 func (t *Tracker) Dropped(now time.Time) {
-	t.now = Moment{Time: now}
-	for _, w := range t.writers {
+	t.dir.now = Moment{Time: now}
+	for _, w := range t.dir.writers {
 		w.blind = true
 	}
 }
@@ -109,7 +107,7 @@ func (t *Tracker) Dropped(now time.Time) {
 // Ignore leaves a participant out: it gets no endpoints, and its packets are only
 // counted.
 func (t *Tracker) Ignore(prefix rtps.GUIDPrefix) {
-	if p := t.participant(prefix); p != nil {
+	if p := t.dir.findParticipant(prefix); p != nil {
 		p.ignored, p.vouched = true, true
 	}
 }
@@ -117,7 +115,7 @@ func (t *Tracker) Ignore(prefix rtps.GUIDPrefix) {
 // Verdict returns what a reader has of a writer's samples in a window. Its cost
 // follows the window. For a pair that is not known it is the zero Verdict.
 func (t *Tracker) Verdict(writer, reader rtps.GUID, window Range) Verdict {
-	if p := t.pairs[pairKey{writer, reader}]; p != nil {
+	if p := t.dir.pairs[pairKey{writer, reader}]; p != nil {
 		return p.Verdict(window)
 	}
 	return Verdict{}
@@ -125,13 +123,13 @@ func (t *Tracker) Verdict(writer, reader rtps.GUID, window Range) Verdict {
 
 // Writers returns the applications' writers, in order of appearance. One that
 // began its numbers anew under the same GUID is there once for each run.
-func (t *Tracker) Writers() []*Writer { return t.allWriters }
+func (t *Tracker) Writers() []*Writer { return t.dir.allWriters }
 
 // Readers returns the applications' readers, in order of appearance.
-func (t *Tracker) Readers() []*Reader { return t.allReaders }
+func (t *Tracker) Readers() []*Reader { return t.dir.allReaders }
 
 // Nodes returns the ROS 2 nodes, which the Tracker learns from the traffic.
-func (t *Tracker) Nodes() *Nodes { return &t.nodes }
+func (t *Tracker) Nodes() *Nodes { return &t.dir.nodes }
 
 // Counts returns the counts so far.
-func (t *Tracker) Counts() *Counts { return &t.counts }
+func (t *Tracker) Counts() *Counts { return &t.receiver.counts }

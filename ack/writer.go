@@ -1,7 +1,6 @@
 package ack
 
 import (
-	"slices"
 	"time"
 
 	"ackd/rtps"
@@ -23,6 +22,7 @@ type Writer struct {
 	// those with which it exchanged submessages.
 	Pairs []*Pair
 
+	env         *env
 	last        rtps.SequenceNumber
 	lastSent    rtps.SequenceNumber
 	offeredFrom rtps.SequenceNumber // by its heartbeats to all
@@ -44,45 +44,36 @@ func (w *Writer) lease() time.Duration {
 }
 
 // advance notes that w has written a number.
-func (t *Tracker) advance(w *Writer, sn rtps.SequenceNumber) {
+func (w *Writer) advance(sn rtps.SequenceNumber) {
 	if sn <= w.last {
 		return
 	}
 	w.last = sn
 	if w.batches == nil {
-		t.advanceSamples(w, sn)
+		w.advanceSamples(sn)
 	}
 }
 
-func (t *Tracker) advanceSamples(w *Writer, sn rtps.SequenceNumber) {
+func (w *Writer) advanceSamples(sn rtps.SequenceNumber) {
 	if fresh := (Range{w.Last + 1, sn}); !fresh.empty() {
 		w.Last = sn
-		t.emit(Written, w, nil, fresh)
+		w.env.emit(Written, w, nil, fresh)
 	}
 }
 
-// restarted reports whether a heartbeat shows that w has begun anew under its old
-// GUID: for one of its readers, its numbers and its count are both back, too late
-// for reordering.
-func (t *Tracker) restarted(w *Writer, m *rtps.Heartbeat) bool {
-	return m.Last < w.last && slices.ContainsFunc(w.Pairs, func(p *Pair) bool {
-		return m.Last < p.offeredTo && !m.Count.After(p.heartbeatCount) &&
-			t.now.Time.Sub(p.heartbeatTime) > reordering && t.reaches(p, m.Reader)
-	})
+// sending notes that w sends a sample, and reports whether it is the newest so far.
+func (w *Writer) sending(m *rtps.Data, timestamp rtps.Time) bool {
+	if m.Sequence > w.lastSent {
+		w.lastSent = m.Sequence
+		w.advance(m.Sequence)
+		w.relay(m.Sequence, &m.InlineQoS.OriginalWriter)
+		w.emitSample(m, timestamp)
+	}
+	return m.Sequence == w.lastSent
 }
 
-// restart retires w, so that what its readers had is not credited to the samples
-// that now take the same numbers. It returns the new run, or nil past the limit.
-func (t *Tracker) restart(w *Writer) *Writer {
-	w.left = t.now
-	delete(t.writers, w.GUID)
-	for _, p := range w.Pairs {
-		delete(t.pairs, p.key())
-	}
-	t.writer = nil
-	next := t.findWriter(w.GUID)
-	if next != nil && w.Discovered {
-		t.describeEndpoint(w.EndpointData, w.size)
-	}
-	return next
+func (w *Writer) emitSample(m *rtps.Data, timestamp rtps.Time) {
+	w.env.event.Data, w.env.event.Timestamp = m, timestamp
+	w.env.emit(Sampled, w, nil, only(m.Sequence))
+	w.env.event.Data = nil
 }

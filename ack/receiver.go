@@ -9,14 +9,22 @@ import (
 	"ackd/rtps"
 )
 
-// Observe takes the next packet, of which it keeps no memory. One that is not
-// RTPS is passed over.
-func (t *Tracker) Observe(p *Packet) {
+// A receiver walks the submessages of each packet, as the specification's message
+// receiver does (8.3.4), and hands each to the writer and the pairs that it concerns.
+type receiver struct {
+	dir       *directory
+	discovery discovery
+	counts    Counts
+	in        envelope
+	data      rtps.Data // the sample in hand, which an Event points to
+}
+
+func (r *receiver) packet(p *Packet) {
 	payload, length := p.Payload, max(p.Length, len(p.Payload))
 	for size := segmentSize(payload); size > 0 && len(payload) > size; payload, length = payload[size:], length-size {
-		t.message(p, payload[:size], size)
+		r.message(p, payload[:size], size)
 	}
-	t.message(p, payload, length)
+	r.message(p, payload, length)
 }
 
 // segmentSize returns the size of the messages in a packet that was captured before
@@ -38,90 +46,91 @@ func segmentSize(payload []byte) int {
 	return 0
 }
 
-func (t *Tracker) message(p *Packet, payload []byte, length int) {
-	d := &t.decoder
+func (r *receiver) message(p *Packet, payload []byte, length int) {
+	d := &r.in
 	if err := d.ResetTruncated(payload, length); err != nil && errors.Is(err, rtps.ErrNotRTPS) {
 		return
 	}
-	t.begin(Moment{p.Time, p.Frame})
-	t.to = p.Destination
-	t.counts.Packets++
+	r.dir.begin(Moment{p.Time, p.Frame})
+	r.in.to = p.Destination
+	r.counts.Packets++
 	var fault error
 	var encrypted, heard bool
 	for d.Next() {
 		kind := d.Kind()
-		t.counts.Submessages[kind]++
+		r.counts.Submessages[kind]++
 		if !heard || kind == rtps.KindInfoSource {
-			t.hear(p.Source.Addr())
+			r.hear(p.Source.Addr())
 			heard = true
 		}
 		encrypted = encrypted || kind == rtps.KindSecureBody
-		if t.sender == nil || t.sender.ignored {
+		if r.in.sender == nil || r.in.sender.ignored {
 			continue
 		}
-		if err := t.submessage(kind); err != nil {
+		if err := r.submessage(kind); err != nil {
 			fault = err
 		}
 	}
 	if fault != nil || encrypted || d.Err() != nil {
-		t.hear(p.Source.Addr())
-		t.flawed(errors.Join(fault, d.Err()), encrypted)
+		r.hear(p.Source.Addr())
+		r.flawed(errors.Join(fault, d.Err()), encrypted)
 	}
 }
 
-func (t *Tracker) hear(from netip.Addr) {
-	if prefix := t.decoder.Source(); t.sender == nil || t.sender.Prefix != prefix {
-		if t.sender = t.participant(prefix); t.sender == nil {
+// hear finds the sender, which is most often that of the packet before.
+func (r *receiver) hear(from netip.Addr) {
+	if prefix := r.in.Source(); r.in.sender == nil || r.in.sender.Prefix != prefix || r.in.sender.forgotten {
+		if r.in.sender = r.dir.findParticipant(prefix); r.in.sender == nil {
 			return
 		}
 	}
-	t.sender.hear(t.now, t.decoder.Vendor(), from)
+	r.in.sender.hear(r.dir.now, r.in.Vendor(), from)
 }
 
 // flawed counts a packet that could not be read whole. What was not read may have
 // been a HEARTBEAT or a GAP of any of the sender's writers.
-func (t *Tracker) flawed(err error, encrypted bool) {
+func (r *receiver) flawed(err error, encrypted bool) {
 	if encrypted {
-		if t.counts.Encrypted++; t.counts.Encrypted == 1 {
-			t.counts.FirstEncrypted = t.now
+		if r.counts.Encrypted++; r.counts.Encrypted == 1 {
+			r.counts.FirstEncrypted = r.dir.now
 		}
 	}
 	if errors.Is(err, rtps.ErrMalformed) {
-		t.counts.Malformed++
+		r.counts.Malformed++
 	} else if err != nil {
-		t.counts.Truncated++
+		r.counts.Truncated++
 	}
-	if t.sender == nil {
+	if r.in.sender == nil {
 		return
 	}
-	t.sender.Encrypted = t.sender.Encrypted || encrypted
-	if encrypted || t.decoder.Unread() >= rtps.HeartbeatSize { // no GAP is smaller
-		t.sender.blind()
+	r.in.sender.Encrypted = r.in.sender.Encrypted || encrypted
+	if encrypted || r.in.Unread() >= rtps.HeartbeatSize { // no GAP is smaller
+		r.in.sender.blind()
 	}
 }
 
-func (t *Tracker) submessage(kind rtps.Kind) error {
+func (r *receiver) submessage(kind rtps.Kind) error {
 	switch kind {
 	case rtps.KindData:
-		return t.onData()
+		return r.onData()
 	case rtps.KindDataFrag:
-		return t.onDataFrag()
+		return r.onDataFrag()
 	case rtps.KindDataBatch:
-		return t.onDataBatch()
+		return r.onDataBatch()
 	case rtps.KindHeartbeat:
-		return t.vital(t.onHeartbeat())
+		return r.vital(r.onHeartbeat())
 	case rtps.KindHeartbeatBatch:
-		return t.vital(t.onHeartbeatBatch())
+		return r.vital(r.onHeartbeatBatch())
 	case rtps.KindVirtualHeartbeat:
-		return t.vital(t.onVirtualHeartbeat())
+		return r.vital(r.onVirtualHeartbeat())
 	case rtps.KindGap:
-		return t.vital(t.onGap())
+		return r.vital(r.onGap())
 	case rtps.KindAckNack, rtps.KindAckNackBatch:
-		return t.onAckNack()
+		return r.onAckNack()
 	case rtps.KindNackFrag:
-		return t.onNackFrag()
+		return r.onNackFrag()
 	case rtps.KindAppAck:
-		return t.onAppAck()
+		return r.onAppAck()
 	default:
 		return nil
 	}
@@ -129,9 +138,9 @@ func (t *Tracker) submessage(kind rtps.Kind) error {
 
 // vital passes on the error of a submessage that lets readers skip samples. A
 // reader may have understood it even so.
-func (t *Tracker) vital(err error) error {
+func (r *receiver) vital(err error) error {
 	if err != nil {
-		t.sender.blind()
+		r.in.sender.blind()
 	}
 	return err
 }
