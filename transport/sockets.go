@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// maxIndex is the last participant index whose ports stay within its domain's.
-	maxIndex     = 119
 	socketBuffer = 8 << 20
 	maxDatagram  = 1 << 16
 )
@@ -29,6 +27,9 @@ type SocketConfig struct {
 	// Port is the unicast port. If it is zero, Preferred is tried and then the
 	// domain's well-known ports, so that peers with no multicast can find it.
 	Port, Preferred uint16
+	// LeaveSlots skips the well-known ports that the applications need. Peers with no
+	// multicast then do not find it: see [Participant.ProbeNewcomers].
+	LeaveSlots bool
 	// Loopback binds the loopback addresses only.
 	Loopback bool
 }
@@ -105,13 +106,12 @@ func Listen(config SocketConfig) (*Sockets, error) {
 func (s *Sockets) listenUnicast(config SocketConfig) error {
 	candidates := []uint16{config.Port}
 	if config.Port == 0 {
-		candidates = candidates[:0]
-		for index := range uint32(maxIndex + 1) {
-			if ports, ok := rtps.PortsOf(config.Domain, index); ok {
-				candidates = append(candidates, ports.DiscoveryUnicast)
-			}
+		candidates = unicastPorts(config.Domain, 0, maxIndex)
+		known := slices.Contains(candidates, config.Preferred)
+		if config.LeaveSlots {
+			candidates = candidates[spareIndex:]
 		}
-		if slices.Contains(candidates, config.Preferred) {
+		if known {
 			candidates = slices.Insert(candidates, 0, config.Preferred)
 		}
 	}

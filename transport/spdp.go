@@ -10,9 +10,6 @@ import (
 )
 
 const (
-	// probedIndexes is how many participants of a peer's host are asked by their
-	// well-known ports. ROS 2 uses the same number.
-	probedIndexes = 32
 	// announcementsPerLease is enough for a link that loses 40% of its packets.
 	announcementsPerLease = 8
 	// The first rounds come quickly. Later, only some of them probe.
@@ -81,10 +78,8 @@ func (p *Participant) probes() []route {
 			routes = append(routes, route{to: at})
 			continue
 		}
-		for index := range uint32(probedIndexes) {
-			if ports, ok := rtps.PortsOf(p.config.Self.Domain, index); ok {
-				routes = append(routes, route{to: netip.AddrPortFrom(at.Addr(), ports.DiscoveryUnicast)})
-			}
+		for _, port := range unicastPorts(p.config.Self.Domain, 0, probedIndexes-1) {
+			routes = append(routes, route{to: netip.AddrPortFrom(at.Addr(), port)})
 		}
 	}
 	return routes
