@@ -27,6 +27,8 @@ type Verdict struct {
 	// Passed is the number up to which the writer will send the reader nothing
 	// more: all is acknowledged, in a GAP, or left behind by a HEARTBEAT.
 	Passed rtps.SequenceNumber
+	// Reached says that some sample was seen going to the reader, or a part of one, even in a join.
+	Reached bool
 	// Acking says that an ACKNACK that was not pre-emptive has been seen.
 	Acking bool
 	// Solicited says that a pre-emptive one has.
@@ -75,6 +77,7 @@ func (p *Pair) Verdict(window Range) Verdict {
 		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Solicited: p.Solicited,
 		Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
 	}
+	v.Reached = p.Traffic.Sent > 0 || len(p.partials) > 0
 	if !p.joining {
 		v.AnsweredAt = p.Answered.Time
 	}

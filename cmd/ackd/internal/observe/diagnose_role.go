@@ -9,8 +9,13 @@ import (
 	"ackd/rtps"
 )
 
-const roleAdvice = "start the reader, and see that it has the role: by role=NAME in USER_DATA, by its ROS 2 node's name, " +
-	"or by a match rule. A capture must begin before the reader starts"
+func roleAdvice(role string) string {
+	const early = ". A capture must begin before the reader starts"
+	if report.IsNode(role) {
+		return report.NodeAdvice + early
+	}
+	return "start the reader, and see that it has the role: by role=NAME in USER_DATA, or by a match rule" + early
+}
 
 func (b *builder) diagnoseTopic(t *topic, roles []*role) {
 	for _, w := range t.writers {
@@ -51,7 +56,7 @@ func (b *builder) diagnoseRole(t *topic, r *role) {
 	subject := report.Finding{Topic: t.name, Role: r.Role, Writer: first.GUID}
 	switch members := len(r.members); {
 	case len(r.readers) == 0:
-		b.add(subject, report.RoleNeverSeen, report.Error, first.First, roleAdvice, "no reader of role %s was seen on this topic", r.Role)
+		b.add(subject, report.RoleNeverSeen, report.Error, first.First, roleAdvice(r.Role), "no reader of role %s was seen on this topic", r.Role)
 	case members < r.Quorum:
 		b.add(subject, report.QuorumShort, report.Error, r.readers[0].First,
 			"start more reliable readers of the role, or lower its quorum; one that restarts on its host stays one member",
@@ -73,7 +78,7 @@ func (b *builder) diagnoseRole(t *topic, r *role) {
 
 func (b *builder) bestEffort(r *reader, role string) {
 	b.add(report.Finding{Topic: r.Topic, Role: role, Reader: r.GUID}, report.BestEffortRole, report.Warning, r.First,
-		"make the reader RELIABLE", "reader %s is best-effort, so it never counts for role %s (rule A5)", r.label, role)
+		report.ReliableAdvice(r.Topic), "reader %s is best-effort, so it never counts for role %s (rule A5)", r.label, role)
 }
 
 // diagnoseAbsence names the required roles and topics of which nothing was seen.
@@ -85,9 +90,9 @@ func (b *builder) diagnoseAbsence(topics []*topic) {
 	for _, listed := range b.options.Rules.List() {
 		switch spec := listed.Spec; {
 		case listed.Removed:
-		case spec.Topic == "" && !b.reliable[spec.Role]:
-			b.neverReliable(topics, spec.Role)
-		case spec.Topic != "" && !written(spec.Topic) && b.wanted(rtps.DDSTopicName(spec.Topic)):
+		case spec.Topic == "":
+			b.diagnoseAnyTopicRole(topics, spec.Role)
+		case !written(spec.Topic) && b.wanted(rtps.DDSTopicName(spec.Topic)):
 			missing = append(missing, spec.Topic)
 		}
 	}
@@ -104,12 +109,20 @@ func (b *builder) diagnoseAbsence(topics []*topic) {
 	}
 }
 
-func (b *builder) neverReliable(topics []*topic, role string) {
-	b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Error, b.beginning(), roleAdvice,
-		"no reliable reader of role %s was seen on any topic", role)
+// diagnoseAnyTopicRole is for a role that is required wherever it has a reliable reader.
+func (b *builder) diagnoseAnyTopicRole(topics []*topic, role string) {
+	if !b.reliable[role] {
+		b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Error, b.beginning(), roleAdvice(role),
+			"no reliable reader of role %s was seen on any topic", role)
+	}
 	for _, t := range topics {
+		// Under use_sim_time, ROS 2 itself gives each node a best-effort reader of /clock.
+		if t.name == "rt/clock" || rtps.IsROSInternal(t.name) ||
+			slices.ContainsFunc(t.policy.Required, func(q required.Requirement) bool { return q.Role == role }) {
+			continue
+		}
 		for _, r := range t.readers {
-			if slices.Contains(r.roles, role) && !slices.ContainsFunc(t.policy.Required, func(q required.Requirement) bool { return q.Role == role }) {
+			if slices.Contains(r.roles, role) && r.QoS.Reliability == rtps.BestEffort {
 				b.bestEffort(r, role)
 			}
 		}
