@@ -14,9 +14,8 @@ import (
 // pacing is a delivery's pacer, and what the engine remembers in order to feed it.
 type pacing struct {
 	pace.Pacer
-	previous store.Sample        // the last that was sent, without its payload
-	written  rtps.SequenceNumber // by the publishers that send to the readers themselves
-	turn     time.Time           // when the delivery is to be woken
+	previous store.Sample // the last that was sent, without its payload
+	turn     time.Time    // when the delivery is to be woken
 }
 
 // updatePace tells the pacer how the delivery's readers stand now. They share one
@@ -27,8 +26,7 @@ func (d *delivery) updatePace(now time.Time) {
 	if p.Reader = (pace.Reader{}); rate == required.Unpaced {
 		return
 	}
-	p.Rate = rate
-	var written rtps.SequenceNumber
+	p.Rate, p.Live = rate, t.logged.acceptRate
 	for _, r := range d.recipients {
 		depth := r.overwritesAfter()
 		if depth == 0 {
@@ -38,12 +36,9 @@ func (d *delivery) updatePace(now time.Time) {
 			p.Depth = depth
 		}
 		p.Subscribed = later(p.Subscribed, r.found)
-		written = max(written, r.writtenDirectly())
+		p.Direct = p.Direct || r.hearsPublisher()
 	}
-	p.Direct = written > 0
 	p.Acknowledged(now, d.session.Unacknowledged())
-	p.Yield(now, int(written-p.written))
-	p.written = written
 }
 
 // overwritesAfter returns the depth of the reader's history, or zero if nothing that
@@ -63,14 +58,13 @@ func (s *subscription) overwritesAfter() int {
 	return history.Depth
 }
 
-// writtenDirectly counts the samples of the publishers that send to the reader themselves.
-func (s *subscription) writtenDirectly() (written rtps.SequenceNumber) {
-	for _, pub := range s.topic.publications {
-		if pub.writer != nil && s.pathFrom(pub.class) == required.Direct {
-			written += pub.writer.Position()
-		}
+// hearsPublisher reports whether a publisher may be sending to the reader itself. One
+// that ackd has lost a moment ago, while the reader was there, may still reach it.
+func (s *subscription) hearsPublisher() bool {
+	direct := func(pub *publication) bool {
+		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct
 	}
-	return written
+	return slices.ContainsFunc(s.topic.publications, direct) || slices.ContainsFunc(s.topic.departed, direct)
 }
 
 // admit reports whether a sample may be sent now. If not, the delivery is woken at
@@ -125,7 +119,11 @@ func (t *topic) reportPace(m *report.Member) {
 			m.Pace = max(m.Pace, r.delivery.pacing.Pace())
 		}
 	}
-	if gain := m.Pace - t.logged.acceptRate; m.Pace > 0 && gain > 0 {
+	gain := m.Pace
+	if !sub.hearsPublisher() {
+		gain -= t.logged.acceptRate
+	}
+	if m.Pace > 0 && gain > 0 {
 		m.CatchUpIn = float64(m.Lag.Samples) / gain
 	}
 }

@@ -43,6 +43,8 @@ type Reader struct {
 	Subscribed time.Time
 	// Direct is set while a publisher sends to it too.
 	Direct bool
+	// Live is the samples a second that the publishers now write.
+	Live float64
 }
 
 // Pacer paces the samples for one reader. Its Reader may change between calls.
@@ -57,9 +59,6 @@ type Pacer struct {
 	flight    []sent        // not yet acknowledged, oldest first
 	paused    time.Duration // the sum of all pauses
 	roundTrip time.Duration // how long an acknowledgment usually takes
-
-	yieldable time.Duration // how much time the publisher's samples may still use up
-	yieldedAt time.Time
 }
 
 type sent struct {
@@ -78,10 +77,7 @@ func (r Reader) burst() int { return max(r.Depth/4, 1) }
 // that is allowed, the sample counts as sent. If not, retry says when to ask again,
 // or is zero if the sample waits for an acknowledgment.
 func (p *Pacer) Admit(now time.Time, gap time.Duration) (ok bool, retry time.Time) {
-	pause := min(gap/2, p.untaken)
-	if p.Rate > 0 {
-		pause = time.Duration(float64(time.Second) / p.Rate)
-	}
+	pause := p.pause(gap)
 	if p.mean == 0 {
 		p.mean = pause
 	}
@@ -102,23 +98,41 @@ func (p *Pacer) Admit(now time.Time, gap time.Duration) (ok bool, retry time.Tim
 		p.early++
 	}
 	p.last = latest(due, now.Add(-slack))
-	p.untaken = min(max(p.untaken-pause, 0)+slowest, longestPause)
+	p.untaken = min(max(p.untaken-gap/2, 0)+slowest, longestPause)
 	p.mean += (pause - p.mean) / 16
 	p.paused += pause
 	p.flight = append(p.flight, sent{now, p.paused})
 	return true, time.Time{}
 }
 
+// pause returns how long after the last sample the next one may go.
+func (p *Pacer) pause(gap time.Duration) time.Duration {
+	shares := p.Direct && p.Depth > 0
+	switch assumed := min(gap/2, p.untaken); {
+	case p.Rate > 0 && shares:
+		return time.Duration(float64(time.Second) / max(p.Rate-p.Live, p.Rate/10))
+	case p.Rate > 0:
+		return time.Duration(float64(time.Second) / p.Rate)
+	case shares:
+		// Half of the pace is the publisher's, however fast it writes now, and even if
+		// ackd cannot hear it. A tenth more than the other half lets a reader catch up
+		// that must be sent every sample a second time.
+		return assumed * 20 / 11
+	default:
+		return assumed
+	}
+}
+
 // flightIsFull makes one exception to the limit of a burst. If more than that is
 // published in a round trip, the reader would fall behind for good, and its topic
 // would fill. It may then have enough on its way for three quarters of the assumed
-// pace, or for all of a stated one.
+// pace, or for all of a lower one.
 func (p *Pacer) flightIsFull(pause time.Duration) bool {
 	if p.Depth == 0 || len(p.flight) < p.burst() {
 		return false
 	}
 	needed := p.usualRoundTrip()
-	if p.Rate == 0 {
+	if p.Rate == 0 && !p.Direct {
 		needed = needed * 3 / 4
 	}
 	return p.flightTime()+pause > needed
@@ -148,24 +162,6 @@ func (p *Pacer) Acknowledged(now time.Time, unacknowledged int) {
 	// An outage says nothing of the link, so one measurement counts only so far.
 	p.roundTrip = usual + (min(took, 4*usual)-usual)/8
 	p.flight = slices.Delete(p.flight, 0, done)
-}
-
-// Yield tells that the reader has got so many more samples from the publisher itself.
-//
-// They use up just under half of the time at most. The application is assumed to take
-// twice their rate too, and the rest lets a reader catch up that must be sent every
-// sample a second time. Of a stated rate, they leave a tenth.
-func (p *Pacer) Yield(now time.Time, samples int) {
-	if samples <= 0 || p.Depth == 0 {
-		return
-	}
-	percent := time.Duration(45)
-	if p.Rate > 0 {
-		percent = 90
-	}
-	p.yieldable = min(p.yieldable+min(now.Sub(p.yieldedAt), longestPause)*percent/100, longestPause/4)
-	used := time.Duration(min(float64(samples)*float64(p.mean), float64(p.yieldable)))
-	p.last, p.yieldable, p.yieldedAt = p.last.Add(used), p.yieldable-used, now
 }
 
 // Pace returns the samples a second that the reader has lately been held to, or zero.

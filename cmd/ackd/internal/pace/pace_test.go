@@ -47,7 +47,7 @@ func (c trial) run() (o outcome) {
 		nextTake          = c.spinsAt
 	)
 	p := Pacer{Reader: c.reader}
-	p.Subscribed = start
+	p.Subscribed, p.Live = start, float64(burst)/c.period.Seconds()
 	deliver := func() {
 		if queued++; queued > c.depth {
 			queued, o.overwritten = c.depth, o.overwritten+1
@@ -64,7 +64,6 @@ func (c trial) run() (o outcome) {
 		for ; live < int(t/c.period)*burst; live++ {
 			if p.Direct {
 				deliver()
-				p.Yield(now, 1)
 			}
 		}
 		for ; delivered < len(flight) && flight[delivered].arrives <= t; delivered++ {
@@ -145,7 +144,7 @@ func TestPace(t *testing.T) {
 		"a stated rate":              {trial{reader: Reader{Depth: 10, Rate: 15}, period: 100 * ms}, 150, 156},
 		"the publisher's share":      {trial{reader: Reader{Depth: 10, Direct: true}, period: 100 * ms}, 100, 112},
 		"its share of a stated rate": {trial{reader: Reader{Depth: 10, Rate: 15, Direct: true}, period: 100 * ms}, 50, 54},
-		"its share of five a second": {trial{reader: Reader{Depth: 10, Direct: true}, period: time.Second}, 40, 42},
+		"its share of five a second": {trial{reader: Reader{Depth: 10, Direct: true}, period: time.Second}, 27, 29},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c.depth, c.backlog, c.roundTrip, c.lasts = 10, 1000, ms, startUp+10*time.Second
