@@ -25,7 +25,8 @@ const (
 // A value is a cursor that copies what it reads, within the limits.
 type value struct {
 	cursor
-	err error
+	err         error
+	nanoseconds bool // stand in place of the fraction of a duration
 }
 
 func (v *value) within(n, limit int, what string) bool {

@@ -66,12 +66,37 @@ type EndpointData struct {
 }
 
 // ParseEndpointData reads the payload of an SEDP DATA that a vendor sent.
-// Policies that are not announced take their defaults.
+// Policies that are not announced take their defaults. If the participant is known,
+// use [ParticipantData.ParseEndpoint].
 func ParseEndpointData(payload []byte, vendor VendorID) (EndpointData, error) {
+	return parseEndpoint(payload, vendor, false)
+}
+
+// ParseEndpoint is [ParseEndpointData] for an endpoint of this participant. OpenDDS 3
+// has nanoseconds in place of the fraction in the durations of its policies, unless it
+// says otherwise (from 3.35). See TestOpenDDSDurationsAreInNanoseconds.
+func (p ParticipantData) ParseEndpoint(payload []byte) (EndpointData, error) {
+	return parseEndpoint(payload, p.Vendor, p.usesNanoseconds())
+}
+
+// AppendEndpoint is [EndpointData.Append] for this participant to read.
+func (p ParticipantData) AppendEndpoint(b []byte, e EndpointData) []byte {
+	if p.usesNanoseconds() {
+		return e.appendWith(b, appendNanosecondDuration)
+	}
+	return e.Append(b)
+}
+
+func (p *ParticipantData) usesNanoseconds() bool {
+	return p.Vendor == VendorOpenDDS && !p.FractionalDurations
+}
+
+func parseEndpoint(payload []byte, vendor VendorID, nanoseconds bool) (EndpointData, error) {
 	e := EndpointData{Vendor: vendor, QoS: DefaultReaderQoS()}
 	statesReliability := false
 	err := readParameters(payload, func(id parameterID, v *value) {
 		statesReliability = statesReliability || id == pidReliability
+		v.nanoseconds = nanoseconds
 		e.read(id, v)
 	})
 	switch {
@@ -163,7 +188,9 @@ func (e *EndpointData) readConnextParameter(id parameterID, v *value) {
 
 // Append appends the payload of an SEDP DATA. It has no type information, so
 // peers match it by the name of its type.
-func (e EndpointData) Append(b []byte) []byte {
+func (e EndpointData) Append(b []byte) []byte { return e.appendWith(b, appendDuration) }
+
+func (e *EndpointData) appendWith(b []byte, duration durationAppender) []byte {
 	b = appendOrigin(appendEncapsulation(b, EncodingParameterCDR), e.Vendor)
 	b = appendParameter(b, pidEndpointGUID, appendGUID, e.GUID)
 	b = appendParameter(b, pidParticipantGUID, appendGUID, GUID{e.GUID.Prefix, EntityParticipant})
@@ -174,7 +201,7 @@ func (e EndpointData) Append(b []byte) []byte {
 	b = appendLocators(b, pidMulticastLocator, e.Multicast)
 	b = appendUnless(b, pidExpectsInlineQoS, le.AppendUint32, uint32(flagIf(e.ExpectsInlineQoS, 1)), 0)
 	b = appendUnless(e.UserData.appendTo(b), pidEntityName, appendText, e.Name, "")
-	return appendSentinel(e.QoS.appendTo(b))
+	return appendSentinel(e.QoS.appendTo(b, duration))
 }
 
 // SharesData reports whether two Fast DDS endpoints have a data-sharing domain

@@ -72,6 +72,8 @@ const (
 
 	pidFastDDSProductVersion parameterID = 0x8000
 	pidFastDDSDataSharing    parameterID = 0x8006
+
+	pidOpenDDSFlags parameterID = 0xb005
 )
 
 // parameter reads the next entry of a parameter list. It reports false at the

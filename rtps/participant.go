@@ -59,6 +59,12 @@ type ParticipantData struct {
 	// Release is the least major version that the stack can have, where that shows:
 	// from Fast DDS 3 and from Cyclone DDS 11 on. It is never written.
 	Release uint8
+	// Discovery is its part in a Discovery Server's network. With one, it announces the
+	// vendor id of Fast DDS.
+	Discovery DiscoveryRole
+	// FractionalDurations says that an OpenDDS participant has durations as the
+	// specification does: see [ParticipantData.ParseEndpoint]. It is never written.
+	FractionalDurations bool
 }
 
 // ParseParticipantData reads the payload of an SPDP DATA that a vendor sent.
@@ -85,6 +91,9 @@ func (p *ParticipantData) read(id parameterID, v *value) {
 		if p.Vendor == VendorFastDDS {
 			p.Release = v.u8()
 		}
+	case pidOpenDDSFlags:
+		const fractionalDurations = 0x8
+		p.FractionalDurations = p.Vendor == VendorOpenDDS && v.u32()&fractionalDurations != 0
 	case pidDomainID:
 		p.Domain, p.HasDomain = v.u32(), true
 	case pidConnextDomainID:
@@ -142,6 +151,8 @@ func (p *ParticipantData) readProperties(v value) {
 			if pid, err := strconv.Atoi(text); err == nil {
 				p.PID = pid
 			}
+		default:
+			p.readServerProperty(key, text)
 		}
 	}
 }
@@ -149,7 +160,7 @@ func (p *ParticipantData) readProperties(v value) {
 // Append appends the payload of an SPDP DATA. A Lease of 0 stands for the
 // default, 100 s.
 func (p ParticipantData) Append(b []byte) []byte {
-	b = appendOrigin(appendEncapsulation(b, EncodingParameterCDR), p.Vendor)
+	b = appendOrigin(appendEncapsulation(b, EncodingParameterCDR), p.announcedVendor())
 	b = appendParameter(b, pidParticipantGUID, appendGUID, GUID{p.Prefix, EntityParticipant})
 	if p.HasDomain {
 		b = appendParameter(b, pidDomainID, le.AppendUint32, p.Domain)
@@ -174,7 +185,7 @@ func appendOrigin(b []byte, vendor VendorID) []byte {
 type property struct{ key, text string }
 
 func (p ParticipantData) properties() []property {
-	var list []property
+	list := p.serverProperties()
 	if p.Host != "" {
 		list = append(list, property{propertyHost, p.Host})
 	}

@@ -86,25 +86,25 @@ func (v *value) partitions() []string {
 
 // appendTo appends the policies that are not the default. Reliability and
 // durability always go, as stacks disagree on their defaults.
-func (q *QoS) appendTo(b []byte) []byte {
+func (q *QoS) appendTo(b []byte, duration durationAppender) []byte {
 	usual := DefaultReaderQoS()
 	reliability := le.AppendUint32(beginParameter(b, pidReliability), wireBestEffort+uint32(q.Reliability))
-	b = endParameter(appendDuration(reliability, q.MaxBlockingTime), len(b))
+	b = endParameter(duration(reliability, q.MaxBlockingTime), len(b))
 	b = appendParameter(b, pidDurability, appendKind, q.Durability)
-	b = appendUnless(b, pidDurabilityService, appendDurabilityService, q.DurabilityService, usual.DurabilityService)
+	b = appendUnless(b, pidDurabilityService, duration.appendDurabilityService, q.DurabilityService, usual.DurabilityService)
 	if q.HistoryAnnounced || q.History != usual.History {
 		b = appendParameter(b, pidHistory, appendHistory, q.History)
 	}
 	b = appendUnless(b, pidResourceLimits, appendResourceLimits, q.ResourceLimits, usual.ResourceLimits)
-	b = appendUnless(b, pidDeadline, appendDuration, q.Deadline, usual.Deadline)
-	b = appendUnless(b, pidLatencyBudget, appendDuration, q.LatencyBudget, usual.LatencyBudget)
-	b = appendUnless(b, pidLiveliness, appendLiveliness, q.Liveliness, usual.Liveliness)
+	b = appendUnless(b, pidDeadline, duration, q.Deadline, usual.Deadline)
+	b = appendUnless(b, pidLatencyBudget, duration, q.LatencyBudget, usual.LatencyBudget)
+	b = appendUnless(b, pidLiveliness, duration.appendLiveliness, q.Liveliness, usual.Liveliness)
 	b = appendUnless(b, pidOwnership, appendKind, q.Ownership, usual.Ownership)
 	b = appendUnless(b, pidOwnershipStrength, le.AppendUint32, uint32(q.OwnershipStrength), 0)
 	b = appendUnless(b, pidDestinationOrder, appendKind, q.DestinationOrder, usual.DestinationOrder)
 	b = appendUnless(b, pidPresentation, appendPresentation, q.Presentation, usual.Presentation)
-	b = appendUnless(b, pidLifespan, appendDuration, q.Lifespan, usual.Lifespan)
-	b = appendUnless(b, pidTimeBasedFilter, appendDuration, q.MinimumSeparation, usual.MinimumSeparation)
+	b = appendUnless(b, pidLifespan, duration, q.Lifespan, usual.Lifespan)
+	b = appendUnless(b, pidTimeBasedFilter, duration, q.MinimumSeparation, usual.MinimumSeparation)
 	b = appendList(b, pidPartition, appendText, q.Partitions)
 	return appendList(b, pidRepresentation, appendRepresentation, q.Representations)
 }
@@ -128,12 +128,12 @@ func appendResourceLimits(b []byte, r ResourceLimits) []byte {
 	return appendLimit(appendLimit(appendLimit(b, r.MaxSamples), r.MaxInstances), r.MaxSamplesPerInstance)
 }
 
-func appendDurabilityService(b []byte, s DurabilityService) []byte {
-	return appendResourceLimits(appendHistory(appendDuration(b, s.CleanupDelay), s.History), s.ResourceLimits)
+func (duration durationAppender) appendDurabilityService(b []byte, s DurabilityService) []byte {
+	return appendResourceLimits(appendHistory(duration(b, s.CleanupDelay), s.History), s.ResourceLimits)
 }
 
-func appendLiveliness(b []byte, l Liveliness) []byte {
-	return appendDuration(appendKind(b, l.Kind), l.Lease)
+func (duration durationAppender) appendLiveliness(b []byte, l Liveliness) []byte {
+	return duration(appendKind(b, l.Kind), l.Lease)
 }
 
 func appendPresentation(b []byte, p Presentation) []byte {

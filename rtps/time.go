@@ -53,12 +53,24 @@ func (c *cursor) timestamp() Time {
 
 // duration takes the largest count of seconds for infinity whatever the
 // fraction, since vendors differ on that.
-func (c *cursor) duration() time.Duration {
-	seconds, fraction := c.u32(), c.u32()
-	if seconds >= math.MaxInt32 {
+func (v *value) duration() time.Duration {
+	seconds, fraction := v.u32(), v.u32()
+	switch {
+	case seconds >= math.MaxInt32:
 		return Infinite
+	case v.nanoseconds:
+		return time.Duration(seconds)*time.Second + time.Duration(fraction)
 	}
 	return time.Duration(seconds)*time.Second + durationOf(fraction)
+}
+
+type durationAppender func(b []byte, d time.Duration) []byte
+
+func appendNanosecondDuration(b []byte, d time.Duration) []byte {
+	if d/time.Second >= math.MaxInt32 || d < 0 {
+		return appendDuration(b, d)
+	}
+	return le.AppendUint32(le.AppendUint32(b, uint32(d/time.Second)), uint32(d%time.Second))
 }
 
 func appendDuration(b []byte, d time.Duration) []byte {
