@@ -16,7 +16,7 @@ static struct {
   bool pub, reliable, by_source, exclusive, unkeyed, shm, ipv6, localhost, dispose, quiet, commands, every_qos, batch;
   bool churn, even;
   int durability; /* 0 volatile, 1 transient-local, 2 transient, 3 persistent */
-  uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics, topics;
+  uint32_t domain, depth /* 0 keeps all */, limit, strength, idle_topics, topics, best_available;
   uint32_t deadline_ms, lease_ms, liveliness_ms, lifespan_ms, heartbeat_ms, poll_ms, spin_after_ms;
   uint32_t count, first, keys, salt, wait_readers, expect, sizes[MAX_SIZES], nsizes, nuser_data;
   double rate, linger, timeout;
@@ -66,7 +66,7 @@ static void parse(int argc, char **argv) {
       {"salt", 1, 0, 'a'},       {"limit", 1, 0, 'm'},        {"heartbeat", 1, 0, 'H'}, {"node", 1, 0, 'n'},
       {"ipv6", 0, 0, '6'},       {"localhost", 0, 0, 'O'},    {"commands", 0, 0, 'C'},  {"participant-data", 1, 0, 'A'},
       {"every-qos", 0, 0, 'Q'},  {"batch", 0, 0, 'B'},        {"idle-topics", 1, 0, 'I'}, {"churn", 0, 0, 'N'},
-      {"even", 0, 0, 'V'},       {"spin-after", 1, 0, 'W'},   {"topics", 1, 0, 'Y'},
+      {"even", 0, 0, 'V'},       {"spin-after", 1, 0, 'W'},   {"topics", 1, 0, 'Y'},    {"best-available", 1, 0, 'b'},
       {0, 0, 0, 0}};
   if (argc < 2 || argv[1][0] == '-') {
     fprintf(stderr, "usage: %s pub|sub", argv[0]);
@@ -111,6 +111,7 @@ static void parse(int argc, char **argv) {
     case 'B': opt.batch = true; break;
     case 'N': opt.churn = true; break;
     case 'V': opt.even = true; break;
+    case 'b': opt.best_available = number(optarg, 1, 100); break;
     case 'I': opt.idle_topics = number(optarg, 0, 10000); break;
     case 'C': opt.commands = true; break;
     case 'c': opt.count = number(optarg, 0, UINT32_MAX); break;

@@ -23,6 +23,7 @@ const (
 	Ready           Kind = "ready"
 	Closed          Kind = "closed"
 	Matched         Kind = "matched"
+	Offer           Kind = "offer"
 	Wrote           Kind = "wrote"
 	Blocked         Kind = "blocked"
 	Paused          Kind = "paused"
@@ -48,6 +49,9 @@ type Event struct {
 	Change  int `json:"change"`
 	Total   int `json:"total"`
 	Policy  int `json:"policy"`
+
+	Reliability string `json:"reliability"` // that a publisher offers
+	Durability  string `json:"durability"`
 
 	N               int   `json:"n"`
 	ID              int   `json:"id"`
