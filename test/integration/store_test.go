@@ -7,29 +7,38 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"ackd/test/internal/lab"
 )
 
-// damageStore flips a bit in the middle of the largest file with that suffix.
-func damageStore(t *testing.T, ackd *lab.Daemon, suffix string) {
+// damageStore flips a bit in a stopped daemon's one segment.
+func damageStore(t *testing.T, ackd *lab.Daemon, at func(segment []byte) int) {
 	t.Helper()
-	paths, _ := filepath.Glob(filepath.Join(ackd.Data, "store", "*"+suffix)) // the pattern is good
-	var largest string
-	var content []byte
-	for _, path := range paths {
-		if b, _ := os.ReadFile(path); len(b) > len(content) { // one that cannot be read is not the largest
-			largest, content = path, b
-		}
+	paths, _ := filepath.Glob(filepath.Join(ackd.Data, "store", "*.segment")) // the pattern is good
+	if len(paths) != 1 {
+		t.Fatalf("the segments are %v", paths)
 	}
-	content = bytes.TrimRight(content, "\x00")
-	content[len(content)/2] ^= 1
-	if err := os.WriteFile(largest, content, 0o600); err != nil {
+	content, err := os.ReadFile(paths[0])
+	if err == nil {
+		content[at(content)] ^= 1
+		err = os.WriteFile(paths[0], content, 0o600)
+	}
+	if err != nil {
 		t.Fatal(err)
 	}
 }
+
+// inPayload is the middle of the longest stretch without a zero byte, which is a sample's text.
+func inPayload(segment []byte) int {
+	text := slices.MaxFunc(bytes.Split(segment, []byte{0}), func(a, b []byte) int { return len(a) - len(b) })
+	return bytes.Index(segment, text) + len(text)/2
+}
+
+// inHeader is in the header of the second commit.
+func inHeader(segment []byte) int { return 8 + bytes.Index(segment[8:], segment[:8]) }
 
 type audit struct {
 	Samples int `json:"samples"`
@@ -56,9 +65,9 @@ func TestDamagedPayloadsAreCountedAndNeverDelivered(t *testing.T) {
 		ackd.Stop()
 		wantMention(t, ackd.Must("verify"), "sound", "100 samples")
 
-		damageStore(t, ackd, ".blob")
+		damageStore(t, ackd, inPayload)
 		found := verifyDamaged(t, ackd)
-		if found.Lost == 0 || found.Lost > count/3 || found.Samples+found.Lost != count {
+		if found.Lost != 1 || found.Samples+found.Lost != count {
 			t.Fatalf("verify finds %+v", found)
 		}
 		if how == "salvaged" {
@@ -72,7 +81,7 @@ func TestDamagedPayloadsAreCountedAndNeverDelivered(t *testing.T) {
 			t.Errorf("of %+v, the reader got %d, and the losses are %v", found, len(reader.Got()), state.Lost)
 		}
 		if how != "salvaged" {
-			wantMention(t, ackd.Log(), "damaged", "ackd verify", ".blob")
+			wantMention(t, ackd.Log(), "damaged", "ackd verify", ".segment")
 		}
 	})
 }
@@ -82,11 +91,11 @@ func TestDaemonRefusesADamagedLogUntilItIsSalvaged(t *testing.T) {
 	ackd := robot.Daemon(forLogger...)
 	publishAndLeave(robot, lab.Cyclone, 40, "--size=2000")
 	ackd.Kill()
-	damageStore(t, ackd, ".log")
+	damageStore(t, ackd, inHeader)
 
 	refusal := ackd.Run("run", "--interface=lo")
 	wantStatus(t, refusal, 2)
-	wantMention(t, refusal.Stderr, "damaged", ".log", "ackd verify --salvage")
+	wantMention(t, refusal.Stderr, "damaged", ".segment", "ackd verify --salvage")
 	found := verifyDamaged(t, ackd)
 	ackd.Must("verify", "--salvage")
 	if held := ackd.Start().Status().Topic(topic).Held; held != found.Samples || held < 25 {

@@ -3,19 +3,26 @@ package local
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"slices"
 	"strings"
 	"sync"
 	"syscall"
 
-	"github.com/cockroachdb/pebble/v2"
+	"ackd/required/store"
+	"ackd/required/store/internal/layout"
 )
 
 const (
 	damageListed = 1000 // places that Damage lists
 	damageLogged = 10   // places that the log names
+)
+
+// The causes of damage, beside errFrame and those of a sample's bytes.
+var (
+	errMissing = errors.New("it is missing")
+	errShort   = errors.New("it is cut short")
+	errAbsent  = errors.New("a sample is not where it is listed")
 )
 
 // Damage is a part of the store that cannot be read back as it was written.
@@ -40,12 +47,6 @@ type damageList struct {
 	list []Damage
 }
 
-func (l *damageList) any() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return len(l.list) > 0
-}
-
 func (l *damageList) note(place string, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -58,18 +59,35 @@ func (l *damageList) note(place string, cause error) {
 	}
 }
 
-// isDamage reports whether one of Pebble's errors will not go away.
-func isDamage(err error) bool {
-	return pebble.IsCorruptionError(err) || errors.Is(err, fs.ErrNotExist) ||
-		errors.Is(err, errChecksum) || errors.Is(err, errMissing)
+// isDamage reports whether an error will not go away. A disk that fails to read may
+// yet recover, so only a lenient store gives up on it.
+func (s *Store) isDamage(err error) bool {
+	for _, cause := range [...]error{errFrame, errMissing, errShort, errAbsent, errFormat, layout.ErrMalformed, layout.ErrChecksum} {
+		if errors.Is(err, cause) {
+			return true
+		}
+	}
+	_, old := errors.AsType[format1Damage](err)
+	return old || s.options.lenient && errors.Is(err, syscall.EIO)
 }
 
-// asDamage marks an error of opening Pebble, unless it is the operating system's.
-func asDamage(err error) error {
-	if _, system := errors.AsType[syscall.Errno](err); err != nil && (isDamage(err) || !system) {
-		return fmt.Errorf("%w: %s", ErrDamaged, firstLine(err))
+// damaged deals with an error after which nobody can tell what is lost. It returns
+// nil if that is damage and the store is lenient, which is then to go on.
+func (s *Store) damaged(place string, cause error) error {
+	if !s.isDamage(cause) {
+		return cause
 	}
-	return err
+	if s.damage.note(place, cause); s.options.lenient {
+		return nil
+	}
+	return fmt.Errorf("%w: %s: %s", ErrDamaged, place, firstLine(cause))
+}
+
+func placeOf(span store.Span) string {
+	if span.First == span.Last {
+		return fmt.Sprintf("sample %d of stream %s", span.First, span.Stream)
+	}
+	return fmt.Sprintf("samples %s of stream %s", span.Range, span.Stream)
 }
 
 // firstLine leaves out the details that Pebble adds for its own developers.

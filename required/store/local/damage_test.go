@@ -3,6 +3,7 @@ package local
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"slices"
@@ -12,32 +13,34 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
+	"ackd/ack"
 	"ackd/required/store"
 	"ackd/required/store/internal/layout"
 	"ackd/required/store/internal/storetest"
 	"ackd/rtps"
 )
 
-// written is a disk with a store of several tables, and what the store holds.
+// written is a disk with a store, and what the store holds.
 type written struct {
 	disk *vfs.MemFS
 	storetest.Contents
 }
 
-// writeStore fills a store, and either closes it or leaves it as kill -9 would.
+// writeStore fills three segments with four batches each. It either closes the
+// store, or leaves it as kill -9 would, with an index for the first segment only.
 func writeStore(t *testing.T, crash bool) written {
 	disk := vfs.NewCrashableMem()
-	s := mustOpen(t, testDir, Options{fs: smallDisk{disk}})
+	s := mustOpen(t, testDir, Options{fs: disk, manual: true})
 	for i := range rtps.SequenceNumber(12) {
 		storetest.Commit(t, s, store.Batch{
 			Samples: storetest.Samples(storetest.Span(1, 20*i+1, 20*i+20), 300),
 			Records: []store.Record{{Key: "progress", Value: []byte{byte(i)}}},
 		})
-		if s.options.bulkBatch = defaultBulkBatch; i%4 == 1 { // the next batch goes into a segment
-			s.options.bulkBatch = 1000
-		}
 		if i == 3 || i == 7 {
-			check(t, s.engine.db.Flush())
+			s.seal()
+		}
+		if i == 4 {
+			check(t, s.writeIndexes(t.Context()))
 		}
 	}
 	w := written{disk, storetest.Dump(t, s)}
@@ -72,6 +75,7 @@ func (w written) with(t *testing.T, name string, content []byte) written {
 	if content != nil {
 		check(t, writeSynced(w.disk, testDir+"/"+name, content))
 	}
+	check(t, syncDirectory(w.disk, testDir))
 	return w
 }
 
@@ -81,13 +85,13 @@ func flipped(content []byte, at int) []byte {
 	return content
 }
 
-func (w written) options() Options { return Options{fs: smallDisk{w.disk}} }
+func (w written) options() Options { return Options{fs: w.disk, manual: true} }
 
 // expectGenuine fails the test for a sample that is not as it was written.
-func (w written) expectGenuine(t *testing.T, what string, samples []store.Sample) {
+func expectGenuine(t *testing.T, what string, samples []store.Sample) {
 	t.Helper()
 	for _, sample := range samples {
-		if i := int(sample.Number) - 1; i >= len(w.Samples) || !storetest.Same(sample, w.Samples[i]) {
+		if !storetest.Same(sample, storetest.Sample(sample.Stream, sample.Number, len(sample.Payload))) {
 			t.Fatalf("%s: sample %d is handed out damaged", what, sample.Number)
 		}
 	}
@@ -101,12 +105,9 @@ func (w written) expectNamed(t *testing.T, what string, s *Store) (harmed bool) 
 		got.Records, got.Entries = append(got.Records, c.Records...), append(got.Entries, c.Added...)
 	})
 	if err == nil {
-		storetest.Eventually(t, "a read ends", func() bool {
-			got.Samples, err = s.Read([]store.Span{storetest.Span(1, 1, 9999)})
-			return err == nil || errors.Is(err, ErrDamaged)
-		})
+		got.Samples, err = s.Read([]store.Span{storetest.Span(1, 1, 9999), storetest.Span(fixtureStream, 1, 1<<33)})
 	}
-	w.expectGenuine(t, what, got.Samples)
+	expectGenuine(t, what, got.Samples)
 	switch harmed = got.Differs(w.Contents) != ""; {
 	case err != nil && !errors.Is(err, ErrDamaged):
 		t.Fatalf("%s: %v", what, err)
@@ -145,7 +146,7 @@ func (w written) expectHonest(t *testing.T, what string) int {
 	s := mustOpen(t, testDir, w.options())
 	defer mustClose(t, s)
 	saved := storetest.Dump(t, s)
-	w.expectGenuine(t, what, saved.Samples)
+	expectGenuine(t, what, saved.Samples)
 	if len(s.Damage()) > 0 || int64(len(saved.Samples)) != findings.Samples {
 		t.Fatalf("%s: %d of %d intact samples are saved, with the damage %v", what, len(saved.Samples), findings.Samples, s.Damage())
 	}
@@ -155,25 +156,44 @@ func (w written) expectHonest(t *testing.T, what string) int {
 func TestDamageInEveryFile(t *testing.T) {
 	for _, crash := range []bool{false, true} {
 		sound := writeStore(t, crash)
-		for name, content := range sound.files(t) {
-			if len(content) == 0 {
+		files := sound.files(t)
+		for name, content := range files {
+			if content = bytes.TrimRight(content, "\x00"); len(content) == 0 {
 				continue
 			}
-			// At most one of the three tables is lost, or one batch of the log.
-			least := len(sound.Samples) * 2 / 3
-			for _, at := range []int{len(content) / 7, len(content) / 2, len(content) - 3}[:storetest.Sized(3, 1)] {
-				if saved := sound.with(t, name, flipped(content, at)).expectHonest(t, name+" with a bit flipped"); saved < least {
+			// A bit costs one sample where there is an index, and else at most one batch.
+			least := len(sound.Samples) - 1
+			if _, indexed := files[strings.Replace(name, segmentSuffix, indexSuffix, 1)]; !indexed {
+				least = len(sound.Samples) - 20
+			}
+			for at := 0; at < len(content); at += 1 + at/storetest.Sized(8, 1) {
+				if saved := sound.with(t, name, flipped(files[name], at)).expectHonest(t, fmt.Sprint(name, " with a bit flipped at ", at)); saved < least {
 					t.Errorf("a bit at %d of %s's %d bytes leaves %d samples", at, name, len(content), saved)
 				}
 			}
-			if crash && strings.HasSuffix(name, ".log") {
+			if crash && strings.HasPrefix(name, "00000003") {
 				continue // a log that ends early is what a crash leaves
 			}
 			for how, content := range map[string][]byte{" cut short": content[:len(content)/2], " missing": nil} {
-				if saved := sound.with(t, name, content).expectHonest(t, name+how); saved < least {
+				if saved := sound.with(t, name, content).expectHonest(t, name+how); saved < len(sound.Samples)*2/3 {
 					t.Errorf("%s%s leaves %d samples", name, how, saved)
 				}
 			}
+		}
+	}
+}
+
+func TestASegmentThatIsGoneWithItsIndexIsMissed(t *testing.T) {
+	sound := writeStore(t, true)
+	for _, prefix := range []string{"00000001", "00000002"} {
+		w := sound
+		for name := range sound.files(t) {
+			if strings.HasPrefix(name, prefix) {
+				w = w.with(t, name, nil)
+			}
+		}
+		if _, err := Open(testDir, w.options()); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), prefix) {
+			t.Errorf("without segment %s, Open returned %v", prefix, err)
 		}
 	}
 }
@@ -196,66 +216,57 @@ func TestADamagedPayloadIsNamed(t *testing.T) {
 	check(t, err)
 	lost := layout.Merge(nil, findings.Lost)
 	intact := slices.DeleteFunc(slices.Clone(w.Samples), func(s store.Sample) bool { return lost.Cover(&s.Entry) })
-	if !lost.Cover(&w.Samples[29].Entry) || findings.Samples != int64(len(intact)) {
+	if !lost.Cover(&w.Samples[29].Entry) || findings.Samples != int64(len(w.Samples)-1) {
 		t.Fatalf("Verify finds %+v", findings)
 	}
 	var log bytes.Buffer
 	options := w.options()
 	options.ReadOnly, options.Logger = true, slog.New(slog.NewTextHandler(&log, nil))
 	storetest.Expect(t, storetest.Dump(t, mustOpen(t, testDir, options)).Samples, intact)
-	if !strings.Contains(log.String(), "samples 21-40 of stream 0000000000000001") {
+	if !strings.Contains(log.String(), "sample 30 of stream 0000000000000001") {
 		t.Errorf("the log says: %s", &log)
 	}
 }
 
+// A damaged sample stays listed until it is removed, or nobody would count it.
 func TestADamagedStoreGoesOnWorking(t *testing.T) {
 	w := withBadPayload(t)
 	s := mustOpen(t, testDir, w.options())
-	fresh := storetest.Span(1, 241, 300)
-	batch := store.Batch{Samples: storetest.Samples(fresh, 300), Removed: []store.Span{storetest.Span(1, 1, 29), storetest.Span(1, 32, 240)}}
-	storetest.Commit(t, s, batch)
-	storetest.Eventually(t, "the rewriting of a file meets the damage", func() bool {
-		_ = s.reclaim(t.Context(), true) // the engine may be between two lives
-		return s.frozen.Load()
-	})
-	storetest.Eventually(t, "the store writes", func() bool { return s.Commit(&batch) == nil })
-	readsGoOn(t, s, []store.Span{storetest.Span(1, 1, 300)}, storetest.Samples(fresh, 300))
-}
-
-func TestOneBadBlockOfALargeTable(t *testing.T) {
-	w := written{disk: vfs.NewCrashableMem()}
-	s := mustOpen(t, testDir, Options{fs: w.disk})
-	count := rtps.SequenceNumber(storetest.Sized(800, 400))
-	var odd, even store.Batch // each sample is then a chunk, so small that it stays in the table
-	for n := rtps.SequenceNumber(1); n < count; n += 2 {
-		odd.Samples, even.Samples = append(odd.Samples, storetest.Sample(1, n, 100)), append(even.Samples, storetest.Sample(1, n+1, 100))
-	}
-	storetest.Commit(t, s, odd)
-	storetest.Commit(t, s, even)
-	w.Contents = storetest.Dump(t, s)
+	damaged := s.segments[0]
+	check(t, s.reclaim(t.Context(), damaged))
+	check(t, s.tidy(t.Context()))
 	mustClose(t, s)
-	for name, content := range w.files(t) {
-		for _, at := range []int{len(content) / 30, len(content) / 2} { // in the index, and in the payloads
-			if !strings.HasSuffix(name, ".sst") {
-				continue
-			}
-			if saved := w.with(t, name, flipped(content, at)).expectHonest(t, name); saved < int(count)-250 {
-				t.Errorf("a bit at %d of %d leaves %d samples", at, len(content), saved)
-			}
-		}
+	s = mustOpen(t, testDir, w.options())
+	got := storetest.Dump(t, s)
+	if storetest.Expect(t, got.Samples, slices.Delete(slices.Clone(w.Samples), 29, 30)); len(got.Entries) != len(w.Entries) {
+		t.Errorf("%d of %d samples are listed", len(got.Entries), len(w.Entries))
+	}
+	storetest.Commit(t, s, store.Batch{Removed: []store.Span{storetest.Span(1, 30, 30)}})
+	if check(t, s.tidy(t.Context())); s.segment(damaged.id) != nil {
+		t.Error("the damaged segment stays")
 	}
 }
 
-func TestSamplesOutliveTheirIndex(t *testing.T) {
-	w := writeStore(t, false)
-	s := mustOpen(t, testDir, w.options())
-	for _, k := range []key{chunkKey(kindIndex, 1, 40), chunkKey(kindIndex, 1, 60)} { // in Pebble, and in a segment
-		check(t, s.engine.db.Set(k[:], []byte{0xff}, nil))
+// A publisher chooses its payloads, and a recycled file holds old frames.
+func TestOnlyTheSegmentsOwnFramesCount(t *testing.T) {
+	disk := vfs.NewCrashableMem()
+	s := mustOpen(t, testDir, Options{fs: disk, segmentSize: 16 << 10, manual: true})
+	for n := range rtps.SequenceNumber(3) {
+		storetest.Commit(t, s, store.Batch{Samples: storetest.Samples(storetest.Span(1, n+1, n+1), 4000)})
 	}
-	mustClose(t, s)
-	if saved := w.expectHonest(t, "an index"); saved != len(w.Samples) {
-		t.Errorf("%d of %d samples are saved", saved, len(w.Samples))
+	old, err := readFile(disk, s.path(s.segments[0].segmentName, segmentSuffix))
+	check(t, err)
+	s.seal()
+	storetest.Commit(t, s, store.Batch{Removed: []store.Span{storetest.Span(1, 1, 3)}})
+	check(t, s.tidy(t.Context()))
+	s.seal()
+	want := storetest.Sample(2, 1, 0)
+	want.Payload, want.Size = old[:5000], 5000
+	if storetest.Commit(t, s, store.Batch{Samples: []store.Sample{want}}); s.log.head.fileSize != int64(len(old)) {
+		t.Fatal("the first segment's file was not used again")
 	}
+	crashed := mustOpen(t, testDir, Options{fs: disk.CrashClone(vfs.CrashCloneCfg{})})
+	storetest.Expect(t, storetest.Dump(t, crashed).Samples, []store.Sample{want})
 }
 
 func TestPowerLossDuringASalvage(t *testing.T) {
@@ -281,23 +292,47 @@ func TestPowerLossDuringASalvage(t *testing.T) {
 	}
 }
 
-func FuzzLog(f *testing.F) {
-	disk := vfs.NewMem()
-	s := mustOpen(f, testDir, Options{fs: disk})
-	for range 3 {
-		storetest.Commit(f, s, store.Batch{Records: []store.Record{{Key: "key", Value: []byte("value")}}})
-	}
-	logs, err := listLogs(disk, testDir)
-	check(f, err)
-	content, err := readFile(disk, logs[0].path)
-	check(f, err)
-	if batches, damaged := intactBatches(content, uint32(logs[0].number)); len(batches) != 3 || damaged {
-		f.Fatalf("a log of 3 batches reads as %d, damaged: %t", len(batches), damaged)
-	}
-	f.Add(content, uint32(logs[0].number))
-	f.Fuzz(func(t *testing.T, content []byte, log uint32) {
-		if batches, _ := intactBatches(content, log); len(slices.Concat(batches...)) > len(content) {
-			t.Error("the batches are larger than their log")
+// FuzzListing gives the catalog listings whose checksum would have been right.
+func FuzzListing(f *testing.F) {
+	batch := fixtureBatches()[1]
+	var w logWriter
+	l := listing{[]extent{{segmentName{1, 2}, 3}}, layout.Merge(nil, batch.Removed), batch.Records, w.runsOf(layout.Ordered(nil, batch.Samples))}
+	f.Add(l.append(nil))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		l, err := parseListing(b)
+		if err != nil {
+			return
 		}
+		c, seg := newCatalog(), &segment{}
+		c.segments = append(c.segments, seg)
+		if c.apply(seg, &l, 0) != nil || c.apply(seg, &l, 0) != nil {
+			return
+		}
+		var bytes int64
+		for _, s := range c.streams {
+			for at := range s.within(ack.Range{Last: rtps.MaxSequenceNumber}) {
+				bytes += at.length + listingCost
+			}
+		}
+		if bytes != seg.sampleBytes {
+			t.Errorf("the samples take %d bytes, and the segment counts %d", bytes, seg.sampleBytes)
+		}
+	})
+}
+
+func FuzzFrames(f *testing.F) {
+	const tag = 7
+	first, _ := buildFrame(nil, tag, 0, &listing{records: fixtureBatches()[0].Records}, nil)
+	second, _ := buildFrame(nil, tag, int64(len(first)), &listing{}, nil)
+	f.Add(append(first, second...))
+	f.Fuzz(func(t *testing.T, b []byte) {
+		var end int64
+		check(t, frameReader{vfs.NewMemFile(b), int64(len(b)), tag}.scan(func(f *frame) error {
+			if f.start < end || f.body > int64(len(b)) {
+				t.Errorf("after %d, a frame lies at %d-%d of %d bytes", end, f.start, f.body, len(b))
+			}
+			end = f.end
+			return nil
+		}, func(int64, error) error { return nil }))
 	})
 }

@@ -7,69 +7,78 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"ackd/required/store"
 )
 
-// The format file is read before anything else in the directory is touched. It
-// is written last, so that a store without it has never held a sample.
+// The format file is read before anything else in the directory is touched. It is
+// written before the first segment.
 const (
 	formatFile    = "FORMAT"
 	formatLine    = "ackd store %d\n"
-	formatVersion = 1
+	formatVersion = 2
+
+	lockFile = "LOCK"
 )
 
-// claim locks the store's directory, and reports whether the store is yet to be made.
-func claim(dir string, options Options) (lock *pebble.Lock, fresh bool, err error) {
-	files := options.fs
-	if err = finishSalvage(files, dir); err != nil {
-		return nil, false, err
+var errFormat = errors.New("it should read " + strconv.Quote(fmt.Sprintf(formatLine, formatVersion)))
+
+// claim locks the store's directory, which it makes if need be.
+func (s *Store) claim() (err error) {
+	files := s.options.fs
+	if err := finishSalvage(files, s.dir); err != nil {
+		return err
 	}
-	if _, err = inspect(dir, options); err != nil {
-		return nil, false, err
+	if _, err := s.inspect(); err != nil {
+		return err
 	}
-	if !options.ReadOnly {
-		if err = makeDirectory(files, dir); err != nil {
-			return nil, false, err
+	if !s.options.ReadOnly {
+		if err := makeDirectory(files, s.dir); err != nil {
+			return err
 		}
 	}
-	if lock, err = pebble.LockDirectory(dir, files); err != nil {
+	if s.lock, err = files.Lock(files.PathJoin(s.dir, lockFile)); err != nil {
 		// Only the lock file's creation fails with a path.
 		if _, ok := errors.AsType[*fs.PathError](err); !ok {
-			err = ErrInUse
+			return ErrInUse
 		}
-		return nil, false, err
+		return err
 	}
 	// Another process may have made the store before the lock was ours.
-	if fresh, err = inspect(dir, options); err != nil {
-		return nil, false, errors.Join(err, lock.Close())
+	if s.log.version, err = s.inspect(); err != nil {
+		return errors.Join(err, s.lock.Close())
 	}
-	return lock, fresh, nil
+	return nil
 }
 
-// inspect checks that dir holds a store of a known format, or else may get one.
-func inspect(dir string, options Options) (fresh bool, err error) {
-	switch err = checkFormat(options.fs, dir); {
-	case errors.Is(err, fs.ErrNotExist) && holdsTables(options.fs, dir):
-		err = fmt.Errorf("%w: the file %s is missing", ErrDamaged, formatFile)
-	case errors.Is(err, fs.ErrNotExist) && options.ReadOnly:
-		return false, ErrNoStore
-	case errors.Is(err, fs.ErrNotExist):
-		return true, nil
+// inspect returns the format of the store, or zero if it is yet to be made.
+func (s *Store) inspect() (version int, err error) {
+	text, err := readFile(s.options.fs, s.options.fs.PathJoin(s.dir, formatFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		names, _ := s.options.fs.List(s.dir) // one that cannot be listed cannot be opened either
+		switch {
+		case slices.ContainsFunc(names, func(name string) bool {
+			return strings.HasSuffix(name, segmentSuffix) || strings.HasSuffix(name, ".sst")
+		}):
+			return formatVersion, s.damaged("file "+formatFile, errMissing)
+		case s.options.ReadOnly:
+			return 0, ErrNoStore
+		}
+		return 0, nil
+	} else if err != nil {
+		return 0, err
 	}
-	if options.lenient && errors.Is(err, ErrDamaged) {
-		return false, nil
+	if _, err := fmt.Sscanf(string(text), formatLine, &version); err != nil || version < 1 {
+		return formatVersion, s.damaged("file "+formatFile, fmt.Errorf("it reads %.64q, and %w", text, errFormat))
 	}
-	return false, err
-}
-
-func holdsTables(files vfs.FS, dir string) bool {
-	names, _ := files.List(dir) // one that cannot be listed cannot be opened either
-	return slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".sst") })
+	if version > formatVersion {
+		return 0, fmt.Errorf("%w: it has format %d, and this release reads format %d", store.ErrNewerFormat, version, formatVersion)
+	}
+	return version, nil
 }
 
 // finishSalvage puts a salvaged store in its place, if a crash has left that empty.
@@ -81,25 +90,13 @@ func finishSalvage(files vfs.FS, dir string) error {
 	return nil
 }
 
-func checkFormat(files vfs.FS, dir string) error {
-	f, err := files.Open(files.PathJoin(dir, formatFile))
+func readFile(files vfs.FS, path string) ([]byte, error) {
+	f, err := files.Open(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	text, err := io.ReadAll(io.LimitReader(f, 64))
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	var version int
-	if _, err := fmt.Sscanf(string(text), formatLine, &version); err != nil || version < 1 {
-		return fmt.Errorf("%w: the file %s reads %q, and should read %q",
-			ErrDamaged, formatFile, text, fmt.Sprintf(formatLine, formatVersion))
-	}
-	if version > formatVersion {
-		return fmt.Errorf("%w: it has format %d, and this release reads format %d",
-			store.ErrNewerFormat, version, formatVersion)
-	}
-	return nil
+	content, err := io.ReadAll(f)
+	return content, errors.Join(err, f.Close())
 }
 
 func writeFormat(files vfs.FS, dir string) error {

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 
 	"ackd/required/store"
@@ -19,20 +18,6 @@ import (
 
 var newFixture = flag.String("new-fixture", "", "write the fixture of this release's format to this `directory`")
 
-// fixtureBatches are what every fixture holds: the first in its tables, and the
-// second in its log, as a crash leaves it.
-func fixtureBatches() [2]store.Batch {
-	span, samples := storetest.Span, storetest.Samples
-	return [2]store.Batch{{
-		Samples: slices.Concat(samples(span(1, 1, 21), 40), samples(span(0xfedcba9876543210, 1<<32, 1<<32+1), 600)),
-		Records: []store.Record{{Key: "kept", Value: slices.Repeat([]byte("in a blob file "), 20)}, {Key: "deleted/later", Value: []byte("x")}},
-	}, {
-		Samples: samples(span(1, 30, 35), 60),
-		Records: []store.Record{{Key: "deleted/later"}, {Key: "empty", Value: []byte{}}},
-		Removed: []store.Span{span(1, 4, 5)},
-	}}
-}
-
 // A fixture is written once, and never again: every later release must open it.
 func TestFixturesOpen(t *testing.T) {
 	batches, model := fixtureBatches(), memory.New()
@@ -41,12 +26,12 @@ func TestFixturesOpen(t *testing.T) {
 	}
 	if *newFixture != "" {
 		dir := t.TempDir()
-		s := mustOpen(t, dir, Options{bulkBatch: 2000})
+		s := mustOpen(t, dir, Options{})
 		storetest.Commit(t, s, batches[0])
 		mustClose(t, s)
 		s = mustOpen(t, dir, Options{})
 		storetest.Commit(t, s, batches[1])
-		s.space.dropBallast()
+		s.space.release()
 		check(t, os.CopyFS(*newFixture, os.DirFS(dir)))
 	}
 	fixtures, err := filepath.Glob("testdata/format-*")
@@ -82,7 +67,7 @@ func snapshot(t *testing.T, dir string) map[string]string {
 func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 	dir := t.TempDir()
 	check(t, os.CopyFS(dir, os.DirFS("testdata/format-1")))
-	check(t, os.WriteFile(filepath.Join(dir, formatFile), []byte("ackd store 2\nand more\n"), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, formatFile), []byte("ackd store 3\nand more\n"), 0o600))
 	before := snapshot(t, dir)
 	_, errOpen := Open(dir, Options{})
 	_, errVerify := Verify(dir)
@@ -98,15 +83,17 @@ func TestNewerFormatIsRefusedUntouched(t *testing.T) {
 }
 
 func TestVerifyChangesNothing(t *testing.T) {
-	dir := t.TempDir()
-	check(t, os.CopyFS(dir, os.DirFS("testdata/format-1")))
-	before := snapshot(t, dir)
-	if findings, err := Verify(dir); err != nil || findings.Samples != 27 || findings.Records != 2 || len(findings.Damage) > 0 {
-		t.Errorf("Verify returned %+v, %v", findings, err)
-	}
-	after := snapshot(t, dir)
-	if after["LOCK"] = before["LOCK"]; !maps.Equal(after, before) {
-		t.Error("the directory has changed")
+	for _, fixture := range []string{"testdata/format-1", "testdata/format-2"} {
+		dir := t.TempDir()
+		check(t, os.CopyFS(dir, os.DirFS(fixture)))
+		before := snapshot(t, dir)
+		if findings, err := Verify(dir); err != nil || findings.Samples != 27 || findings.Records != 2 || len(findings.Damage) > 0 {
+			t.Errorf("%s: Verify returned %+v, %v", fixture, findings, err)
+		}
+		after := snapshot(t, dir)
+		if after[lockFile] = before[lockFile]; !maps.Equal(after, before) {
+			t.Errorf("%s: the directory has changed", fixture)
+		}
 	}
 	if _, err := Verify(t.TempDir()); !errors.Is(err, ErrNoStore) {
 		t.Errorf("in an empty directory, Verify returned %v", err)

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
-	"sync"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -20,16 +20,9 @@ import (
 
 const testDir = "data/store"
 
-// smallDisk makes the store choose its smallest memtables, so that a short
-// workload has flushes and compactions.
-type smallDisk struct{ vfs.FS }
-
-func (smallDisk) GetDiskUsage(string) (vfs.DiskUsage, error) {
-	return vfs.DiskUsage{TotalBytes: 16 << 20, AvailBytes: 1 << 30}, nil
-}
-
+// watched returns options with small segments, so that a short workload has many.
 func watched(files vfs.FS, watch func(errorfs.Op) error) Options {
-	return Options{fs: smallDisk{errorfs.Wrap(files, errorfs.InjectorFunc(watch))}, bulkBatch: 8 << 10}
+	return Options{fs: errorfs.Wrap(files, errorfs.InjectorFunc(watch)), segmentSize: 16 << 10, manual: true}
 }
 
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(1, 1)) }
@@ -48,88 +41,108 @@ func history(t *testing.T, length int) (batches []store.Batch, states []storetes
 	return batches, append(states, storetest.Dump(t, model))
 }
 
-// uncutReuse keeps a cut out of the one call in which Pebble's test disk would deadlock.
-type uncutReuse struct {
-	vfs.FS
-	cutting *sync.Mutex
+// powerCut is a disk as a power cut has left it, after so many batches.
+type powerCut struct {
+	disk      *vfs.MemFS
+	committed int
 }
 
-func (u uncutReuse) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	u.cutting.Lock()
-	defer u.cutting.Unlock()
-	return u.FS.ReuseForWrite(oldName, newName, category)
+// cutter cuts the power before each sync. Each cut leaves a disk on which none of
+// the unsynced data survives, one with half and one with all.
+type cutter struct {
+	disk      *vfs.MemFS
+	random    *rand.Rand
+	committed int
+	cuts      []powerCut
 }
 
-// cutPower runs a workload, and cuts the power before each sync and at the
-// end. Each cut leaves a disk for each percentage of unsynced data that survives.
-func cutPower(t *testing.T, length int, survivals []int, wrap func(vfs.FS) vfs.FS) (cuts int, faults []string) {
-	type cut struct {
-		disk      *vfs.MemFS
-		committed int
+func (c *cutter) watch(op errorfs.Op) error {
+	if isSync(op) {
+		c.cut()
 	}
-	batches, states := history(t, length)
-	disk, random := vfs.NewCrashableMem(), newRandom()
-	var mu sync.Mutex
-	var all []cut
-	var committed atomic.Int64
-	cutNow := func() {
-		mu.Lock()
-		defer mu.Unlock()
-		n := int(committed.Load())
-		for _, survives := range survivals {
-			all = append(all, cut{disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: survives, RNG: random}), n})
-		}
-	}
-	options := watched(wrap(uncutReuse{disk, &mu}), func(op errorfs.Op) error {
-		if isSync(op) {
-			cutNow()
-		}
-		return nil
-	})
-	s := mustOpen(t, testDir, options)
-	for i := range batches {
-		storetest.Commit(t, s, batches[i])
-		mu.Lock() // no cut may see a batch beyond the next
-		committed.Add(1)
-		mu.Unlock()
-		switch i {
-		case length / 3:
-			check(t, s.reclaim(t.Context(), true))
-		case length * 2 / 3:
-			mustClose(t, s)
-			s = mustOpen(t, testDir, options)
-		}
-	}
-	cutNow()
-	mustClose(t, s)
+	return nil
+}
 
-	for i, cut := range all {
-		s, err := Open(testDir, Options{fs: smallDisk{cut.disk}})
+func (c *cutter) cut() {
+	for _, survives := range []int{0, 50, 100} {
+		c.cuts = append(c.cuts, powerCut{c.disk.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: survives, RNG: c.random}), c.committed})
+	}
+}
+
+// faults opens each disk. It must hold all of the batch that was under way or none
+// of it, and go on from there.
+func (c *cutter) faults(t *testing.T, batches []store.Batch, states []storetest.Contents) (faults []string) {
+	for i, cut := range c.cuts {
+		options, next := Options{fs: cut.disk, manual: true}, min(cut.committed+1, len(batches))
+		s, err := Open(testDir, options)
 		if err != nil {
 			faults = append(faults, fmt.Sprintf("cut %d: %v", i, err))
 			continue
 		}
-		if cut.committed < length { // the daemon gets it again from its writer
-			storetest.Commit(t, s, batches[cut.committed])
+		got := storetest.Dump(t, s)
+		how := got.Differs(states[cut.committed])
+		if how == "" || got.Differs(states[next]) == "" {
+			if cut.committed < len(batches) { // the daemon gets it again from its writer
+				storetest.Commit(t, s, batches[cut.committed])
+			}
+			check(t, s.tidy(t.Context()))
+			mustClose(t, s)
+			s, err = Open(testDir, Options{fs: cut.disk.CrashClone(vfs.CrashCloneCfg{}), ReadOnly: true})
+			check(t, err)
+			how = storetest.Dump(t, s).Differs(states[next])
 		}
-		if how := storetest.Dump(t, s).Differs(states[min(cut.committed+1, length)]); how != "" || len(s.Damage()) > 0 {
+		if how != "" || len(s.Damage()) > 0 {
 			faults = append(faults, fmt.Sprintf("cut %d, after %d batches: %s %v", i, cut.committed, how, s.Damage()))
 		}
 		mustClose(t, s)
+		c.cuts[i].disk = nil
 	}
-	return len(all), faults
+	return faults
+}
+
+// churn reclaims the oldest segment whatever it holds, so that files are recycled.
+func churn(t *testing.T, s *Store) error {
+	if len(s.segments) > 2 {
+		if err := s.reclaim(t.Context(), s.segments[0]); err != nil {
+			return err
+		}
+	}
+	return s.tidy(t.Context())
+}
+
+func cutPower(t *testing.T, length int, wrap func(vfs.FS) vfs.FS) (cuts int, faults []string) {
+	batches, states := history(t, length)
+	c := cutter{disk: vfs.NewCrashableMem(), random: newRandom()}
+	options := watched(wrap(c.disk), c.watch)
+	s := mustOpen(t, testDir, options)
+	for i := range batches {
+		storetest.Commit(t, s, batches[i])
+		if c.committed++; i%2 == 0 {
+			check(t, churn(t, s))
+		}
+		if i == length*2/3 {
+			mustClose(t, s)
+			s = mustOpen(t, testDir, options)
+		}
+	}
+	c.cut()
+	mustClose(t, s)
+	return len(c.cuts), c.faults(t, batches, states)
 }
 
 func TestPowerLossAtEverySync(t *testing.T) {
-	cuts, faults := cutPower(t, storetest.Sized(30, 7), []int{0, 50}, func(disk vfs.FS) vfs.FS { return disk })
+	cuts, faults := cutPower(t, storetest.Sized(40, 12), func(disk vfs.FS) vfs.FS { return disk })
 	t.Logf("%d power cuts", cuts)
 	for _, fault := range faults {
 		t.Error(fault)
 	}
 }
 
-// lyingDisk does not sync Pebble's logs.
-type lyingDisk struct{ vfs.FS }
+// lyingDisk does not sync the files that it creates, or else its directories.
+type lyingDisk struct {
+	vfs.FS
+	directories bool
+}
 
 type unsyncedFile struct{ vfs.File }
 
@@ -138,21 +151,46 @@ func (unsyncedFile) Sync() error     { return nil }
 
 func (d lyingDisk) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	f, err := d.FS.Create(name, category)
-	if category == "pebble-wal" {
+	if !d.directories && strings.HasSuffix(name, segmentSuffix) {
+		f = unsyncedFile{f}
+	}
+	return f, err
+}
+
+func (d lyingDisk) OpenDir(name string) (vfs.File, error) {
+	f, err := d.FS.OpenDir(name)
+	if d.directories && name == testDir {
 		f = unsyncedFile{f}
 	}
 	return f, err
 }
 
 func TestPowerLossCatchesAMissingSync(t *testing.T) {
-	if _, faults := cutPower(t, 4, []int{0}, func(disk vfs.FS) vfs.FS { return lyingDisk{disk} }); len(faults) == 0 {
-		t.Error("no power cut lost anything, though the log was never synced")
+	for _, directories := range []bool{false, true} {
+		if _, faults := cutPower(t, 4, func(disk vfs.FS) vfs.FS { return lyingDisk{disk, directories} }); len(faults) == 0 {
+			t.Errorf("no power cut lost anything, though syncs were left out (of directories: %t)", directories)
+		}
 	}
 }
 
+// A frame that a killed process had not synced is in the kernel's cache. The next
+// process reports its samples as stored, so they must survive a power cut.
+func TestWhatAKillLeftUnsyncedIsSyncedByOpen(t *testing.T) {
+	disk, options := vfs.NewCrashableMem(), Options{manual: true}
+	options.fs = lyingDisk{FS: disk}
+	killed := mustOpen(t, testDir, options)
+	want := storetest.Samples(storetest.Span(1, 1, 5), 100)
+	storetest.Commit(t, killed, store.Batch{Samples: want})
+	check(t, killed.lock.Close())
+	killed.closed, options.fs = true, disk
+	storetest.Expect(t, storetest.Dump(t, mustOpen(t, testDir, options)).Samples, want)
+	options.fs = disk.CrashClone(vfs.CrashCloneCfg{})
+	storetest.Expect(t, storetest.Dump(t, mustOpen(t, testDir, options)).Samples, want)
+}
+
 func TestFailingWrites(t *testing.T) {
-	batches, states := history(t, storetest.Sized(16, 5))
-	for failAt := int64(1); ; failAt += 5 {
+	batches, states := history(t, storetest.Sized(16, 8))
+	for failAt := int64(1); ; failAt += int64(storetest.Sized(1, 3)) {
 		disk := vfs.NewCrashableMem()
 		mustClose(t, mustOpen(t, testDir, Options{fs: disk}))
 		var writes atomic.Int64
@@ -167,6 +205,7 @@ func TestFailingWrites(t *testing.T) {
 		for i := range batches {
 			err := s.Commit(&batches[i])
 			if err == nil {
+				_ = churn(t, s) // if it fails, so does the next commit
 				continue
 			}
 			if !errors.Is(err, syscall.EIO) {
@@ -184,8 +223,9 @@ func TestFailingWrites(t *testing.T) {
 		failed := mended.Swap(true)
 		mustClose(t, after)
 		mustClose(t, s)
+		expectContents(t, fmt.Sprint("after a stop, when write ", failAt, " failed"), mustOpen(t, testDir, Options{fs: disk, ReadOnly: true}), states[len(batches)])
 		if !failed && writes.Load() < failAt {
-			t.Logf("failed every fifth of %d writes", writes.Load())
+			t.Logf("the workload has %d writes", writes.Load())
 			return
 		}
 	}

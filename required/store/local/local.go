@@ -1,8 +1,20 @@
-// Package local keeps samples and records on a local disk, in Pebble.
+// Package local keeps samples and records on a local disk, in a log.
 //
-// Consecutive samples of a batch are packed into chunks, so that the cost of a
-// key is shared, and each chunk has a small index value, so that Load never
-// reads a payload. docs/store.md gives the format.
+// A commit is one frame (frame.go), appended to the newest segment file
+// (segment.go) and synced once. The frame begins with a listing of what it changes
+// (listing.go), and the samples follow. Nothing else has to be durable: the catalog
+// in memory (catalog.go) is what the listings add up to, and a segment's index file
+// (index.go) only saves Open the reading of its frames. Space comes back a segment
+// at a time, once what is still needed of it has been appended anew (reclaim.go).
+//
+// Three rules make a crash safe at any moment:
+//
+//   - A frame is written only after the one before it is synced, and a segment whose
+//     write has failed is never written again. So only the last frame can be torn.
+//   - The catalog changes only after the frame that says so is synced.
+//   - The log itself lists its segments. A file that it does not list means nothing.
+//
+// Start reading at commit.go. docs/store.md gives the format.
 package local
 
 import (
@@ -10,13 +22,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"ackd/required/store"
@@ -30,55 +40,52 @@ var (
 )
 
 var (
-	errClosed    = errors.New("the store is closed")
-	errReadOnly  = errors.New("the store is open for reading only")
-	errReopening = errors.New("the store is being reopened after a disk error")
+	errClosed   = errors.New("the store is closed")
+	errReadOnly = errors.New("the store is open for reading only")
 )
 
 // Options are the settings of a Store. The zero value is ready for use.
 type Options struct {
-	// Logger is told of damage and disk errors, and at debug level of Pebble's
-	// own work. Nil discards all of it.
+	// Logger is told of damage, disk errors and migration. Nil discards all of it.
 	Logger *slog.Logger
 
 	// ReadOnly opens a store that exists, and changes nothing in it.
 	ReadOnly bool
 
-	fs        vfs.FS // nil for the operating system's
-	bulkBatch int    // in place of defaultBulkBatch
-	lenient   bool   // open what can be opened of a damaged store
+	fs          vfs.FS // nil for the operating system's
+	segmentSize int64  // in place of one that suits the disk
+	lenient     bool   // open what can be opened of a damaged store
+	manual      bool   // the test calls tidy itself
 }
 
 // Store is a [store.Store] in one directory, which one process uses at a time.
+// Its locks are taken in the order of its fields.
 type Store struct {
 	dir     string
 	options Options
-	lock    *pebble.Lock
+	lock    io.Closer
 	space   *space
 	damage  damageList
-	mended  *mendedFiles
 
-	// writing is held by Commit, and by whoever replaces the engine.
-	writing   sync.Mutex
-	committer committer
-	failure   error // why the engine is not writable
-	retryAt   time.Time
-	closed    bool
+	// writing is held by whoever appends to the log.
+	writing sync.Mutex
+	log     logWriter
 
-	// inUse is held for reading while the engine is used beside Commit.
-	inUse  sync.RWMutex
-	engine *engine // nil if it could not be reopened
-
-	// reading is held for reading by each view beside Commit, which may need any segment.
+	// reading is held for reading while a segment's file is read, and is waited
+	// for before a file is reused or deleted.
 	reading sync.RWMutex
+	closed  bool // changes under both writing and reading
 
-	// frozen is set once a compaction has met damage, which it would meet again.
-	frozen atomic.Bool
+	// The catalog changes under both writing and mu, so either lets one look at it.
+	// No disk is waited for under mu.
+	mu sync.RWMutex
+	catalog
 
-	garbage garbage
-	wake    chan struct{}
-	stop    context.CancelFunc
-	upkeep  sync.WaitGroup
+	format1 *format1 // nil unless the log began as a store of format 1
+
+	wake   chan struct{}
+	stop   context.CancelFunc
+	upkeep sync.WaitGroup
 }
 
 var _ store.Store = (*Store)(nil)
@@ -95,72 +102,52 @@ func Open(dir string, options Options) (*Store, error) {
 }
 
 func explain(dir string, options Options, err error) error {
-	if errors.Is(err, ErrDamaged) && !options.lenient {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrDamaged) && !options.lenient:
 		return fmt.Errorf("store %s: %w (see 'ackd verify --salvage')", dir, err)
 	}
 	return fmt.Errorf("store %s: %w", dir, err)
 }
 
-func open(dir string, options Options) (*Store, error) {
+func open(dir string, options Options) (s *Store, err error) {
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
-	options.bulkBatch = cmp.Or(options.bulkBatch, defaultBulkBatch)
 	if options.fs == nil {
 		options.fs = ownerOnly{vfs.Default}
-		var err error
 		if dir, err = filepath.Abs(dir); err != nil {
 			return nil, err
 		}
 	}
-	lock, fresh, err := claim(dir, options)
-	if err != nil {
-		return nil, err
-	}
-	s := &Store{
+	s = &Store{
 		dir:     dir,
 		options: options,
-		lock:    lock,
-		space:   newSpace(options.fs, dir),
 		damage:  damageList{log: options.Logger},
+		catalog: newCatalog(),
 		wake:    make(chan struct{}, 1),
 	}
-	if options.lenient {
-		if err := checkFormat(options.fs, dir); err != nil {
-			s.damage.note("file "+formatFile, err)
-		}
+	if err := s.claim(); err != nil {
+		return nil, err
 	}
-	if err := s.start(fresh); err != nil {
-		return nil, errors.Join(err, s.closeEngine(), lock.Close())
+	s.space = newSpace(options.fs, dir, options.segmentSize)
+	if err := s.replay(); err != nil {
+		s.format1.close()
+		return nil, errors.Join(err, s.lock.Close())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
-	if !options.ReadOnly {
-		s.space.fillBallast()
-		s.garbage.suspectAll()
+	if options.ReadOnly {
+		return s, nil
+	}
+	// For a store that exists, the first write tries again and returns the cause.
+	if err := s.settle(); err != nil && s.log.version == 0 {
+		return nil, errors.Join(err, s.Close())
+	}
+	s.space.fillBallast()
+	if !options.manual {
 		s.upkeep.Go(func() { s.keepUp(ctx) })
-		s.nudge()
 	}
 	return s, nil
-}
-
-func (s *Store) start(fresh bool) (err error) {
-	if !fresh {
-		if err := s.examine(); err != nil {
-			return err
-		}
-	}
-	switch {
-	case s.options.ReadOnly:
-		s.engine, err = s.openEngine(reading)
-	case fresh:
-		if s.engine, err = s.openEngine(creating); err == nil {
-			err = writeFormat(s.options.fs, s.dir)
-		}
-	default:
-		if s.engine, s.failure = s.openEngine(writing); s.failure != nil {
-			s.engine, err = s.openEngine(reading)
-		}
-	}
-	return err
 }
 
 // Close ends the use of the store. It waits for a Commit that is under way.
@@ -172,20 +159,19 @@ func (s *Store) Close() error {
 	if s.closed {
 		return nil
 	}
-	s.closed = true
-	var err error
 	if !s.options.ReadOnly {
-		s.space.dropBallast()
+		s.seal()
+		s.space.release()
 	}
-	e := s.engine
-	if e.writable() {
-		// Damage to the last batch of a log cannot be told from a write that was cut off.
-		err = e.db.Flush()
+	if s.log.settled {
+		// Without an index, damage to the last frame cannot be told from a torn write.
+		if err := s.writeIndexes(context.Background()); err != nil {
+			s.options.Logger.Warn("the store could not write an index, which the next start will rebuild", "error", err)
+		}
 	}
-	s.inUse.Lock()
-	defer s.inUse.Unlock()
-	if err = errors.Join(err, s.closeEngine()); err == nil && e.writable() {
-		err = s.dropSpareLogs()
-	}
-	return errors.Join(err, s.lock.Close())
+	s.reading.Lock()
+	defer s.reading.Unlock()
+	s.closed = true
+	s.format1.close()
+	return s.lock.Close()
 }

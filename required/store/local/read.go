@@ -1,147 +1,171 @@
 package local
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
 
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"ackd/ack"
 	"ackd/required/store"
 	"ackd/required/store/internal/layout"
+	"ackd/rtps"
 )
 
-// loadStep is about how many records or entries Load reports at a time.
-const loadStep = 1024
+// readGap is the most bytes between two samples that cost less than another read.
+const readGap = 1 << 10
 
-func (s *Store) read(use func(*view) error) error {
+// stretch is a part of a segment that is read at once, and the samples in it.
+type stretch struct {
+	segment  *segment
+	stream   store.StreamID
+	from, to int64
+	samples  []location
+}
+
+// readPlan is where the samples of a read are.
+type readPlan struct {
+	stretches []stretch
+	samples   []location
+	bytes     int64
+}
+
+func (p *readPlan) add(c *catalog, stream store.StreamID, at location) {
+	p.samples = append(p.samples, at)
+	if n := len(p.stretches); n > 0 {
+		last := &p.stretches[n-1]
+		if gap := at.offset - last.to; last.segment.id == at.segment && last.stream == stream && gap >= 0 && gap <= readGap {
+			p.bytes, last.to = p.bytes+gap+at.length, at.offset+at.length
+			last.samples = p.samples[len(p.samples)-len(last.samples)-1:]
+			return
+		}
+	}
+	p.bytes += at.length
+	p.stretches = append(p.stretches, stretch{c.segment(at.segment), stream, at.offset, at.offset + at.length, p.samples[len(p.samples)-1:]})
+}
+
+// Read implements [store.Store]. The samples of one call share one buffer.
+func (s *Store) Read(spans []store.Span) ([]store.Sample, error) {
 	s.reading.RLock()
 	defer s.reading.RUnlock()
-	return s.withEngine(func(e *engine) error { return s.withView(e, use) })
-}
-
-// Load implements [store.Store]. It fails with [ErrDamaged] if a record or an
-// entry cannot be read, since what that stood for could not be counted as lost.
-func (s *Store) Load(apply func(store.Change)) error {
-	s.writing.Lock() // keeps the engine from being replaced
-	defer s.writing.Unlock()
-	l := loader{apply: apply, next: key{kindIndex}}
-	for {
-		s.fallBack()
-		err := s.read(l.load)
-		if err == nil {
-			return nil
-		}
-		if s.engine == nil || s.engine.fuse.err() == nil {
-			return explain(s.dir, s.options, err)
-		}
+	if s.closed {
+		return nil, errClosed
 	}
-}
-
-// loader is a Load, which can go on with another engine if Pebble fails meanwhile.
-type loader struct {
-	apply      func(store.Change)
-	hasRecords bool
-	next       key
-}
-
-func (l *loader) load(v *view) error {
-	if !l.hasRecords {
-		var records []store.Record
-		if err := v.records(func(record store.Record) error {
-			records = append(records, record)
-			return nil
-		}); err != nil {
-			return err
-		}
-		l.apply(store.Change{Records: records})
-		l.hasRecords = true
-	}
-	entries := make([]store.Entry, 0, loadStep+chunkSamples)
-	v.from, v.to = l.next, key{kindIndex + 1}
-	err := v.chunksBetween(func(c *chunk) error {
-		l.next = chunkKey(kindIndex, c.stream, c.last+1)
-		if entries = append(entries, c.entries...); len(entries) >= loadStep {
-			l.apply(store.Change{Added: entries})
-			entries = entries[:0]
-		}
-		return nil
-	})
-	l.apply(store.Change{Added: entries})
-	return cmp.Or(err, v.firstDamage)
-}
-
-// Read implements [store.Store]. The samples of one call share one buffer. It
-// fails with [ErrDamaged] rather than leave out a sample that Salvage may save.
-func (s *Store) Read(spans []store.Span) (samples []store.Sample, err error) {
-	err = s.read(func(v *view) error {
-		plan, err := v.plan(spans)
-		if err = cmp.Or(err, v.firstDamage); err != nil {
-			return err
-		}
-		if samples, err = v.fetch(plan); err == nil && v.blind {
-			samples, err = nil, v.firstDamage
-		}
-		return err
-	})
-	return samples, err
-}
-
-// readPlan is what the index says of a Read.
-type readPlan struct {
-	chunks  []chunk // cut to the entries wanted
-	samples int
-	bytes   int
-}
-
-func (v *view) plan(spans []store.Span) (plan readPlan, err error) {
-	var entries []store.Entry
+	var plan readPlan
+	s.mu.RLock()
 	for _, span := range spans {
-		if span = layout.Clip(span); span.Last < span.First {
+		if known := s.streams[span.Stream]; known != nil {
+			for at := range known.within(span.Range) {
+				plan.add(&s.catalog, span.Stream, at)
+			}
+		}
+	}
+	s.mu.RUnlock()
+	return s.fetch(&plan)
+}
+
+// fetch returns those samples of a plan that are intact, and notes the others.
+func (s *Store) fetch(plan *readPlan) (samples []store.Sample, err error) {
+	samples = make([]store.Sample, 0, len(plan.samples))
+	buffer := make([]byte, plan.bytes)
+	files := fileReader{store: s, suffix: segmentSuffix}
+	defer files.close()
+	for i := range plan.stretches {
+		part, before := &plan.stretches[i], len(samples)
+		b := buffer[:part.to-part.from]
+		buffer = buffer[len(b):]
+		var cause error
+		if part.segment.id == format1Segment {
+			samples, cause = s.format1.read(samples, part, b)
+		} else if b, cause = files.read(part.segment, b, part.from); cause == nil {
+			samples, cause = part.parse(samples, b)
+		}
+		if cause == nil {
 			continue
 		}
-		if err := v.chunks(span.Stream, span.First, span.Last, func(c *chunk) error {
-			if cap(entries)-len(entries) < len(c.entries) {
-				entries = make([]store.Entry, 0, max(len(c.entries), min(2*cap(entries), loadStep)))
-			}
-			start := len(entries)
-			for _, e := range c.entries {
-				if e.Number >= span.First && e.Number <= span.Last {
-					entries = append(entries, e)
-					plan.bytes += e.Size
-				}
-			}
-			plan.add(c, entries[start:])
-			return nil
-		}); err != nil {
-			return plan, err
+		if !s.isDamage(cause) {
+			return nil, cause
 		}
-	}
-	return plan, nil
-}
-
-func (p *readPlan) add(c *chunk, entries []store.Entry) {
-	if len(entries) > 0 {
-		p.samples += len(entries)
-		p.chunks = append(p.chunks, chunk{stream: c.stream, last: c.last, written: c.written, at: c.at, entries: entries})
-	}
-}
-
-func (v *view) fetch(plan readPlan) (samples []store.Sample, err error) {
-	samples = make([]store.Sample, 0, plan.samples)
-	buffer := make([]byte, 0, plan.bytes)
-	own := func(b []byte) []byte {
-		if len(b) == 0 {
-			return nil
+		if part.segment.id != format1Segment {
+			cause = fmt.Errorf("file %s%s: %w", part.segment, segmentSuffix, cause)
 		}
-		start := len(buffer)
-		buffer = append(buffer, b...)
-		return buffer[start:len(buffer):len(buffer)]
-	}
-	for i := range plan.chunks {
-		start := len(samples)
-		if samples, err = v.samples(samples, &plan.chunks[i]); err != nil {
-			return nil, err
-		}
-		for j := start; j < len(samples); j++ {
-			samples[j].InlineQoS, samples[j].Payload = own(samples[j].InlineQoS), own(samples[j].Payload)
+		for _, span := range missingFrom(part.stream, part.samples, samples[before:]) {
+			s.damage.note(placeOf(span), cause)
 		}
 	}
 	return samples, nil
+}
+
+// parse appends to out the intact samples in the stretch's bytes, as views into
+// them. It also returns why any is missing.
+func (p *stretch) parse(out []store.Sample, b []byte) (_ []store.Sample, cause error) {
+	var sample store.Sample
+	for _, at := range p.samples {
+		from := at.offset - p.from
+		if from+at.length > int64(len(b)) {
+			return out, errShort
+		}
+		switch _, err := layout.ParseSample(&sample, p.stream, b[from:from+at.length]); {
+		case err != nil:
+			cause = err
+		case sample.Number != at.number:
+			cause = errAbsent
+		default:
+			out = append(out, sample)
+		}
+	}
+	return out, cause
+}
+
+// missingFrom returns the wanted samples that got lacks. Both are in rising order.
+func missingFrom(stream store.StreamID, wanted []location, got []store.Sample) (missing []store.Span) {
+	for _, at := range wanted {
+		if len(got) > 0 && got[0].Number == at.number {
+			got = got[1:]
+		} else {
+			missing = appendNumber(missing, stream, at.number)
+		}
+	}
+	return missing
+}
+
+// appendNumber adds a number to spans, as part of the last if it continues that.
+func appendNumber(spans []store.Span, stream store.StreamID, number rtps.SequenceNumber) []store.Span {
+	if n := len(spans) - 1; n >= 0 && spans[n].Stream == stream && spans[n].Last+1 == number {
+		spans[n].Last = number
+		return spans
+	}
+	return append(spans, store.Span{Stream: stream, Range: ack.Range{First: number, Last: number}})
+}
+
+// fileReader reads from segments' files of one kind, and keeps the last one open.
+type fileReader struct {
+	store   *Store
+	suffix  string
+	segment *segment
+	file    vfs.File
+}
+
+// read fills b from an offset, and returns it, cut short if the file ends.
+func (r *fileReader) read(seg *segment, b []byte, offset int64) (_ []byte, err error) {
+	if r.segment != seg {
+		r.close()
+		file, err := r.store.options.fs.Open(r.store.path(seg.segmentName, r.suffix))
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, errMissing
+		} else if err != nil {
+			return nil, err
+		}
+		r.segment, r.file = seg, file
+	}
+	n, err := readAt(r.file, b, offset)
+	return b[:n], err
+}
+
+func (r *fileReader) close() {
+	if r.file != nil {
+		_ = r.file.Close() // it was only read
+	}
+	r.segment, r.file = nil, nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"sync/atomic"
 	"syscall"
 
@@ -12,14 +13,12 @@ import (
 
 const (
 	ballastFile = "RESERVE"
-	probeFile   = "PROBE"
 
-	// memTables is how many memtables may exist at once.
-	memTables = 3
+	// maxSpares is how many files of reclaimed segments are kept for new ones.
+	maxSpares = 4
 
-	// writeCost is the disk space that a byte of a batch takes at its peak: once in
-	// the log, once in a blob file, and a share of the headers and the index.
-	writeCost = 3
+	// writeCost allows for what a small sample takes on the disk beside its payload.
+	writeCost = 2
 )
 
 // space is the store's budget on its disk.
@@ -31,25 +30,39 @@ type space struct {
 	files vfs.FS
 	dir   string
 
-	memTable    int64
+	segment     int64
 	reserve     int64
 	ballastSize int64
 
 	ballast atomic.Int64 // held now
-	tables  atomic.Int64 // what a compaction may have to copy
+
+	mu     sync.Mutex // no disk is waited for under it
+	spares []spare
 }
 
-func newSpace(files vfs.FS, dir string) *space {
+// spare is the file of a segment that the log no longer lists.
+type spare struct {
+	path string
+	size int64
+}
+
+func newSpace(files vfs.FS, dir string, segment int64) *space {
 	total := int64(math.MaxInt64)
 	if usage, err := files.GetDiskUsage(dir); err == nil && usage.TotalBytes > 0 {
 		total = int64(min(usage.TotalBytes, math.MaxInt64))
 	}
-	s := &space{files: files, dir: dir}
-	s.memTable = min(max(total/128, 128<<10), 4<<20)
+	s := &space{files: files, dir: dir, segment: segment}
+	if segment == 0 {
+		s.segment = min(max(total/64, 64<<10), 16<<20)
+	}
 	s.reserve = min(max(total/8, 2<<20), 256<<20)
 	s.ballastSize = min(s.reserve/2, 32<<20)
 	return s
 }
+
+// segmentSize returns the length at which a segment is sealed, in a log of so many.
+// Each lists all the others, so a log of very many has longer ones.
+func (s *space) segmentSize(segments int) int64 { return s.segment * min(1+int64(segments)/1024, 8) }
 
 // free returns the free bytes of the disk, or plenty if it does not tell.
 func (s *space) free() int64 {
@@ -61,31 +74,70 @@ func (s *space) free() int64 {
 	return int64(min(usage.AvailBytes, plenty))
 }
 
-func (s *space) room() int64 {
-	return max(s.free()+s.ballast.Load()-s.reserve-s.tables.Load(), 0) / writeCost
+// available returns what is free, and what the store could let go of.
+func (s *space) available() int64 {
+	bytes := s.free() + s.ballast.Load()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, spare := range s.spares {
+		bytes += spare.size
+	}
+	return bytes
 }
 
-// pressed reports whether the disk is nearly as full as the store lets it get.
-func (s *space) pressed() bool { return s.room() < s.reserve/writeCost }
-
 // Room implements [store.Store].
-func (s *Store) Room() int64 { return s.space.room() }
+func (s *Store) Room() int64 { return max(s.space.available()-s.space.reserve, 0) / writeCost }
 
-// admit refuses a write that cannot fit, which is cheaper than to recover from
-// it. It reports whether the write takes a large part of what is free.
-func (s *space) admit(size int64) (tight bool, err error) {
-	need, free := 2*size, s.free()
+// forMoving returns how many bytes may be moved, which leaves some for removals,
+// and whether the disk is nearly as full as the store lets it get.
+func (s *space) forMoving() (room int64, pressed bool) {
+	available := s.available()
+	return available / 2, available < 2*s.reserve
+}
+
+// admit refuses to let a file grow by more than is free, which is cheaper than to
+// recover from a write that has failed.
+func (s *space) admit(growth int64) error {
+	if growth == 0 {
+		return nil
+	}
+	free := s.free()
 	switch {
-	case free < need+2*s.memTable:
-		s.dropBallast()
+	case free < growth+s.segment:
+		s.release()
 		free = s.free()
-	case free > need+s.reserve:
+	case free > growth+s.reserve:
 		s.fillBallast()
 	}
-	if free < need {
-		return true, fmt.Errorf("%w: %d bytes are needed, and %d are free", syscall.ENOSPC, need, free)
+	if free < growth {
+		return fmt.Errorf("%w: %d bytes are needed, and %d are free", syscall.ENOSPC, growth, free)
 	}
-	return size > s.memTable && size > free/16, nil
+	return nil
+}
+
+// recycle keeps a file for a later segment, or deletes it.
+func (s *space) recycle(path string) error {
+	if info, err := s.files.Stat(path); err == nil && info.Size() >= s.segment/2 && info.Size() <= 2*s.segment {
+		s.mu.Lock()
+		wanted := len(s.spares) < maxSpares
+		if wanted {
+			s.spares = append(s.spares, spare{path, info.Size()})
+		}
+		s.mu.Unlock()
+		if wanted {
+			return nil
+		}
+	}
+	return s.files.Remove(path)
+}
+
+func (s *space) takeSpare() (taken spare, ok bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if ok = len(s.spares) > 0; ok {
+		taken, s.spares = s.spares[0], s.spares[1:]
+	}
+	return taken, ok
 }
 
 // fillBallast takes the ballast if there is room for it. Without it the store
@@ -105,35 +157,11 @@ func (s *space) fillBallast() {
 	s.ballast.Store(held)
 }
 
-func (s *space) dropBallast() {
+// release deletes the ballast and the spare files.
+func (s *space) release() {
 	s.ballast.Store(0)
 	_ = s.files.Remove(s.files.PathJoin(s.dir, ballastFile)) // often there is none
-}
-
-// probe tries a small synced write.
-func (s *space) probe() error {
-	s.dropBallast()
-	path := s.files.PathJoin(s.dir, probeFile)
-	if err := writeSynced(s.files, path, make([]byte, 64<<10)); err != nil {
-		_ = s.files.Remove(path) // it may not have been made
-		return err
+	for spare, ok := s.takeSpare(); ok; spare, ok = s.takeSpare() {
+		_ = s.files.Remove(spare.path) // the next Open tries again
 	}
-	return s.files.Remove(path)
-}
-
-// trimmedLogs is a file system that does not recycle a log above a size. Pebble
-// keeps a few logs for ever, each as large as the largest batch that it took.
-type trimmedLogs struct {
-	vfs.FS
-	limit int64
-}
-
-func (t trimmedLogs) ReuseForWrite(oldName, newName string, category vfs.DiskWriteCategory) (vfs.File, error) {
-	if info, err := t.Stat(oldName); err != nil || info.Size() <= t.limit {
-		return t.FS.ReuseForWrite(oldName, newName, category)
-	}
-	if err := t.Remove(oldName); err != nil {
-		return nil, err
-	}
-	return t.Create(newName, category)
 }

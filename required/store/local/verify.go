@@ -4,20 +4,19 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"path/filepath"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"ackd/ack"
 	"ackd/required/store"
-	"ackd/required/store/internal/layout"
 )
 
 const (
 	// salvageBatch is about how many bytes Salvage commits at a time.
 	salvageBatch = 1 << 20
+	// entryCost is about the memory that a sample takes beside its payload.
+	entryCost = 200
 
 	salvagedSuffix = ".salvaged"
 )
@@ -85,125 +84,60 @@ func salvage(dir string, options Options, settle func(store.Store, Findings) err
 	return findings, old, nil
 }
 
-// walker hands all that is intact in a store to save, a batch at a time.
-type walker struct {
-	*view
-	save     func(*store.Batch) error
-	findings Findings
-	batch    store.Batch
-	arena    []byte
-	scratch  []store.Sample
-	listed   map[key]bool // the payloads that have an index, if anything is damaged
-}
-
+// walk hands all that is intact in a store to save, a batch at a time.
 func (s *Store) walk(save func(*store.Batch) error) (Findings, error) {
-	w := walker{save: save}
-	err := s.withSoundTables(func(sound *view) error {
-		return s.read(func(v *view) error {
-			w.view, v.sound = v, sound
-			return w.addAll()
-		})
+	for _, seg := range s.segments {
+		// Open has read only its index, and the frames must be good for another.
+		if seg.indexed.Load() {
+			if err := s.scanSegment(seg.extent, func(*frame) error { return nil }); err != nil {
+				return Findings{}, err
+			}
+		}
+	}
+	w := walker{store: s, save: save}
+	err := s.Load(func(c store.Change) {
+		if w.Records += int64(len(c.Records)); w.err == nil {
+			w.err = save(&store.Batch{Records: c.Records})
+		}
+		for _, e := range c.Added {
+			if w.entries, w.bytes = append(w.entries, e), w.bytes+e.Size+entryCost; w.bytes >= salvageBatch {
+				w.flush()
+			}
+		}
 	})
-	if err == nil {
-		err = save(&w.batch)
-	}
-	w.findings.Damage = s.Damage()
-	return w.findings, err
+	w.flush()
+	w.Damage = s.Damage()
+	return w.Findings, cmp.Or(err, w.err)
 }
 
-func (w *walker) addAll() error {
-	if err := w.records(w.addRecord); err != nil {
-		return err
-	}
-	if err := w.allChunks(func(*chunk) error { return nil }); err != nil {
-		return err
-	}
-	if w.damage.any() {
-		w.listed = map[key]bool{}
-	}
-	if err := w.allChunks(w.addChunk); err != nil || w.listed == nil {
-		return err
-	}
-	return w.addUnlisted()
+type walker struct {
+	Findings
+	store   *Store
+	save    func(*store.Batch) error
+	entries []store.Entry // that are yet to be read
+	bytes   int
+	err     error
 }
 
-func (w *walker) addRecord(record store.Record) error {
-	w.findings.Records++
-	w.batch.Records = append(w.batch.Records, record)
-	return nil
-}
-
-func (w *walker) addChunk(c *chunk) (err error) {
-	if w.listed != nil {
-		w.listed[c.key(kindPayload)] = true
+func (w *walker) flush() {
+	entries := w.entries
+	if w.entries, w.bytes = w.entries[:0], 0; w.err != nil {
+		return
 	}
-	if w.scratch, err = w.samples(w.scratch[:0], c); err != nil {
-		return err
+	var spans []store.Span
+	for _, e := range entries {
+		spans = appendNumber(spans, e.Stream, e.Number)
 	}
-	intact := w.scratch
-	for _, e := range c.entries {
-		switch lost := w.findings.Lost; {
-		case len(intact) > 0 && intact[0].Number == e.Number:
+	var intact []store.Sample
+	if intact, w.err = w.store.Read(spans); w.err != nil {
+		return
+	}
+	w.Samples, w.err = w.Samples+int64(len(intact)), w.save(&store.Batch{Samples: intact})
+	for _, e := range entries {
+		if len(intact) > 0 && intact[0].Stream == e.Stream && intact[0].Number == e.Number {
 			intact = intact[1:]
-		case len(lost) > 0 && lost[len(lost)-1].Stream == e.Stream && lost[len(lost)-1].Last+1 == e.Number:
-			lost[len(lost)-1].Last++
-		default:
-			w.findings.Lost = append(w.findings.Lost, store.Span{Stream: e.Stream, Range: ack.Range{First: e.Number, Last: e.Number}})
+		} else {
+			w.Lost = appendNumber(w.Lost, e.Stream, e.Number)
 		}
 	}
-	return w.addSamples(w.scratch)
-}
-
-// addUnlisted saves the chunks whose index is lost. Some of their samples may
-// have been delivered already, and a repeat is better than a loss.
-func (w *walker) addUnlisted() error {
-	from, to := key{kindPayload}, key{kindPayload + 1}
-	if err := w.scan(from[:], to[:], func(rawKey, value []byte) error {
-		if len(rawKey) != len(key{}) || w.listed[key(rawKey)] {
-			return nil
-		}
-		w.listed[key(rawKey)] = true
-		return w.addAllOf(key(rawKey).stream(), value)
-	}); err != nil {
-		return err
-	}
-	return w.uses(0, math.MaxUint64, func(c chunk) error {
-		if w.listed[c.key(kindPayload)] {
-			return nil
-		}
-		value, err := w.fromSegment(&c)
-		if err != nil {
-			return w.passing(err)
-		}
-		return w.addAllOf(c.stream, value)
-	})
-}
-
-func (w *walker) addAllOf(stream store.StreamID, value []byte) error {
-	w.scratch = w.scratch[:0]
-	for len(value) > 0 {
-		var sample store.Sample
-		var err error
-		if value, err = layout.ParseSample(&sample, stream, value); err == nil {
-			w.scratch = append(w.scratch, sample)
-		}
-	}
-	return w.addSamples(w.scratch)
-}
-
-func (w *walker) addSamples(samples []store.Sample) error {
-	for _, sample := range samples {
-		start := len(w.arena)
-		w.arena = append(append(w.arena, sample.InlineQoS...), sample.Payload...)
-		split := start + len(sample.InlineQoS)
-		sample.InlineQoS, sample.Payload = w.arena[start:split], w.arena[split:]
-		w.batch.Samples = append(w.batch.Samples, sample)
-	}
-	w.findings.Samples += int64(len(samples))
-	if len(w.arena)+chunkSamples*len(w.batch.Samples) < salvageBatch {
-		return nil
-	}
-	err := w.save(&w.batch)
-	w.batch, w.arena = store.Batch{Samples: w.batch.Samples[:0]}, w.arena[:0]
-	return err
 }

@@ -49,23 +49,23 @@ func ParseEntries(entries []store.Entry, stream store.StreamID, b []byte) ([]sto
 	before := len(entries)
 	var number rtps.SequenceNumber
 	var received store.Stamp
-	for c := (cursor{rest: b}); len(c.rest) > 0; {
+	for c := (Cursor{Rest: b}); len(c.Rest) > 0; {
 		previous := number
-		number += rtps.SequenceNumber(c.uvarint())
-		received += store.Stamp(c.varint())
-		size := c.uvarint()
+		number += rtps.SequenceNumber(c.Uvarint())
+		received += store.Stamp(c.Varint())
+		size := c.Uvarint()
 		e := store.Entry{Stream: stream, Number: number, Received: received, Size: int(size >> entryFlagBits)}
 		if size&entryInstance != 0 {
 			e.HasInstance = true
-			copy(e.Instance[:], c.take(uint64(instanceSize)))
+			copy(e.Instance[:], c.Take(uint64(instanceSize)))
 		}
 		if size&entryStatus != 0 {
-			if status := c.take(1); status != nil {
+			if status := c.Take(1); status != nil {
 				e.Status = rtps.StatusInfo(status[0])
 			}
 		}
 		rising := number > previous || number == 0 && len(entries) == before
-		if c.failed || !rising || size>>entryFlagBits > math.MaxInt32 {
+		if c.Failed || !rising || size>>entryFlagBits > math.MaxInt32 {
 			return entries[:before], ErrMalformed
 		}
 		entries = append(entries, e)

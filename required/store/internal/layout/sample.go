@@ -1,5 +1,5 @@
 // Package layout encodes samples and entries as both durable stores keep them.
-// The encodings are part of format 1, which docs/store.md describes.
+// docs/store.md describes the encodings.
 package layout
 
 import (
@@ -98,54 +98,19 @@ func ParseSample(s *store.Sample, stream store.StreamID, b []byte) (rest []byte,
 		Timestamp: rtps.Time(binary.LittleEndian.Uint64(b[14:])),
 		KeyOnly:   flags&flagKeyOnly != 0,
 	}
-	c := cursor{rest: b[fixedSize:]}
-	s.Number = rtps.SequenceNumber(c.uvarint())
-	qosSize, payloadSize := c.uvarint(), c.uvarint()
+	c := Cursor{Rest: b[fixedSize:]}
+	s.Number = rtps.SequenceNumber(c.Uvarint())
+	qosSize, payloadSize := c.Uvarint(), c.Uvarint()
 	if s.HasInstance {
-		copy(s.Instance[:], c.take(uint64(instanceSize)))
+		copy(s.Instance[:], c.Take(uint64(instanceSize)))
 	}
-	s.InlineQoS, s.Payload = c.take(qosSize), c.take(payloadSize)
-	if c.failed {
+	s.InlineQoS, s.Payload = c.Take(qosSize), c.Take(payloadSize)
+	if c.Failed {
 		return nil, ErrMalformed
 	}
 	s.Size = len(s.InlineQoS) + len(s.Payload)
-	if binary.LittleEndian.Uint32(b) != checksum(stream, b[checksumSize:len(b)-len(c.rest)]) {
-		return c.rest, ErrChecksum
+	if binary.LittleEndian.Uint32(b) != checksum(stream, b[checksumSize:len(b)-len(c.Rest)]) {
+		return c.Rest, ErrChecksum
 	}
-	return c.rest, nil
-}
-
-// cursor reads from the front of a slice, and remembers if it ran out.
-type cursor struct {
-	rest   []byte
-	failed bool
-}
-
-func (c *cursor) uvarint() uint64 {
-	v, n := binary.Uvarint(c.rest)
-	if n <= 0 {
-		c.rest, c.failed = nil, true
-		return 0
-	}
-	c.rest = c.rest[n:]
-	return v
-}
-
-func (c *cursor) varint() int64 {
-	v := c.uvarint()
-	return int64(v>>1) ^ -int64(v&1)
-}
-
-// take returns the next n bytes, or nil if n is zero.
-func (c *cursor) take(n uint64) []byte {
-	if n > uint64(len(c.rest)) {
-		c.rest, c.failed = nil, true
-		return nil
-	}
-	if n == 0 {
-		return nil
-	}
-	b := c.rest[:n:n]
-	c.rest = c.rest[n:]
-	return b
+	return c.Rest, nil
 }

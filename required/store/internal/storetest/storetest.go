@@ -82,7 +82,6 @@ func Eventually(t testing.TB, what string, holds func() bool) {
 }
 
 // Sized returns the size of a workload, which is smaller under the race detector.
-// There Pebble also checks its invariants, and is some twenty times slower.
 func Sized(full, underRace int) int {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		return underRace
