@@ -25,11 +25,15 @@ type class struct {
 	// writer stands for any writer of the class. Its GUID says only whether it is keyed.
 	writer rtps.EndpointData
 	relay  bool // its writers are daemons
+	// superseded says that the topic's latest writers were all of other classes.
+	superseded bool
 }
 
 type classRecord struct {
 	Vendor rtps.VendorID `json:"vendor"`
 	Relay  bool          `json:"relay,omitempty"`
+	// Superseded is no part of the class's name.
+	Superseded bool `json:"superseded,omitempty"`
 	// Announcement is the writer as SEDP would carry it.
 	Announcement []byte `json:"announcement"`
 }
@@ -67,7 +71,7 @@ func digest(b []byte) string {
 }
 
 func (c *class) record() store.Record {
-	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.writer.Append(nil)}) // it always marshals
+	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.superseded, c.writer.Append(nil)}) // it always marshals
 	return store.Record{Key: store.Key(classKind + c.name), Value: value}
 }
 
@@ -85,7 +89,7 @@ func (e *Engine) applyClass(r store.Record) error {
 		return fmt.Errorf("record %s: %w", r.Key, err)
 	}
 	if t := e.topic(writer.Topic); t.class(required.Class(name)) == nil {
-		t.classes = append(t.classes, &class{required.Class(name), writer, saved.Relay})
+		t.classes = append(t.classes, &class{required.Class(name), writer, saved.Relay, saved.Superseded})
 		t.due = e.started
 	}
 	return nil
@@ -120,28 +124,6 @@ var (
 // never match each other.
 func nameFitting(pattern string) string {
 	return oneOfSome.ReplaceAllString(anyByte.ReplaceAllString(pattern, "_"), "$1")
-}
-
-// offerOf returns the writer by which a class's samples are delivered. Being
-// persistent, it is durable enough for any reader.
-func (t *topic) offerOf(c *class) rtps.EndpointData {
-	offer, policy := c.writer, t.held.Policy()
-	offer.Vendor = rtps.VendorUnknown
-	q := &offer.QoS
-	q.Reliability, q.Durability, q.History = rtps.Reliable, rtps.Persistent, rtps.History{Kind: rtps.KeepAll}
-	if policy.Order.BySource {
-		q.DestinationOrder = rtps.BySourceTimestamp
-	}
-	if policy.WriterRole != "" {
-		offer.UserData = fmt.Appendf(slices.Clone(offer.UserData), "role=%s;", policy.WriterRole)
-	}
-	if extra := t.engine.config.ServePartitions; len(extra) > 0 {
-		if len(q.Partitions) == 0 {
-			q.Partitions = []string{""}
-		}
-		q.Partitions = slices.Compact(slices.Sorted(slices.Values(slices.Concat(q.Partitions, extra))))
-	}
-	return offer
 }
 
 // speaksForWriter reports whether a writer of this class affects readers just by

@@ -17,21 +17,44 @@ type localWriter struct {
 	writer     *transport.Writer
 	classes    []required.Class
 	deliveries []*delivery
+	// replaces is nil for a public writer. One that is announced to a single process
+	// serves all of its readers in place of that writer.
+	replaces *localWriter
 }
 
 func (t *topic) reconcileLocalWriters(now time.Time) {
 	classes := map[*localWriter][]required.Class{}
+	var publishers, readers profile
+	if t.isROS() && len(t.classes) > 0 {
+		publishers, readers = t.publishersProfile(), t.readersProfile()
+	}
+	add := func(c *class, w *localWriter) *localWriter {
+		if !slices.Contains(classes[w], c.name) {
+			classes[w] = append(classes[w], c.name)
+		}
+		return w
+	}
+	announce := func(c *class, offer rtps.EndpointData, inROS profile) {
+		if !t.isROS() {
+			add(c, t.localWriter(now, offer, nil))
+			return
+		}
+		public, stronger := add(c, t.localWriter(now, inROS.on(offer), nil)), readers.on(offer)
+		for _, sub := range t.subscriptions {
+			if sub.servable() && !public.matches(sub) && rtps.Match(stronger, sub.remote.Data) == nil {
+				add(c, t.localWriter(now, stronger, sub.remote.Peer)).replaces = public
+			}
+		}
+	}
 	for _, c := range t.classes {
 		if !t.held.Held() || c.speaksForWriter() && !t.uses(c) {
 			continue
 		}
 		offer := t.offerOf(c)
-		w := t.localWriter(now, offer)
-		classes[w] = append(classes[w], c.name)
+		announce(c, offer, publishers)
 		if suffix := t.engine.config.ServeSuffix; suffix != "" {
 			offer.Topic += suffix
-			w = t.localWriter(now, offer)
-			classes[w] = append(classes[w], c.name)
+			announce(c, offer, latchedProfile)
 		}
 	}
 	t.localWriters = slices.DeleteFunc(t.localWriters, func(w *localWriter) bool {
@@ -47,15 +70,32 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 	})
 }
 
-// localWriter returns the writer that makes an offer, which it creates if need be.
-func (t *topic) localWriter(now time.Time, offer rtps.EndpointData) *localWriter {
+// localWriter returns the writer that makes an offer, to a peer's process or if that is
+// nil to all. It creates the writer if need be.
+func (t *topic) localWriter(now time.Time, offer rtps.EndpointData, to *transport.Peer) *localWriter {
 	name := digest(offer.Append(nil))
-	if i := slices.IndexFunc(t.localWriters, func(w *localWriter) bool { return w.name == name }); i >= 0 {
-		return t.localWriters[i]
+	for _, w := range t.localWriters {
+		if w.name == name && (w.replaces == nil) == (to == nil) && (to == nil || w.writer.VisibleTo(to)) {
+			return w
+		}
 	}
-	w := &localWriter{topic: t, name: name, writer: t.engine.participant.NewWriter(now, offer, offer.GUID.Entity.Keyed())}
+	w := &localWriter{topic: t, name: name}
+	if p, keyed := t.engine.participant, offer.GUID.Entity.Keyed(); to == nil {
+		w.writer = p.NewWriter(now, offer, keyed)
+	} else {
+		w.writer = p.NewWriterFor(now, to, offer, keyed)
+	}
 	t.localWriters = append(t.localWriters, w)
 	return w
+}
+
+func (w *localWriter) matches(sub *subscription) bool {
+	return w.writer.VisibleTo(sub.remote.Peer) && rtps.Match(w.writer.Data(), sub.remote.Data) == nil
+}
+
+// serves reports whether a reader is to get the writer's classes from it.
+func (w *localWriter) serves(sub *subscription) bool {
+	return w.matches(sub) && !slices.ContainsFunc(w.topic.localWriters, func(o *localWriter) bool { return o.replaces == w && o.matches(sub) })
 }
 
 // outlived reports whether a local writer should be withdrawn, now that the writers that

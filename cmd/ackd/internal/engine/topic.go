@@ -156,6 +156,9 @@ func (t *topic) prepareReaders(now time.Time) {
 func (t *topic) localReader(now time.Time, like rtps.EndpointData, relay bool) *transport.Reader {
 	data := matchingReader(like)
 	if relay {
+		if t.isROS() { // there the other daemon's offer follows its publishers, and may be best-effort
+			data.QoS.Reliability, data.QoS.Durability = rtps.Reliable, rtps.Volatile
+		}
 		data.UserData = append(data.UserData, t.engine.relayMark(t.held.Policy().Relay)...)
 	}
 	name := digest(data.Append(nil))
