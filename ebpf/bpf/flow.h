@@ -2,6 +2,7 @@
 #pragma once
 
 #include "packet.h"
+#include "tap.h"
 
 struct ipv4 {
 	__u8 version_words, tos;

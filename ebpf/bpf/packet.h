@@ -49,6 +49,12 @@ static __always_inline const void *peek(struct __sk_buff *skb, struct scratch *s
 	return at + n <= s->window_end && bounded(inside, WINDOW - n) ? &s->window[inside] : NULL;
 }
 
+// look is peek within the packet in hand, past which a frame may be padded.
+static __always_inline const void *look(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 n)
+{
+	return likely(offset + n <= (__s32)s->record.length) ? peek(skb, s, offset, n) : NULL;
+}
+
 static __always_inline void copy_chunk(void *to, const void *from)
 {
 	((__u64 *)to)[0] = ((const __u64 *)from)[0];

@@ -2,11 +2,17 @@
 #pragma once
 
 #include "packet.h"
+#include "tap.h"
 
 // A short record has what comes before one payload, and what follows it.
 #define SHORT_HEAD 144
 #define SHORT_TAIL 64
 #define SHORT_RECORD (sizeof(struct record) + 2 * sizeof(struct piece) + SHORT_HEAD + SHORT_TAIL)
+
+// Each cache line of the ring is a miss, so a single piece gets less room. Over IPv4,
+// this takes a timestamp and a DATA, or an ACKNACK.
+#define SINGLE_PIECE 96
+#define SINGLE_RECORD (sizeof(struct record) + sizeof(struct piece) + SINGLE_PIECE)
 
 #define PRECISE_BURST 64
 #define PRECISE_STRIDE 16
@@ -107,6 +113,29 @@ static __always_inline bool output_short(struct __sk_buff *skb, struct scratch *
 	return true;
 }
 
+static __always_inline bool output_single(struct __sk_buff *skb, struct scratch *s)
+{
+	struct record *record = bpf_ringbuf_reserve(&ring, SINGLE_RECORD, 0);
+
+	if (unlikely(!record))
+		return false;
+	*record = s->record;
+	copy_short(skb, (void *)(record + 1), &s->spans[0], SINGLE_PIECE);
+	bpf_ringbuf_submit(record, 0);
+	return true;
+}
+
+static __always_inline bool output(struct __sk_buff *skb, struct scratch *s)
+{
+	__u32 pieces = s->record.pieces, head = s->spans[0].piece.length;
+
+	if (likely(pieces == 1 && head <= SINGLE_PIECE))
+		return output_single(skb, s);
+	if (likely(head <= SHORT_HEAD && (pieces == 1 || (pieces == 2 && s->spans[1].piece.length <= SHORT_TAIL))))
+		return output_short(skb, s);
+	return output_long(skb, s);
+}
+
 // submit_inline passes the record up, with all of the packet that was not left out.
 //
 // The kernel signals the ring only when its reader has caught up, and the
@@ -121,10 +150,7 @@ static __always_inline void submit_inline(struct __sk_buff *skb, struct scratch 
 	// causes carries the new count, on any CPU.
 	s->record.lost = *(volatile __u64 *)&lost;
 	forget();
-
-	bool is_short = s->spans[0].piece.length <= SHORT_HEAD &&
-			(s->record.pieces == 1 || (s->record.pieces == 2 && s->spans[1].piece.length <= SHORT_TAIL));
-	if (!(likely(is_short) ? output_short(skb, s) : output_long(skb, s)))
+	if (!output(skb, s))
 		__sync_fetch_and_add(&lost, 1);
 }
 

@@ -1,7 +1,9 @@
 // The walk over the submessages of an RTPS message (DDSI-RTPS 2.5, 9.4).
 #pragma once
 
+#include "packet.h"
 #include "record.h"
+#include "tap.h"
 #include "writers.h"
 
 #define RTPS_MAJOR 2
@@ -91,12 +93,6 @@ static __always_inline void set_prefix(struct walk *w, const __u32 *prefix)
 	w->writer.prefix[1] = prefix[1];
 	w->writer.prefix[2] = prefix[2];
 	w->midway = false;
-}
-
-// look is peek within the packet in hand, past which a frame may be padded.
-static __always_inline const void *look(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 n)
-{
-	return likely(offset + n <= (__s32)s->record.length) ? peek(skb, s, offset, n) : NULL;
 }
 
 // skip_parameters returns the offset past the parameter list that starts at

@@ -1,6 +1,10 @@
 // The kernel half of ackd's tap: it finds RTPS in the packets of an interface,
 // counts it, and passes up all but the applications' payloads.
 
+#include "flow.h"
+#include "packet.h"
+#include "record.h"
+#include "tap.h"
 #include "udp.h"
 
 #define ETHERNET_HEADER 14

@@ -2,7 +2,10 @@
 #pragma once
 
 #include "flow.h"
+#include "packet.h"
+#include "record.h"
 #include "rtps.h"
+#include "tap.h"
 
 #define UDP_HEADER 8
 #define MAX_SEGMENTS 128 // the kernel's UDP_MAX_SEGMENTS
