@@ -9,6 +9,8 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+
+	"ackd/cmd/ackd/internal/daemon"
 )
 
 // exitError is the status of a command that could not do its work. Status 1 is
@@ -23,14 +25,18 @@ func main() {
 }
 
 func execute() int {
-	err := newRootCommand().ExecuteContext(context.Background())
+	root := newRootCommand()
+	err := root.ExecuteContext(context.Background())
+	if queue, ok := root.ErrOrStderr().(*daemon.LogQueue); ok {
+		defer queue.Flush()
+	}
 	switch {
 	case err == nil:
 		return 0
 	case errors.Is(err, errVerdict):
 		return 1
 	default:
-		fmt.Fprintln(os.Stderr, "ackd:", err)
+		fmt.Fprintln(root.ErrOrStderr(), "ackd:", err)
 		return exitError
 	}
 }

@@ -99,6 +99,7 @@ func (f *runFlags) load(cmd *cobra.Command, log *slog.Logger) (o daemon.Options,
 	o = f.options
 	host, _ := os.Hostname() // the fallback is as good
 	o.Name, o.Version, o.Logger = cmp.Or(o.Name, validName.FindString(host), "ackd"), version(), log
+	o.LogDropped = f.logs.queue.Dropped
 	if !validName.MatchString(o.Name) {
 		return o, fmt.Errorf("--name is %q: use up to 64 letters, digits, dots, hyphens and underscores", o.Name)
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -15,8 +16,8 @@ import (
 
 func newWaitCommand() *cobra.Command {
 	var dir string
-	var timeout time.Duration
-	var strict bool
+	var timeout, since time.Duration
+	var strict, complete bool
 	cmd := &cobra.Command{
 		Use:   "wait --data DIR",
 		Short: "Wait until every required role has all that was published so far",
@@ -24,18 +25,38 @@ func newWaitCommand() *cobra.Command {
 reader acknowledged before it left counts. A role that has never had its quorum of
 readers is not success, even if nothing was published.
 
-After the timeout it says who lacks what, and ends with status 1.`,
-		Example: `  ros2 bag play run7 && ackd wait --data /var/lib/ackd --timeout 1m`,
-		Args:    cobra.NoArgs,
+After the timeout it says who lacks what, and ends with status 1.
+
+A sample that was given up is no longer owed. Wait lists those, by topic and reason.
+With --complete it ends with status 1 if there are any. Samples that are only
+unverified are left to --strict.`,
+		Example: `  ros2 bag play run7 && ackd wait --data /var/lib/ackd --timeout 1m
+  ackd wait --data /var/lib/ackd --complete --since 10m`,
+		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if timeout < 0 {
+			switch {
+			case timeout < 0:
 				return errors.New("--timeout cannot be negative")
+			case since <= 0 && cmd.Flags().Changed("since"):
+				return errors.New("--since must be above zero, as in --since 10m")
 			}
-			standing, err := control.NewClient(dir).Wait(cmd.Context(), timeout)
+			client, began := control.NewClient(dir), time.Now()
+			standing, err := client.Wait(cmd.Context(), timeout)
 			if err != nil {
 				return err
 			}
-			if unverified := writeStanding(cmd.OutOrStdout(), standing); !standing.Settled() || strict && unverified {
+			if since > 0 { // a long wait must not leave a loss behind
+				since = max(since, since+time.Since(began))
+			}
+			losses, err := client.Losses(cmd.Context(), since)
+			if err != nil && complete {
+				return err
+			} else if err != nil { // the verdict does not rest on them
+				cmd.PrintErrln("ackd: cannot tell what was given up:", err)
+			}
+			writeLosses(cmd.OutOrStdout(), losses)
+			unverified := writeStanding(cmd.OutOrStdout(), standing)
+			if !standing.Settled() || strict && unverified || complete && len(losses) > 0 {
 				return errVerdict
 			}
 			return nil
@@ -44,7 +65,19 @@ After the timeout it says who lacks what, and ends with status 1.`,
 	registerData(cmd, &dir)
 	cmd.Flags().DurationVar(&timeout, "timeout", 0, "give up after this long (default never)")
 	cmd.Flags().BoolVar(&strict, "strict", false, "also fail if samples were let go unverified")
+	cmd.Flags().BoolVar(&complete, "complete", false, "also fail if samples were given up for a role")
+	cmd.Flags().DurationVar(&since, "since", 0, "count what was given up from this long before the wait (default the daemon's start)")
 	return cmd
+}
+
+func writeLosses(w io.Writer, losses []engine.Loss) {
+	for _, loss := range losses {
+		when := ""
+		if loss.Earlier {
+			when = ", at some time before the daemon's start"
+		}
+		fmt.Fprintf(w, "%s: %s given up as %s%s\n", cmp.Or(report.Safe(loss.Topic), "other topics"), report.Count(loss.Samples, "sample"), loss.Reason, when)
+	}
 }
 
 func writeStanding(w io.Writer, standing engine.Standing) (unverified bool) {

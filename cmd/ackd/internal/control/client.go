@@ -66,7 +66,9 @@ func call[Response, Request any](ctx context.Context, c *Client, route string, r
 		return response, fmt.Errorf("the daemon in %s stopped before it answered: %w", c.dir, errors.Unwrap(err))
 	}
 	defer answer.Body.Close()
-	if answer.StatusCode != http.StatusOK {
+	if answer.StatusCode == http.StatusNotFound {
+		return response, fmt.Errorf("the daemon in %s is an older ackd, which cannot answer this: restart it", c.dir)
+	} else if answer.StatusCode != http.StatusOK {
 		message, _ := io.ReadAll(answer.Body) // whatever has come is the best there is
 		return response, errors.New(string(bytes.TrimSpace(message)))
 	}
@@ -96,6 +98,11 @@ func (c *Client) Purge(ctx context.Context, patterns []string) (map[string]int64
 // Wait implements [Service].
 func (c *Client) Wait(ctx context.Context, timeout time.Duration) (engine.Standing, error) {
 	return call[engine.Standing](ctx, c, waitRoute, timeout)
+}
+
+// Losses implements [Service].
+func (c *Client) Losses(ctx context.Context, period time.Duration) ([]engine.Loss, error) {
+	return call[[]engine.Loss](ctx, c, lossesRoute, period)
 }
 
 // Requirements implements [Service].

@@ -30,6 +30,8 @@ type Service interface {
 	// Wait returns once nothing published so far is owed to a role, or else after
 	// the timeout, unless that is zero.
 	Wait(ctx context.Context, timeout time.Duration) (engine.Standing, error)
+	// Losses sums up what was given up for a role: see [engine.Engine.Losses].
+	Losses(ctx context.Context, period time.Duration) ([]engine.Loss, error)
 	// Requirements lists the requirements in force.
 	Requirements(ctx context.Context) ([]required.Listed, error)
 	// Override changes a requirement, lastingly, and returns the new list.
@@ -43,6 +45,7 @@ const (
 	readRoute         = "/v1/read"
 	purgeRoute        = "/v1/purge"
 	waitRoute         = "/v1/wait"
+	lossesRoute       = "/v1/losses"
 	requirementsRoute = "/v1/requirements"
 	overrideRoute     = "/v1/override"
 )

@@ -1,14 +1,23 @@
 // Package daemon gives an [engine.Engine] its sockets, its store, its tap and its clock.
+//
+// One lock guards the engine. Whichever goroutine has an input takes the lock, runs the
+// engine, and starts the work that follows: start reading at [Daemon.step], in loop.go.
+// Nothing is waited for under that lock: not the disk, the log (logqueue.go), a name
+// server (monitor.go) or the whole of a report (turns.go).
+//
+// The tap has a goroutine and a lock of its own (tap.go). The commands that come through
+// the control socket are in service.go.
 package daemon
 
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"log/slog"
 	"sync"
 	"time"
 
-	"ackd/cmd/ackd/internal/control"
 	"ackd/cmd/ackd/internal/engine"
 	"ackd/ebpf"
 	"ackd/required"
@@ -30,6 +39,8 @@ type Options struct {
 	// Tap is nil for none. Its own addresses are filled in.
 	Tap    *ebpf.Options
 	Logger *slog.Logger
+	// LogDropped, if set, says how many lines of the log were not written.
+	LogDropped func() int64
 }
 
 // Daemon is a running daemon.
@@ -37,8 +48,8 @@ type Daemon struct {
 	options Options
 	log     *slog.Logger
 	disk    *disk
-	witness *witness
-	control *control.Server
+	tap     *tap
+	control io.Closer
 
 	presence           // in its own domain
 	served   *presence // nil unless it serves another
@@ -46,6 +57,8 @@ type Daemon struct {
 	commits chan *store.Batch
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
+	// reporting makes reports one at a time, or together they would never let go of a lock.
+	reporting sync.Mutex
 
 	// mu makes the engine one goroutine's at a time. Whichever has an input runs it,
 	// so a packet is never handed from one goroutine to another.
@@ -59,11 +72,16 @@ type Daemon struct {
 
 // Start opens all that a daemon needs, and runs it until [Daemon.Stop]. ctx bounds
 // only the wait for a cluster.
-func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
-	d := &Daemon{options: options, log: options.Logger, commits: make(chan *store.Batch, 1), witness: newWitness(options.Rules)}
-	if d.disk, err = openDisk(ctx, options.Storage, options.Logger); err != nil {
+func Start(ctx context.Context, options Options) (*Daemon, error) {
+	disk, err := openDisk(ctx, options.Storage, options.Logger)
+	if err != nil {
 		return nil, err
 	}
+	return start(ctx, options, thisHost{}, disk)
+}
+
+func start(ctx context.Context, options Options, host host, disk *disk) (_ *Daemon, err error) {
+	d := &Daemon{options: options, log: options.Logger, disk: disk, commits: make(chan *store.Batch, 1), tap: newTap(options.Rules)}
 	ctx, d.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer func() {
 		if err != nil {
@@ -71,12 +89,12 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 			err = errors.Join(err, d.close())
 		}
 	}()
-	if d.network, err = monitorNetwork(ctx, thisHost{}, options.Network, d.log); err != nil {
+	if d.network, err = monitorNetwork(ctx, host, options.Network, d.log); err != nil {
 		return nil, err
 	}
 	if options.Served != nil {
 		d.served = &presence{}
-		if d.served.network, err = monitorNetwork(ctx, thisHost{}, options.Served.Network, d.log); err != nil {
+		if d.served.network, err = monitorNetwork(ctx, host, options.Served.Network, d.log); err != nil {
 			return nil, err
 		}
 	}
@@ -84,13 +102,13 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 		return nil, err
 	}
 	d.engine.SetRoom(d.disk.Room())
-	d.witness.ignore(d.engine.Prefix())
+	d.tap.ignore(d.engine.Prefix())
 	if options.Tap != nil {
-		if err := d.witness.open(*options.Tap, d.ownEndpoints(), d.log); err != nil {
+		if err := d.tap.open(*options.Tap, d.ownEndpoints(), d.log); err != nil {
 			return nil, err
 		}
 	}
-	if d.control, err = control.Serve(options.Storage.Dir, d); err != nil {
+	if d.control, err = host.serveControl(options.Storage.Dir, d); err != nil {
 		return nil, err
 	}
 
@@ -101,12 +119,14 @@ func Start(ctx context.Context, options Options) (_ *Daemon, err error) {
 	d.workers.Go(func() { d.network.run(ctx, d.followNetwork) })
 	d.workers.Go(func() { d.keepHouse(ctx) })
 	d.workers.Go(func() { d.sockets.Serve(d.receiveFor(d.engine.Receive)) })
-	d.workers.Go(func() { d.witness.follow(d.log) })
+	if d.tap.kernel != nil {
+		d.workers.Go(func() { d.tap.follow(d.tap.kernel.Read, d.log) })
+	}
 	if d.disk.shared != nil {
 		d.workers.Go(func() { d.followCluster(ctx) })
 	}
 	d.log.Info("ackd has started", "version", options.Version, "domain", options.Storage.Domain, "port", d.sockets.Port(),
-		"guid_prefix", d.engine.Prefix(), "tap", d.witness.path(), "data", options.Storage.Dir)
+		"guid_prefix", d.engine.Prefix(), "tap", d.tap.mechanism(), "data", options.Storage.Dir)
 	d.step(func(time.Time) {})
 	return d, nil
 }
@@ -116,7 +136,7 @@ func (d *Daemon) engineConfig() engine.Config {
 	own := d.domain(o.Storage.Domain, o.Network.Port, o.Lease)
 	config := engine.Config{
 		ID: d.disk.id, Name: o.Name, Rules: o.Rules, ServePartitions: o.ServePartitions, ServeSuffix: o.ServeSuffix,
-		Participant: own.Participant, Listen: own.Listen, Witness: d.witness, Logger: d.log,
+		Participant: own.Participant, Listen: own.Listen, Witness: d.tap, Logger: d.log,
 	}
 	if d.served != nil {
 		config.Served = new(d.served.domain(o.Served.Domain, o.Served.Network.Port, o.Lease))
@@ -153,18 +173,16 @@ func (d *Daemon) Stop(goodbye bool) error {
 			d.served.sockets.Send(d.engine.Served().Leave(now))
 		}
 	}))
-	if err != nil {
-		d.log.Warn("stopping with writes undone: no sample that was acknowledged is among them")
-	}
 	d.mu.Lock()
 	d.finished = true
 	d.timer.Stop()
 	d.mu.Unlock()
 	d.cancel()
-	d.log.Info("ackd has stopped", "goodbye", goodbye)
 	if err != nil { // closing could wait for the disk for ever
-		return d.closeNetwork()
+		const undone = "the store did not take the last writes within %s: no acknowledged sample is among them, but some may be delivered again"
+		return errors.Join(fmt.Errorf(undone, patience), d.closeNetwork())
 	}
+	d.log.Info("ackd has stopped", "goodbye", goodbye)
 	return d.close()
 }
 
@@ -174,12 +192,12 @@ func (d *Daemon) closeNetwork() error {
 		errs = append(errs, d.control.Close())
 	}
 	errs = append(errs, d.presence.close(), d.served.close())
-	d.witness.stop()
+	d.tap.stop()
 	return errors.Join(errs...)
 }
 
 func (d *Daemon) close() error {
 	err := d.closeNetwork()
 	d.workers.Wait()
-	return errors.Join(err, d.witness.close(), d.disk.Close())
+	return errors.Join(err, d.tap.close(), d.disk.Close())
 }

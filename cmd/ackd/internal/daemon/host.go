@@ -3,13 +3,15 @@ package daemon
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"net/netip"
 
+	"ackd/cmd/ackd/internal/control"
 	"ackd/transport"
 )
 
-// A host is the machine's network, as the daemon asks about it. Tests have their own.
+// A host is the machine's network, as the daemon uses it. Tests have their own.
 type host interface {
 	// list returns the interfaces, and the addresses of those that are up.
 	list() ([]net.Interface, []transport.Link, error)
@@ -17,9 +19,36 @@ type host interface {
 	// until ctx ends.
 	watch(ctx context.Context, changed func()) error
 	resolve(ctx context.Context, name string) ([]netip.Addr, error)
+	listen(transport.SocketConfig) (sockets, error)
+	serveControl(dir string, service control.Service) (io.Closer, error)
+}
+
+// sockets are a participant's, as in [transport.Sockets].
+type sockets interface {
+	Port() uint16
+	Join([]transport.Link)
+	Serve(func([]transport.Received))
+	Send([]transport.Datagram)
+	Close() error
 }
 
 type thisHost struct{}
+
+func (thisHost) listen(config transport.SocketConfig) (sockets, error) {
+	s, err := transport.Listen(config)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (thisHost) serveControl(dir string, service control.Service) (io.Closer, error) {
+	s, err := control.Serve(dir, service)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
 
 func (thisHost) list() ([]net.Interface, []transport.Link, error) {
 	interfaces, err := net.Interfaces()

@@ -109,16 +109,17 @@ func (d *Daemon) durably(ctx context.Context, change func(now time.Time)) error 
 	return d.await(ctx, time.Millisecond, func(time.Time) bool { return done() })
 }
 
-// await looks at the engine now and then, until a condition holds.
+// await looks at the engine now and then, until a condition holds. One that is dear to
+// work out is looked at less often, so that it takes a tenth of the time at most.
 func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(now time.Time) bool) error {
 	for {
-		holds := false
+		holds, began := false, time.Now()
 		switch {
 		case !d.step(func(now time.Time) { holds = condition(now) }):
 			return errStopped
 		case holds:
 			return nil
-		case !pause(ctx, every):
+		case !pause(ctx, max(every, min(9*time.Since(began), time.Second))):
 			return ctx.Err()
 		}
 	}
@@ -130,7 +131,7 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 		var wanted map[string]int
 		d.step(func(now time.Time) {
 			d.engine.SetRoom(room)
-			d.witness.tick(now, d.engine.Rules())
+			d.tap.tick(now, d.engine.Rules())
 			if d.disk.shared != nil {
 				wanted = d.engine.Wanted()
 			}
@@ -152,7 +153,7 @@ func (d *Daemon) followNetwork(plan networkPlan) {
 }
 
 func (d *Daemon) hideFromTap() {
-	if err := d.witness.setOwn(d.ownEndpoints); err != nil {
+	if err := d.tap.setOwn(d.ownEndpoints); err != nil {
 		d.log.Warn("cannot tell the tap the daemon's own addresses", "cause", err)
 	}
 }

@@ -21,7 +21,7 @@ type Served struct {
 // presence is what the daemon has for its participant in one domain.
 type presence struct {
 	network *networkMonitor
-	sockets *transport.Sockets // nil until the engine has asked for them
+	sockets sockets // nil until the engine has asked for them
 }
 
 // domain describes the participant to the engine, which opens its sockets.
@@ -33,7 +33,7 @@ func (p *presence) domain(id uint32, port uint16, lease time.Duration) engine.Do
 	return engine.Domain{
 		Participant: transport.Config{Self: self, Links: plan.links, Peers: plan.peers, Allow: plan.allow},
 		Listen: func(preferred uint16) (_ uint16, err error) {
-			p.sockets, err = transport.Listen(transport.SocketConfig{Domain: id, Port: port, Preferred: preferred, Loopback: plan.loopbackOnly})
+			p.sockets, err = p.network.host.listen(transport.SocketConfig{Domain: id, Port: port, Preferred: preferred, Loopback: plan.loopbackOnly})
 			if err != nil {
 				return 0, err
 			}
@@ -67,7 +67,7 @@ func (d *Daemon) ownEndpoints() (own []netip.AddrPort) {
 // startServing runs the participant in the served domain, until ctx ends and its sockets close.
 func (d *Daemon) startServing(ctx context.Context) {
 	participant := d.engine.Served()
-	d.witness.ignore(participant.Prefix())
+	d.tap.ignore(participant.Prefix())
 	d.log.Info("offering the held topics in another domain", "domain", d.options.Served.Domain, "port", d.served.sockets.Port(),
 		"guid_prefix", participant.Prefix())
 	d.workers.Go(func() { d.served.sockets.Serve(d.receiveFor(participant.Receive)) })

@@ -20,11 +20,27 @@ const (
 	waitPoll   = 25 * time.Millisecond
 	// changePatience is how long an operator's change may take to be stored.
 	changePatience = 10 * time.Second
+	// limitLogLines counts the lines that the log dropped, among what was refused.
+	limitLogLines = "log_lines"
 )
 
-// Report returns a snapshot of all that the daemon knows.
+// Report returns all that the daemon knows. Packets are taken while it is built, so its
+// parts may be some milliseconds apart.
 func (d *Daemon) Report(context.Context) (report.Report, error) {
-	r := d.witness.report(time.Now())
+	d.reporting.Lock()
+	defer d.reporting.Unlock()
+	if !d.step(func(time.Time) {}) {
+		return report.Report{}, errStopped
+	}
+	var ledger report.Ledger
+	inTurns(&d.mu, func(yield func()) { ledger = d.engine.Status(time.Now(), yield) })
+	d.reportHost(&ledger.Report)
+	return d.tap.status(ledger), nil
+}
+
+// reportHost adds what the engine has no way to know.
+func (d *Daemon) reportHost(r *report.Report) {
+	r.Daemon.Version = d.options.Version
 	r.Findings = append(r.Findings, d.network.plan().findings...)
 	if d.served != nil {
 		for _, f := range d.served.network.plan().findings {
@@ -33,11 +49,17 @@ func (d *Daemon) Report(context.Context) (report.Report, error) {
 			r.Findings = append(r.Findings, f)
 		}
 	}
-	if !d.step(func(now time.Time) { d.engine.Complete(now, &r) }) {
-		return r, errStopped
+	if dropped := d.options.LogDropped; dropped != nil && dropped() > 0 {
+		if r.Refused == nil {
+			r.Refused = map[string]int64{}
+		}
+		r.Refused[limitLogLines] = dropped()
+		r.Findings = append(r.Findings, report.Finding{
+			Kind: report.LogBlocked, Severity: report.Warning, Time: r.End,
+			Message: fmt.Sprintf("%d lines of the log were dropped, as they were not being read", r.Refused[limitLogLines]),
+			Advice:  "send standard error to a file or to the journal; ackd does not wait for its log",
+		})
 	}
-	r.Daemon.Version = d.options.Version
-	return r, nil
 }
 
 // Wait returns once nothing published so far is owed to a role, or after the timeout.
@@ -53,6 +75,14 @@ func (d *Daemon) Wait(ctx context.Context, timeout time.Duration) (standing engi
 		return standing.Settled() || timeout > 0 && now.After(deadline)
 	})
 	return standing, err
+}
+
+// Losses sums up what was given up for a role: see [engine.Engine.Losses].
+func (d *Daemon) Losses(_ context.Context, period time.Duration) (losses []engine.Loss, err error) {
+	if !d.step(func(now time.Time) { losses = d.engine.Losses(now, period) }) {
+		return nil, errStopped
+	}
+	return losses, nil
 }
 
 // Requirements lists the requirements in force.
@@ -74,7 +104,7 @@ func (d *Daemon) Override(ctx context.Context, o required.Override) ([]required.
 	}
 	err = d.change(ctx, func(now time.Time) {
 		d.engine.Override(now, o)
-		d.witness.tick(now, d.engine.Rules())
+		d.tap.tick(now, d.engine.Rules())
 	})
 	if err != nil {
 		return nil, err

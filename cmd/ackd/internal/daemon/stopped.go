@@ -35,7 +35,7 @@ func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopp
 		return nil, err
 	}
 	config := engine.Config{
-		ID: disk.id, Witness: newWitness(required.Rules{}), Logger: log,
+		ID: disk.id, Witness: newTap(required.Rules{}), Logger: log,
 		Listen: func(preferred uint16) (uint16, error) { return preferred, nil },
 	}
 	config.Participant.Self.Domain = storage.Domain
@@ -55,9 +55,7 @@ func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopp
 
 // Report implements [control.Held].
 func (s *Stopped) Report(context.Context) (report.Report, error) {
-	r := report.Report{Schema: report.Schema}
-	s.engine.Complete(time.Now(), &r)
-	return r, nil
+	return s.engine.Status(time.Now(), func() {}).Report, nil
 }
 
 // Stored implements [control.Held].

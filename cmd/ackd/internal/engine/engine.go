@@ -80,6 +80,7 @@ type Engine struct {
 	revision  int      // of the ledger, when all topics were last reconciled
 	daemons   []*transport.Peer
 	nodes     ack.Nodes
+	losses    lossHistory
 	refused   map[limit]int64
 
 	storage  storage
@@ -124,6 +125,7 @@ func New(now time.Time, config Config, load func(apply func(store.Change)) error
 	if err != nil {
 		return nil, fmt.Errorf("read the store: %w", err)
 	}
+	e.recallLosses()
 	if orphans := e.ledger.Loaded(now); orphans > 0 {
 		e.log.Error("stored samples belong to no known topic, and cannot be delivered: run 'ackd verify'", "samples", orphans)
 	}

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"maps"
 	"slices"
 	"time"
 
@@ -14,6 +13,7 @@ const nearlyFull = 0.8
 // logged is what has been logged of a topic.
 type logged struct {
 	last required.TopicStatus
+	lost map[required.Reason]int64
 	at   time.Time
 	// fillRate is how fast the topic has been filling, in shares a second.
 	fillRate float64
@@ -26,12 +26,12 @@ type logged struct {
 func (e *Engine) review(now time.Time) {
 	e.topicList = slices.DeleteFunc(e.topicList, func(t *topic) bool {
 		t.departed = slices.DeleteFunc(t.departed, func(s *publication) bool { return now.Sub(s.left) > keepDeparted })
+		if len(t.classes) > 0 || t.logged.last.Stored > 0 {
+			t.logChanges(now)
+		}
 		if t.unused() && e.ledger.Forget(t.held) {
 			delete(e.topics, t.name)
 			return true
-		}
-		if len(t.classes) > 0 {
-			t.logChanges(now)
 		}
 		if t.outlived() {
 			t.due = now
@@ -43,19 +43,13 @@ func (e *Engine) review(now time.Time) {
 func (t *topic) logChanges(now time.Time) {
 	j, is := &t.logged, t.held.Totals()
 	was := j.last
-	if j.at.IsZero() && t.engine.started.Equal(now) {
-		was.Lost = is.Lost // from an earlier run
-	} else if !j.at.IsZero() {
+	if !j.at.IsZero() {
 		j.fillRate += ((is.Fill-was.Fill)/now.Sub(j.at).Seconds() - j.fillRate) / 4
 		j.acceptRate += (float64(is.Accepted-was.Accepted)/now.Sub(j.at).Seconds() - j.acceptRate) / 2
 	}
 	j.last, j.at = is, now
 	log := t.engine.log
-	if !maps.Equal(is.Lost, was.Lost) {
-		for _, reason := range required.Reasons() {
-			t.logLoss(reason, is.Lost[reason]-was.Lost[reason], is.ClockOffset)
-		}
-	}
+	t.noteLosses(now, &is)
 	if is.Fill >= nearlyFull && was.Fill < nearlyFull {
 		log.Warn("a topic is over 80% full", "topic", t.name, "stored", is.Stored, "bytes", is.StoredBytes, "when_full", t.held.Policy().Limits.WhenFull)
 	}

@@ -25,6 +25,14 @@ type builder struct {
 	readers   map[*ack.Reader]*reader
 	refused   map[string]int64
 	strangers int
+
+	// Of a daemon's status: its ledger, the entry there of each of the tracker's writers,
+	// and the entries that are in the report so far.
+	ledger   *report.Ledger
+	inLedger map[*ack.Writer]*report.Writer
+	shown    map[*report.Writer]bool
+	// yield lets the tracker move on, so it is not called while reading a slice of the tracker's.
+	yield func()
 }
 
 // A topic is the endpoints of one name. Those whose discovery was not seen are
@@ -48,16 +56,26 @@ type reader struct {
 
 // Report returns what is known by now. The report shares no memory with the Observer.
 func (o *Observer) Report(now time.Time) report.Report {
-	if o.options.Source != Capture {
-		o.Tick(now)
-	}
-	b := &builder{
-		Observer: o, now: now, reliable: map[string]bool{},
+	b := o.newBuilder(now)
+	b.build()
+	report.SortFindings(b.report.Findings)
+	return b.report
+}
+
+func (o *Observer) newBuilder(now time.Time) *builder {
+	return &builder{
+		Observer: o, now: now, yield: func() {}, reliable: map[string]bool{},
 		raised:  map[report.Kind]int{},
 		readers: map[*ack.Reader]*reader{}, refused: map[string]int64{limitInstances: o.untracked},
 		report: report.Report{
 			Schema: report.Schema, Start: o.start, End: now, Writers: []report.Writer{}, Findings: []report.Finding{},
 		},
+	}
+}
+
+func (b *builder) build() {
+	if b.ledger != nil {
+		b.matchLedger()
 	}
 	b.count()
 	topics := b.topics()
@@ -65,12 +83,11 @@ func (o *Observer) Report(now time.Time) report.Report {
 		if b.wanted(t.name) {
 			b.addTopic(t)
 		}
+		b.yield()
 	}
 	b.diagnoseAbsence(topics)
 	b.diagnoseInput()
 	b.noteOmitted()
-	report.SortFindings(b.report.Findings)
-	return b.report
 }
 
 func (b *builder) wanted(topic string) bool {
@@ -90,8 +107,8 @@ func (b *builder) topics() []*topic {
 		t.writers = append(t.writers, w)
 	}
 	implied := map[string][]string{}
-	for _, r := range b.tracker.Readers() {
-		if !r.Discovered {
+	for _, r := range slices.Clone(b.tracker.Readers()) {
+		if b.yield(); !r.Discovered {
 			continue
 		}
 		t, reader := named(r.Topic), b.identify(r)
@@ -104,7 +121,7 @@ func (b *builder) topics() []*topic {
 		}
 	}
 	for name, t := range byName {
-		if name != "" {
+		if b.yield(); name != "" {
 			t.policy = b.options.Rules.For(name, implied[name])
 		}
 	}
@@ -128,11 +145,14 @@ func (b *builder) addTopic(t *topic) {
 	views := map[*ack.Writer][]*view{}
 	for _, w := range t.writers {
 		views[w] = b.views(t, w)
+		b.yield()
 	}
 	b.share(t.writers, views)
 	roles := b.roles(t)
 	for _, w := range t.writers {
-		b.report.Writers = append(b.report.Writers, b.writer(w, views[w], roles))
+		if b.yield(); !b.hidden(w.Participant) {
+			b.report.Writers = append(b.report.Writers, b.writer(w, views[w], roles))
+		}
 		if !isDaemon(w.Participant) {
 			b.diagnoseWriter(t, w, views[w])
 		}
@@ -143,7 +163,7 @@ func (b *builder) addTopic(t *topic) {
 func (b *builder) writer(w *ack.Writer, views []*view, roles []*role) report.Writer {
 	out := report.Writer{
 		Endpoint: b.endpoint(&w.Endpoint), Topic: w.Topic, Type: w.Type, First: 1, Last: w.Last, Rate: b.writerLog(w).rate(),
-		Gone: !w.Departure(b.now).IsZero(), Readers: make([]report.Reader, len(views)), Required: []report.Required{},
+		Gone: !w.Departure(b.now).IsZero(), Readers: make([]report.Reader, 0, len(views)), Required: []report.Required{},
 	}
 	if name, ok := rtps.ROSTopicName(w.Topic); ok {
 		out.ROSTopic = name
@@ -151,10 +171,14 @@ func (b *builder) writer(w *ack.Writer, views []*view, roles []*role) report.Wri
 	if source := sourceOf(w); !source.IsZero() {
 		out.Source = cmp.Or(w.UserData.Get("source"), w.Participant.UserData.Get("source"), source.String())
 	}
-	for i, v := range views {
-		out.Readers[i] = b.reader(v)
+	for _, v := range views {
+		if !b.hidden(v.reader.Participant) {
+			out.Readers = append(out.Readers, b.reader(v))
+		}
 	}
-	if !isDaemon(w.Participant) {
+	if known := b.inLedger[w]; known != nil {
+		b.addLedger(&out, known)
+	} else if !isDaemon(w.Participant) {
 		for _, r := range roles {
 			out.Required = append(out.Required, r.judge(w, views))
 		}

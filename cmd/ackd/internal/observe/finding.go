@@ -8,6 +8,7 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/rtps"
 )
 
 // maxFindings is how many findings of one kind a report has.
@@ -17,8 +18,14 @@ const securityAdvice = "capture a run with DDS Security off, or with protection 
 
 // add raises a finding about a subject: its topic, role and endpoints.
 func (b *builder) add(subject report.Finding, kind report.Kind, severity report.Severity, at ack.Moment, advice, format string, args ...any) {
+	if b.leftToLedger(kind, subject) {
+		return
+	}
 	if b.raised[kind]++; b.raised[kind] > maxFindings {
 		return
+	}
+	if severity == report.Warning && rtps.IsROSInternal(subject.Topic) && len(b.options.Rules.For(subject.Topic, nil).Required) == 0 {
+		severity, subject.Role = report.Note, "" // ROS 2's own topics come and go with every node
 	}
 	f := subject
 	f.Kind, f.Severity, f.Time, f.Frame = kind, severity, at.Time, int64(at.Frame)

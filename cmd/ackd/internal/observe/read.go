@@ -33,7 +33,7 @@ type batch struct {
 // Read takes all the frames of a capture. It gives what Frame would, sooner, as it
 // reads and decodes on a second processor. It holds frames back in batches, so it
 // does not suit a live pipe.
-func (o *Observer) Read(frames *capture.Reader) error {
+func (in *Input) Read(frames *capture.Reader) error {
 	empty, full := make(chan *batch, batches), make(chan *batch, batches)
 	for range batches {
 		empty <- &batch{steps: make([]step, 0, batchFrames), payloads: make([]byte, 0, batchBytes+1<<16)}
@@ -46,10 +46,10 @@ func (o *Observer) Read(frames *capture.Reader) error {
 			err = b.fill(decoder, frames)
 			full <- b
 		}
-	}(o.decoder)
+	}(in.decoder)
 	for b := range full {
 		for i := range b.steps {
-			o.take(&b.steps[i])
+			in.take(&b.steps[i])
 		}
 		empty <- b
 	}
@@ -87,14 +87,5 @@ func (s *step) decode(decoder *capture.Decoder, f *capture.Frame) {
 	if d := decoder.Decode(f); d != nil {
 		p.Frame, p.Payload, p.Length = d.Frame, d.Payload, d.Length
 		p.Source, p.Destination = d.Source, d.Destination
-	}
-}
-
-func (o *Observer) take(s *step) {
-	if s.dropped > 0 {
-		o.lose(s.dropped, ack.Moment{Time: s.packet.Time, Frame: s.before + 1})
-	}
-	if o.Tick(s.packet.Time); len(s.packet.Payload) > 0 {
-		o.tracker.Observe(&s.packet)
 	}
 }

@@ -69,6 +69,9 @@ func (s *scene) reader(w *traffic.Writer, host byte, options ...traffic.Option) 
 }
 
 func (s *scene) report() *report.Report {
+	if s.observer.source != Capture {
+		s.observer.Tick(s.Now)
+	}
 	r := s.observer.Report(s.Now)
 	return &r
 }

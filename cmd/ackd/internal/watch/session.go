@@ -132,6 +132,7 @@ func (s *Session) report(now time.Time) report.Report {
 	counts := tapping.Report(s.Tap)
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.Observer.Tick(now)
 	r := s.Observer.Report(now)
 	r.Tap = counts
 	return r
