@@ -2,28 +2,15 @@ package required
 
 import (
 	"slices"
+	"sort"
 	"time"
 
 	"ackd/ack"
-	"ackd/required/store"
 	"ackd/rtps"
 )
 
-const (
-	// confirmation is how long a reader must go on answering after a sample, before
-	// the sample may be let go unverified. It is also how long a loss casts doubt.
-	confirmation = 3 * time.Second
-	// joinMargin is how long a reader and a writer may take to match, unseen. Fast DDS
-	// announces itself every 3 s.
-	joinMargin = 3500 * time.Millisecond
-	// firstAck is how long the tap may take to see a pair's first ACKNACK.
-	firstAck = 4 * time.Second
-	// stuck is how long a reader may stand still with its writer, while it answers
-	// ackd, before the two are taken to have lost each other.
-	stuck = 10 * time.Second
-)
-
-// Sight is what is known of one writer and one reader on the direct path.
+// Sight is what is known of one writer and one reader on the direct path. The zero
+// Sight has every sample sent.
 type Sight struct {
 	ack.Verdict
 	// Since is when both were first present. It is zero if they never were.
@@ -34,25 +21,36 @@ type Sight struct {
 	Gone bool
 	// History is set if the writer sends a late joiner its own history.
 	History bool
+	// Compatible is set if their locators show that the two can reach each other, and
+	// they announce no differing types.
+	Compatible bool
+	// Midstream is set if the two may have matched before the daemon started.
+	Midstream bool
+	// Lease is that of the writer's participant: how long the reader waits for it.
+	Lease time.Duration
+	// Burst is how many samples may reach the reader at once without overwriting each
+	// other in its history. Zero is any number.
+	Burst int
 }
 
 // Judge decides, for the samples that a direct reader may get from their writer,
 // which it has, which ackd must send, and which are let go unverified. look is
-// asked about each writer that carries them.
+// asked about each writer that sends them. Call it now and then also while nothing
+// is undecided, as later evidence can make kept samples owed again.
 func (r *Reader) Judge(now time.Time, look func(writer rtps.GUID, window ack.Range) Sight) {
 	if !r.Ready() {
 		return
 	}
 	for _, s := range r.topic.streams {
-		if d := r.debts[s]; d != nil && !d.undecided.Empty() {
+		if d := r.deliveries[s]; d != nil && (!d.undecided.Empty() || len(d.pairs) > 0) {
 			r.judge(now, s, d, look)
 		}
 	}
 }
 
-// Undecided reports whether Judge has anything to do.
+// Undecided reports whether any sample awaits a decision.
 func (r *Reader) Undecided() bool {
-	for _, d := range r.debts {
+	for _, d := range r.deliveries {
 		if !d.undecided.Empty() {
 			return true
 		}
@@ -60,80 +58,63 @@ func (r *Reader) Undecided() bool {
 	return false
 }
 
-func (r *Reader) judge(now time.Time, s *stream, d *debt, look func(rtps.GUID, ack.Range) Sight) {
-	guest := !r.hasRole()
-	if guest { // an old value must not arrive after the one that replaced it
+// Apart reports whether a tap shows that the reader and a writer do not meet, though
+// they should. The reader is then sent all of that writer's samples.
+func (r *Reader) Apart(writer rtps.GUID) bool {
+	s := r.topic.ledger.streams[StreamHeader{Topic: r.topic.name, Source: writer}.id()]
+	d := r.deliveries[s]
+	return d != nil && slices.ContainsFunc(d.pairs, func(p *pair) bool { return p.writer == writer && p.apart })
+}
+
+// judge applies [decide] to each run of a stream's undecided samples.
+func (r *Reader) judge(now time.Time, s *stream, d *delivery, look func(rtps.GUID, ack.Range) Sight) {
+	if !r.hasRole() { // an old value must not arrive after the one that replaced it
 		d.cancel(d.undecided.Minus(s.latched))
 		s.changed = true
 	}
 	window := ack.Range{First: d.undecided.Min(), Last: d.undecided.Max()}
-	var proven, pending, likely ack.Set
-	var passed rtps.SequenceNumber
-	for _, k := range s.Carriers {
-		sight := look(k.GUID, window)
+	var decided [release + 1]ack.Set
+	var pairs []*pair
+	for _, w := range s.Senders {
+		sight := look(w.GUID, window)
 		// A reader that knew a writer before its restart takes the new samples for repeats.
-		if sight.Since.IsZero() || s.Run > 0 && s.Source == k.GUID {
+		if sight.Since.IsZero() || s.Run > 0 && s.Source == w.GUID {
 			continue
 		}
-		sight.Observable = sight.Observable && !k.Renumbered && !s.contradicts(sight.Verdict)
-		switch {
-		case sight.Observable && sight.Acking:
-			proven.AddSet(sight.Received)
-			if guest {
-				sight.Suspect = ack.Set{} // it has no promise, and wants no repeats
+		if sight.Observable = sight.Observable && !w.Renumbered && !s.contradicts(sight.Verdict); !sight.Observable {
+			sight.Verdict = ack.Verdict{}
+		}
+		p := d.pairWith(w.GUID)
+		pairs = append(pairs, p)
+		facts := p.update(now, r, s, &sight)
+		for _, rest := range d.undecided.Ranges() {
+			for rest.First <= rest.Last {
+				run := rest
+				outcome := decide(facts.of(&run))
+				decided[outcome].Add(run)
+				rest.First = run.Last + 1
 			}
-			likely.AddSet(sight.Uncertain.Minus(sight.Suspect))
-			if !sight.Gone {
-				pending.AddSet(d.undecided.Minus(ack.SetOf(upTo(sight.Passed))))
-				passed = max(passed, sight.Passed)
-			}
-		case sight.Observable && !sight.Gone && now.Sub(sight.Since) < firstAck:
-			pending.Add(window)
-		case guest && sight.History:
-			likely.Add(window)
-		default:
-			matched := later(sight.Since, r.firstHeard)
-			if !guest {
-				matched = matched.Add(joinMargin)
-			}
-			likely.AddSet(d.undecided.Minus(ack.SetOf(s.index.receivedBy(r.topic.ledger.Stamp(matched)))))
 		}
 	}
-	proven = proven.Intersect(d.undecided)
-	r.gain(s, holding{Done: proven, Received: proven})
-	if r.topic.standby || r.paths[s.Class] == Watched {
+	d.pairs = pairs
+
+	proven := decided[release].Intersect(d.undecided)
+	r.gain(s, receipts{Done: proven, Received: proven})
+	// While the reader is silent, there is nobody to send to and the break has no end yet.
+	if r.topic.standby || r.paths[s.Class] == Watched || r.silent(now) {
 		return
 	}
-
-	if passed != d.passed || d.passedAt.IsZero() {
-		d.passed, d.passedAt = passed, now
-	}
-	if now.Sub(d.passedAt) > stuck {
-		overdue := pending.Within(s.olderThan(now, stuck))
-		pending.RemoveSet(overdue)
-		likely.RemoveSet(overdue)
-	}
-	decidable := d.undecided.Minus(pending)
-	likely = likely.Intersect(decidable)
-	letGo := likely
-	if !guest {
-		likely.Remove(s.index.receivedBy(r.doubtUntil))
-		if r.topic.policy.Strict {
-			likely = ack.Set{}
-		}
-		letGo = likely.Within(s.index.receivedBy(r.topic.ledger.Stamp(r.heard) - store.Stamp(confirmation)))
-	}
-	send := decidable.Minus(likely)
-	d.undecided.RemoveSet(send)
-	d.due.AddSet(send)
-	r.gain(s, holding{Done: letGo, Unverified: letGo})
+	ripe := d.undecided.Minus(decided[wait])
+	unverified := ripe.Intersect(decided[keep])
+	r.gain(s, receipts{Done: unverified, Unverified: unverified})
+	d.send(ripe.Minus(unverified))
 }
 
 // contradicts reports whether the reader was offered less than ackd had long had. Its
 // writer has then restarted, and the verdict is on other samples of these numbers.
 func (s *stream) contradicts(v ack.Verdict) bool {
 	const reordering = 500 * time.Millisecond
-	if v.OfferedAt.IsZero() || len(s.Carriers) > 1 {
+	if v.OfferedAt.IsZero() || len(s.Senders) > 1 {
 		return false
 	}
 	if s.Latest <= s.topic.ledger.Stamp(v.OfferedAt.Add(-reordering)) {
@@ -142,6 +123,30 @@ func (s *stream) contradicts(v ack.Verdict) bool {
 	return v.Offered < s.stored.Within(s.olderThan(v.OfferedAt, reordering)).Max()
 }
 
-func later(a, b time.Time) time.Time {
-	return slices.MaxFunc([]time.Time{a, b}, time.Time.Compare)
+// facts has, for each field of [evidence], the samples of which it is true.
+type facts struct {
+	proven, spaced, offered, timely, sent, presumed, acknowledged, calm, survived ack.Set
+	lenient                                                                       bool
+}
+
+// of returns the evidence on a run's first sample, and cuts the run to those that share it.
+func (f *facts) of(run *ack.Range) evidence {
+	in := func(set ack.Set) bool {
+		next := set.Ranges()
+		next = next[sort.Search(len(next), func(i int) bool { return next[i].Last >= run.First }):]
+		switch {
+		case len(next) == 0 || next[0].First > run.Last:
+			return false
+		case next[0].First <= run.First:
+			run.Last = min(run.Last, next[0].Last)
+			return true
+		}
+		run.Last = next[0].First - 1
+		return false
+	}
+	return evidence{
+		proven: in(f.proven), spaced: in(f.spaced), offered: in(f.offered), timely: in(f.timely),
+		sent: in(f.sent), presumed: in(f.presumed), acknowledged: in(f.acknowledged),
+		calm: in(f.calm), survived: in(f.survived), lenient: f.lenient,
+	}
 }

@@ -15,20 +15,42 @@ func (r *subscriber) judge(sight required.Sight) {
 	r.Judge(r.scene.now, func(rtps.GUID, ack.Range) required.Sight { return sight })
 }
 
-// watched is what a tap sees of a reader that has answered its writer.
-func watched(v ack.Verdict) required.Sight {
-	v.Acking = true
-	return required.Sight{Verdict: v, Since: epoch, Observable: true}
+// live lets time pass while the reader answers each probe, and is judged.
+func (r *subscriber) live(d time.Duration, sight required.Sight) {
+	const probe = 100 * time.Millisecond
+	for range d / probe {
+		r.scene.wait(probe)
+		r.judge(sight)
+	}
 }
 
-var unobservable = required.Sight{Since: epoch}
+// watched is what a tap sees of a reader that has answered its writer.
+func watched(v ack.Verdict) required.Sight {
+	v.Acking, v.AnsweredAt = true, epoch.Add(time.Second)
+	return required.Sight{Verdict: v, Since: epoch, Observable: true, Compatible: true, Lease: 10 * time.Second}
+}
+
+// overwritten is the sight of a KEEP_LAST writer that has sent, and left behind, all up to a number.
+func overwritten(last rtps.SequenceNumber) required.Sight {
+	return watched(ack.Verdict{Sent: span(1, last), Uncertain: span(1, last), Passed: last})
+}
+
+var unobservable = required.Sight{Since: epoch, Compatible: true, Lease: 10 * time.Second}
 
 // directPair is a logger that had long matched its writer when that wrote three samples.
 func directPair(t *testing.T, settings required.Settings) (*scene, *publisher, *subscriber) {
 	s := forLogger(t, settings)
 	w, r := s.publisher(), s.join(s.on(1), required.Direct, false, "logger")
-	s.wait(time.Minute)
+	r.live(time.Minute, unobservable)
 	return s, w.write("a1 a2 a3"), r
+}
+
+// unseenStream is a pair that no tap sees, past its join, with nothing owed.
+func unseenStream(t *testing.T) (*scene, *publisher, *subscriber) {
+	s, w, r := directPair(t, required.Settings{})
+	r.live(4*time.Second, unobservable)
+	r.wantSent("a1 a2 a3")
+	return s, w, r
 }
 
 func TestADirectReaderIsSentOnlyWhatItLacksAndTheWriterWillNotSend(t *testing.T) {
@@ -42,70 +64,175 @@ func TestADirectReaderIsSentOnlyWhatItLacksAndTheWriterWillNotSend(t *testing.T)
 	s.wantLost("")
 }
 
-func TestAnUncertainSampleIsLetGoUnverifiedOnlyIfTheReaderGoesOnAnswering(t *testing.T) {
-	for _, sight := range []required.Sight{unobservable, watched(ack.Verdict{Uncertain: span(1, 3), Passed: 3})} {
-		s, _, r := directPair(t, required.Settings{})
-		s.wait(2 * time.Second)
-		r.judge(sight)
-		s.wait(time.Minute)
-		r.Judge(s.now, func(rtps.GUID, ack.Range) required.Sight { return sight })
-		s.wantStored("a1 a2 a3")
-		r.judge(sight)
-		r.wantSent("")
-		s.restart()
-		s.wantStored("")
-		s.wantLost("unverified=3")
-		role := s.topic().Streams(s.now)[0].Roles[0]
-		equal(t, "satisfied", role.Satisfied.Len(), 0)
-		equal(t, "unverified for a strict wait", s.ledger.Shortfalls(s.ledger.Mark())[0].Unverified.Len(), 3)
+func TestASampleIsLetGoUnverifiedOnlyOnceTheReaderHasGoneOnAnswering(t *testing.T) {
+	s, _, r := directPair(t, required.Settings{})
+	r.live(time.Second/2, overwritten(3))
+	s.wantStored("a1 a2 a3")
+	r.live(time.Second, overwritten(3))
+	r.wantSent("")
+	s.restart()
+	s.wantKept("a1 a2 a3")
+	s.wantLost("unverified=3")
+	role := s.topic().Streams(s.now)[0].Roles[0]
+	equal(t, "satisfied", role.Satisfied.Len(), 0)
+	equal(t, "unverified for a strict wait", s.ledger.Shortfalls(s.ledger.Mark())[0].Unverified.Len(), 3)
+}
+
+func TestASampleIsSentIfAnyPartOfTheEvidenceIsLacking(t *testing.T) {
+	for name, spoil := range map[string]func(*required.Sight){
+		"not seen sent":        func(v *required.Sight) { v.Sent = ack.Set{} },
+		"asked for":            func(v *required.Sight) { v.Delayed = span(3, 3) },
+		"no ACKNACK came":      func(v *required.Sight) { v.AskedAt = epoch },
+		"in a new match":       func(v *required.Sight) { v.AnsweredAt = time.Time{} },
+		"writer died on them":  func(v *required.Sight) { v.Gone, v.Passed = true, 0 },
+		"unknown to the tap":   func(v *required.Sight) { v.Verdict = ack.Verdict{} },
+		"unknown to discovery": func(v *required.Sight) { *v = required.Sight{} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, _, r := directPair(t, required.Settings{})
+			sight := overwritten(3)
+			spoil(&sight)
+			r.live(5*time.Second, sight)
+			r.wantSent("a1 a2 a3")
+			s.wantLost("")
+		})
 	}
 }
 
 func TestAStrictTopicLetsNothingGoUnverified(t *testing.T) {
 	for want, sight := range map[string]required.Sight{
-		"a1 a2 a3": unobservable, "a2 a3": watched(ack.Verdict{Received: span(1, 1), Uncertain: span(2, 3), Passed: 3}),
+		"a1 a2 a3": unobservable, "a2 a3": watched(ack.Verdict{Received: span(1, 1), Sent: span(1, 3), Passed: 3}),
 	} {
 		s, _, r := directPair(t, required.Settings{Strict: true})
-		s.wait(5 * time.Second)
-		r.judge(sight)
+		r.live(5*time.Second, sight)
 		r.wantSent(want)
 		s.wantLost("")
 	}
 }
 
-func TestAnUncertainSampleFromAroundALossIsSentAgain(t *testing.T) {
-	s, _, r := directPair(t, required.Settings{})
-	s.wait(5 * time.Second)
-	r.judge(watched(ack.Verdict{Uncertain: span(1, 3), Suspect: span(2, 2), Passed: 3}))
-	r.wantSent("a2")
-	s.wantLost("unverified=2")
-}
-
-func TestWhatCameWhileAReaderWasSilentIsSentAgain(t *testing.T) {
+func TestOnlyTheSamplesAroundAShortBreakAreSentAgain(t *testing.T) {
 	s, w, r := directPair(t, required.Settings{})
-	r.Missed(s.now)
-	s.wait(time.Minute)
+	r.live(time.Second/2, overwritten(3))
 	w.write("a4")
-	r.Heard(s.now)
-	s.wait(2 * time.Second)
+	s.wait(300 * time.Millisecond)
+	sight := overwritten(6)
+	sight.Offered, sight.OfferedAt = 4, s.now.Add(time.Millisecond)
+	r.judge(sight)
 	w.write("a5")
-	s.wait(5 * time.Second)
-	r.judge(unobservable)
-	r.wantSent("a1 a2 a3 a4")
-	s.wantLost("unverified=1")
+	r.live(time.Second, sight)
+	w.write("a6")
+	r.live(2*time.Second, sight)
+	r.wantSent("a4 a5")
+	s.wantKept("a1 a2 a3 a6")
 }
 
-func TestAnUnobservableReaderIsSentWhatCameBeforeAndAtItsJoin(t *testing.T) {
+func TestDoubtLastsUntilTheWritersNextHeartbeat(t *testing.T) {
+	s, w, r := directPair(t, required.Settings{})
+	r.live(2*time.Second, overwritten(3))
+	r.Missed(s.now)
+	r.live(2*time.Second, overwritten(3))
+	w.write("a4")
+	r.live(2*time.Second, overwritten(4))
+	r.wantSent("a4")
+}
+
+func TestAProvenBurstIsSentAgainToAReaderThatOverwrites(t *testing.T) {
+	for burst, want := range map[int]string{0: "", 3: "", 2: "a1 a2 a3"} {
+		_, _, r := directPair(t, required.Settings{})
+		sight := watched(ack.Verdict{Received: span(1, 3), Delayed: span(1, 3), Passed: 3})
+		sight.Burst = burst
+		r.judge(sight)
+		r.wantSent(want)
+	}
+}
+
+func TestAnUnseenJoinLastsUntilWellAfterTheWritersFirstSample(t *testing.T) {
+	s, w, r := directPair(t, required.Settings{})
+	r.live(3*time.Second, unobservable)
+	w.write("a4")
+	r.live(time.Second, unobservable)
+	w.write("a5")
+	r.live(2*time.Second, unobservable)
+	r.wantSent("a1 a2 a3 a4")
+	s.wantKept("a5")
+}
+
+func TestAnUnseenPairThatMayNotMeetIsSentEverything(t *testing.T) {
+	for name, trouble := range map[string]func(*subscriber) required.Sight{
+		"other networks or types": func(*subscriber) required.Sight { return required.Sight{Since: epoch} },
+		"a new address": func(r *subscriber) required.Sight {
+			for _, host := range []byte{1, 2} {
+				r.who.Via = r.scene.on(host).Addresses
+				r.Identify(r.who, []string{"logger"})
+			}
+			return unobservable
+		},
+		"a long break": func(r *subscriber) required.Sight {
+			r.Missed(r.scene.now)
+			r.scene.wait(time.Minute)
+			return unobservable
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, w, r := unseenStream(t)
+			sight := trouble(r)
+			for _, sample := range []string{"a4", "a5", "a6"} {
+				w.write(sample)
+				r.live(4*time.Second, sight)
+				r.wantSent(sample)
+			}
+		})
+	}
+}
+
+func TestAPairThatShowsNoTrafficIsServedAtOnceUntilItDoes(t *testing.T) {
+	_, w, r := directPair(t, required.Settings{})
+	nothing := required.Sight{Since: epoch, Observable: true}
+	r.live(5*time.Second, nothing)
+	r.wantSent("a1 a2 a3")
+	w.write("a4")
+	r.judge(nothing)
+	r.wantSent("a4")
+	equal(t, "apart", r.Apart(w.info.GUID), true)
+
+	w.write("a5")
+	r.judge(watched(ack.Verdict{Sent: span(5, 5), Passed: 4}))
+	r.wantSent("")
+	equal(t, "apart", r.Apart(w.info.GUID), false)
+}
+
+func TestLaterEvidenceOfAnOutageMakesKeptSamplesOwedAgain(t *testing.T) {
+	for rematched, want := range map[bool]string{false: "a4", true: "a2 a3 a4"} {
+		s, w, r := directPair(t, required.Settings{})
+		r.live(20*time.Second, overwritten(3))
+		w.write("a4")
+		r.live(5*time.Second, overwritten(4))
+		sight := overwritten(4)
+		sight.Outage = ack.Outage{Samples: ack.Range{First: 2, Last: 4}, Ended: s.now, Rematched: rematched}
+		r.live(5*time.Second, sight)
+		r.wantSent(want)
+		r.live(5*time.Second, sight)
+		r.wantSent("")
+		s.wantLost("unverified=4")
+	}
+}
+
+func TestWhatAReaderMayNotDecodeIsNoReceipt(t *testing.T) {
 	s := forLogger(t, required.Settings{})
+	r := s.logger(s.on(1))
+	r.SetDecoding(plain, required.Undecodable)
 	w := s.publisher().write("a1")
-	s.wait(time.Minute)
-	r, sight := s.join(s.on(1), required.Direct, false, "logger"), required.Sight{Since: s.now}
-	s.wait(3 * time.Second)
+	r.wantSent("a1")
+	s.add("audit@other") // any change of the rules has what it is owed worked out anew
+	r.wantSent("")
+	equal(t, "held", s.status().Held.Samples, 1)
+	r.SetDecoding(plain, required.Decodable)
+	s.wantStored("")
+
+	r.SetDecoding(plain, required.MaybeDecodable)
 	w.write("a2")
-	s.wait(time.Second)
-	w.write("a3")
-	r.judge(sight)
-	r.wantSent("a1 a2")
+	r.wantSent("a2")
+	s.wantKept("a2")
 }
 
 func TestAReaderIsSentAllThatAWriterWhichIsGoneLeftUnproven(t *testing.T) {
@@ -119,14 +246,11 @@ func TestAReaderIsSentAllThatAWriterWhichIsGoneLeftUnproven(t *testing.T) {
 }
 
 func TestAReaderThatStandsStillWithItsWriterIsSentTheRest(t *testing.T) {
-	s, _, r := directPair(t, required.Settings{})
+	_, _, r := directPair(t, required.Settings{})
 	stuck := watched(ack.Verdict{Received: span(1, 1), Passed: 1})
-	r.judge(stuck)
-	s.wait(9 * time.Second)
-	r.judge(stuck)
+	r.live(4*time.Second, stuck)
 	r.wantSent("")
-	s.wait(2 * time.Second)
-	r.judge(stuck)
+	r.live(time.Second, stuck)
 	r.wantSent("a2 a3")
 }
 
@@ -150,9 +274,9 @@ func TestAReaderOfAnExclusiveOwnerCountsAndIsSentNothing(t *testing.T) {
 func TestAnotherMembersProofLeavesNothingUnverified(t *testing.T) {
 	s, _, r := directPair(t, required.Settings{})
 	s.logger(s.on(2)).wantSent("a1 a2 a3")
-	s.wait(5 * time.Second)
-	r.judge(unobservable)
+	r.live(2*time.Second, overwritten(3))
 	s.wantStored("")
+	s.wantKept("")
 	s.wantLost("")
 }
 

@@ -30,6 +30,8 @@ type Identity struct {
 	// Via lists the addresses of the host that its packets come from and go to. If
 	// it is empty, the allow list of a role is applied to Addresses.
 	Via []netip.Addr
+	// Local is set if it runs on the daemon's host.
+	Local bool
 }
 
 // IdentityOf puts an identity together. node may be empty.

@@ -27,6 +27,7 @@ type entry struct {
 // and no decision has to wait for the disk.
 type index struct {
 	pages []*page
+	count int64
 }
 
 type page struct {
@@ -81,6 +82,7 @@ func (x *index) find(number rtps.SequenceNumber) int {
 
 // add takes an entry whose number is not in the index.
 func (x *index) add(e entry) {
+	x.count++
 	n := len(x.pages)
 	if n == 0 || e.number > x.pages[n-1].tail.number {
 		if n == 0 || x.pages[n-1].count >= pageEntries {
@@ -112,7 +114,7 @@ func (x *index) remove(r ack.Range) (bytes int64) {
 	var scratch [pageEntries]entry
 	for ; end < len(x.pages) && x.pages[end].head.number <= r.Last; end++ {
 		p := x.pages[end]
-		bytes += p.bytes
+		bytes, x.count = bytes+p.bytes, x.count-int64(p.count)
 		if p.head.number >= r.First && p.tail.number <= r.Last {
 			continue
 		}
@@ -123,7 +125,7 @@ func (x *index) remove(r ack.Range) (bytes int64) {
 			}
 		}
 		p.repack(left)
-		bytes -= p.bytes
+		bytes, x.count = bytes-p.bytes, x.count+int64(p.count)
 		x.pages[kept] = p
 		kept++
 	}
@@ -178,15 +180,25 @@ func (x *index) size(set ack.Set) (bytes int64) {
 	return bytes
 }
 
-// receivedBy returns the numbers up to the first entry that came after stamp.
-func (x *index) receivedBy(stamp store.Stamp) ack.Range {
-	i := sort.Search(len(x.pages), func(i int) bool { return x.pages[i].tail.received > stamp })
-	if i < len(x.pages) {
+// oldest returns when the first entry came. There must be one.
+func (x *index) oldest() store.Stamp { return x.pages[0].head.received }
+
+// firstAfter returns the first entry that came after stamp.
+func (x *index) firstAfter(stamp store.Stamp) (entry, bool) {
+	if i := sort.Search(len(x.pages), func(i int) bool { return x.pages[i].tail.received > stamp }); i < len(x.pages) {
 		for e := range x.pages[i].all {
 			if e.received > stamp {
-				return upTo(e.number - 1)
+				return e, true
 			}
 		}
+	}
+	return entry{}, false
+}
+
+// receivedBy returns the numbers up to the first entry that came after stamp.
+func (x *index) receivedBy(stamp store.Stamp) ack.Range {
+	if e, ok := x.firstAfter(stamp); ok {
+		return upTo(e.number - 1)
 	}
 	return everything
 }

@@ -338,7 +338,7 @@ func (t *Topic) forgetDisposed(now time.Time) {
 		}
 		for _, ref := range next.instance.samples {
 			t.settle(ref.stream)
-			if !t.owed(ref.stream, ack.SetOf(only(ref.number))).Empty() {
+			if !t.roles.owed(ref.stream, ack.SetOf(only(ref.number))).Empty() {
 				*queue = append((*queue)[1:], next) // it must not hold up the others for good
 				return
 			}

@@ -4,12 +4,15 @@ import (
 	"slices"
 	"time"
 
+	"ackd/ack"
 	"ackd/required/store"
 )
 
 // acksEvery bounds how often a stream's acknowledgments are written. One that a
 // crash loses costs a repeat, and no more.
 const acksEvery = 100 * time.Millisecond
+
+const maxRoom = 1<<63 - 1
 
 // Ledger knows what is stored, who has it, and who is still owed it.
 type Ledger struct {
@@ -18,7 +21,10 @@ type Ledger struct {
 
 	started   time.Time
 	base      store.Stamp // the stamp of started
-	lastStamp store.Stamp
+	lastStamp store.Stamp // of the latest sample
+	ticked    store.Stamp
+
+	keptExpired time.Time
 
 	topics  []*Topic
 	named   map[string]*Topic
@@ -55,13 +61,18 @@ func NewLedger(now time.Time, daemon string, rules Rules) *Ledger {
 		named:   map[string]*Topic{},
 		streams: map[store.StreamID]*stream{},
 		orphans: map[store.StreamID][]store.Entry{},
-		room:    1<<63 - 1,
+		room:    maxRoom,
+		ticked:  store.Stamp(now.UnixNano()),
 	}
 }
 
 // Stamp converts a time to the scale of [store.Entry.Received]. It follows the
 // monotonic clock, so a step of the wall clock disturbs no order and no age.
 func (l *Ledger) Stamp(now time.Time) store.Stamp { return l.base + store.Stamp(now.Sub(l.started)) }
+
+func (l *Ledger) timeOf(stamp store.Stamp) time.Time {
+	return l.started.Add(time.Duration(stamp - l.base))
+}
 
 func (l *Ledger) nextStamp(now time.Time) store.Stamp {
 	l.lastStamp = max(l.lastStamp+1, l.Stamp(now))
@@ -106,14 +117,30 @@ func (l *Ledger) SetRules(rules Rules) {
 	l.refresh()
 }
 
-// Override adds or removes a requirement, lastingly.
+// Override adds or removes a requirement, lastingly. Removing a role that the rules do
+// not name only releases what was kept for it, so that it can be named again.
 func (l *Ledger) Override(o Override) {
+	if o.Removed {
+		l.removeRole(o.Spec)
+		if !slices.ContainsFunc(l.rules.List(), func(listed Listed) bool { return listed.Spec.Role == o.Spec.Role }) {
+			l.refresh()
+			return
+		}
+	}
 	undone := func(old Override) bool {
 		return old.Spec.Role == o.Spec.Role && (old.Spec.Topic == o.Spec.Topic || o.Removed && o.Spec.Topic == "")
 	}
 	l.rules.Overrides = append(slices.DeleteFunc(slices.Clone(l.rules.Overrides), undone), o)
 	l.Put(record(overridesKey, new(slices.Clone(l.rules.Overrides))))
 	l.refresh()
+}
+
+func (l *Ledger) removeRole(spec Spec) {
+	for _, t := range l.topics {
+		if spec.Topic == "" || MatchTopic(spec.Topic, t.name) {
+			t.removeRole(spec.Role)
+		}
+	}
 }
 
 func (l *Ledger) refresh() {
@@ -193,6 +220,16 @@ func (l *Ledger) Committed(now time.Time) {
 	*b = batch{Batch: store.Batch{Samples: b.Samples[:0]}, arena: b.arena[:0], streams: b.streams[:0]}
 }
 
+func (b *batch) remove(id store.StreamID, set ack.Set) {
+	for _, r := range set.Ranges() {
+		if n := len(b.Removed); n > 0 && b.Removed[n-1].Stream == id && b.Removed[n-1].Last+1 == r.First {
+			b.Removed[n-1].Last = r.Last
+		} else {
+			b.Removed = append(b.Removed, store.Span{Stream: id, Range: r})
+		}
+	}
+}
+
 // keep copies bytes into the batch.
 func (b *batch) keep(bytes []byte) []byte {
 	if len(bytes) > cap(b.arena)-len(b.arena) {
@@ -207,9 +244,11 @@ func (b *batch) keep(bytes []byte) []byte {
 // and releases samples, and counts missed deadlines. Call it every few tens of
 // milliseconds while anything happens.
 func (l *Ledger) Tick(now time.Time) {
+	l.ticked = l.Stamp(now)
 	for _, t := range l.topics {
 		t.tick(now)
 	}
+	l.trimKept(now)
 	if l.open.Empty() && l.Stamp(now)-l.lastStamp > store.Stamp(time.Second) {
 		l.open.arena, l.open.Samples = nil, nil // give back a burst's memory
 		if !l.committing {

@@ -94,7 +94,7 @@ func (t *Topic) displace(e store.Entry) bool {
 	}
 	oldest := in.samples[0]
 	t.settle(oldest.stream)
-	if !t.owed(oldest.stream, ack.SetOf(only(oldest.number))).Empty() {
+	if !t.roles.owed(oldest.stream, ack.SetOf(only(oldest.number))).Empty() {
 		return false
 	}
 	t.removeOldestOf(in, Replaced)
@@ -120,9 +120,9 @@ func (t *Topic) fillsHole(s *stream, e store.Entry) bool {
 func (t *Topic) shedSlowReaders(now time.Time) {
 	for _, s := range t.streams {
 		t.release(now, s)
-		if slow := t.spare(s).Within(s.olderThan(now, slowAfter)); !slow.Empty() {
+		if slow := t.spare(s).Within(s.olderThan(now, slowAfter)); !slow.Empty() && !t.standby {
 			s.giveUp(SlowReader, slow.Len())
-			t.erase(s, slow)
+			t.letGo(now, s, slow)
 		}
 	}
 }
@@ -130,7 +130,7 @@ func (t *Topic) shedSlowReaders(now time.Time) {
 func (t *Topic) dropOldest() {
 	var oldest *stream
 	for _, s := range t.streams {
-		if !s.stored.Empty() && (oldest == nil || s.index.pages[0].head.received < oldest.index.pages[0].head.received) {
+		if !s.stored.Empty() && (oldest == nil || s.index.oldest() < oldest.index.oldest()) {
 			oldest = s
 		}
 	}
@@ -140,7 +140,7 @@ func (t *Topic) dropOldest() {
 // trim brings a topic that drops back within its limits, after they were lowered
 // or another daemon added to it.
 func (t *Topic) trim() {
-	for !t.blocks() && !t.standby && t.wasHeld && t.exceeds(t.count, t.bytes) != "" {
+	for !t.blocks() && !t.standby && t.wasHeld && !t.roles.unlisted && t.exceeds(t.count, t.bytes) != "" {
 		t.dropOldest()
 	}
 }

@@ -37,7 +37,7 @@ func (l *Ledger) Shortfalls(mark Mark) []Shortfall {
 			t.settle(s)
 			marked := upTo(mark[s.id])
 			coming := ack.SetOf(ack.Range{First: s.Ready + 1, Last: marked.Last}).Minus(s.Seen)
-			for _, role := range t.roles {
+			for _, role := range t.roles.listed() {
 				short := Shortfall{
 					Topic: t.name, Role: role.name, Source: s.Source,
 					Owed:       role.lacks(s, s.stored.Within(marked)).Union(coming),
@@ -52,12 +52,6 @@ func (l *Ledger) Shortfalls(mark Mark) []Shortfall {
 	return list
 }
 
-// unverified returns what has reached the role's quorum only without proof.
-func (r *role) unverified(s *stream, window ack.Range) ack.Set {
-	either := func(h *holding) ack.Set { return h.Received.Union(h.Unverified) }
-	return r.quorumOf(s, window, either).Minus(r.quorumOf(s, window, received))
-}
-
 // RoleReaders returns how many readers with a required role are there now.
 func (t *Topic) RoleReaders() (n int) {
 	for _, r := range t.readers {
@@ -70,7 +64,7 @@ func (t *Topic) RoleReaders() (n int) {
 
 // Members returns how many members of a required role have been seen.
 func (t *Topic) Members(role string) int {
-	for _, r := range t.roles {
+	for _, r := range t.roles.listed() {
 		if r.name == role {
 			return len(r.members)
 		}

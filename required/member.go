@@ -18,9 +18,9 @@ const maxFormerReaders = 8
 // member is one of those that a quorum counts. It outlives its readers.
 type member struct {
 	memberRecord
-	role    *role
-	has     map[*stream]*holding
-	vacated bool // its reader was seen to leave
+	role       *role
+	has        map[*stream]*receipts
+	readerLeft bool // its reader was seen to leave
 }
 
 type memberRecord struct {
@@ -34,15 +34,15 @@ type memberRecord struct {
 	Former []rtps.GUID `json:"former,omitempty"`
 }
 
-func (m *member) holding(s *stream) *holding {
+func (m *member) receiptsOf(s *stream) *receipts {
 	if m.has[s] == nil {
-		m.has[s] = &holding{}
+		m.has[s] = &receipts{}
 	}
 	return m.has[s]
 }
 
-func (m *member) gain(s *stream, gained holding) {
-	m.holding(s).add(gained)
+func (m *member) gain(s *stream, gained receipts) {
+	m.receiptsOf(s).add(gained)
 	m.role.stale[s], s.changed, s.acksDirty = true, true, true
 }
 
@@ -53,18 +53,18 @@ func (t *Topic) member(role *role, id rtps.GUID) *member {
 		return role.members[i]
 	}
 	if len(role.members) >= maxMembers {
-		i := slices.IndexFunc(role.members, func(m *member) bool { return t.occupant(m) == nil })
+		i := slices.IndexFunc(role.members, func(m *member) bool { return t.readerOf(m) == nil })
 		if i < 0 {
 			return nil
 		}
 		role.members = slices.Delete(role.members, i, i+1)
 	}
-	m := &member{memberRecord: memberRecord{ID: id, Role: role.name}, role: role, has: map[*stream]*holding{}}
+	m := &member{memberRecord: memberRecord{ID: id, Role: role.name}, role: role, has: map[*stream]*receipts{}}
 	role.members = append(role.members, m)
 	return m
 }
 
-func (t *Topic) occupant(m *member) *Reader {
+func (t *Topic) readerOf(m *member) *Reader {
 	for _, r := range t.readers {
 		if r.who.GUID == m.Reader {
 			return r
@@ -73,17 +73,17 @@ func (t *Topic) occupant(m *member) *Reader {
 	return nil
 }
 
-// seat finds the reader's member in each of its roles, as far as can yet be told.
-func (r *Reader) seat(now time.Time) {
-	if r.firstHeard.IsZero() {
+// findMembers finds the reader's member in each of its roles, as far as can yet be told.
+func (r *Reader) findMembers(now time.Time) {
+	if r.contact.first.IsZero() {
 		return
 	}
 	for _, role := range r.requiredRoles() {
-		if r.seatIn(role) != nil {
+		if r.memberIn(role) != nil {
 			continue
 		}
 		if m := r.findMember(now, role); m != nil {
-			r.sit(m)
+			r.join(m)
 			r.credit(m)
 			r.inherit()
 		}
@@ -109,14 +109,14 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 	var succeeds *member
 	undecided := false
 	for _, m := range role.members {
-		occupant := t.occupant(m)
+		occupant := t.readerOf(m)
 		switch {
 		case !r.who.couldBe(m.Name, m.Addresses):
-		case m.Name != "" || m.vacated:
+		case m.Name != "" || m.readerLeft:
 			return m
-		case occupant != nil && !occupant.heard.Before(r.firstHeard):
+		case occupant != nil && !occupant.contact.last.Before(r.contact.first):
 			// Both were alive at once, so this is a second member.
-		case now.Sub(r.firstHeard) < probation:
+		case now.Sub(r.contact.first) < probation:
 			undecided = true
 		case succeeds == nil:
 			succeeds = m
@@ -128,26 +128,26 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 	return t.member(role, r.who.GUID)
 }
 
-func (r *Reader) sit(m *member) {
-	r.seats = append(r.seats, m)
-	r.occupy(m)
+func (r *Reader) join(m *member) {
+	r.members = append(r.members, m)
+	r.represent(m)
 }
 
 // credit gives a member what its reader had proven before it had that role. What
 // the reader was only presumed to have, it is owed again.
 func (r *Reader) credit(m *member) {
-	for s, d := range r.debts {
+	for s, d := range r.deliveries {
 		if !d.has.Received.Empty() {
-			m.gain(s, holding{Done: d.has.Received, Received: d.has.Received})
+			m.gain(s, receipts{Done: d.has.Received, Received: d.has.Received})
 		}
-		known := m.holding(s).Done
+		known := m.receiptsOf(s).Done
 		d.has.Done, d.has.Unverified = d.has.Done.Intersect(known), d.has.Unverified.Intersect(known)
 	}
 	r.recount()
 }
 
-func (r *Reader) occupy(m *member) {
-	m.vacated = false
+func (r *Reader) represent(m *member) {
+	m.readerLeft = false
 	if m.Reader == r.who.GUID {
 		return
 	}
@@ -161,10 +161,10 @@ func (r *Reader) occupy(m *member) {
 
 // reclaim gives a reader that was taken for dead its members back.
 func (r *Reader) reclaim() {
-	for _, m := range r.seats {
+	for _, m := range r.members {
 		if m.Reader != r.who.GUID && m.Name == "" && !r.topic.standby {
 			r.evict(m)
-			r.occupy(m)
+			r.represent(m)
 			r.recount()
 		}
 	}
@@ -176,37 +176,37 @@ func (r *Reader) reclaim() {
 func (r *Reader) evict(m *member) {
 	t := r.topic
 	for s, h := range m.has {
-		has := r.debtOf(s).has
-		*h = holding{h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)}
+		has := r.deliveryOf(s).has
+		*h = receipts{h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)}
 		s.acksDirty = true
 	}
-	successor := t.occupant(m)
+	successor := t.readerOf(m)
 	if successor == nil {
 		return
 	}
 	m.Reader = rtps.GUID{}
-	successor.seats = slices.DeleteFunc(successor.seats, func(seat *member) bool { return seat == m })
+	successor.members = slices.DeleteFunc(successor.members, func(seat *member) bool { return seat == m })
 	id := successor.who.GUID
 	if id == m.ID { // it was this member's first reader, so the two change ids
 		m.ID = r.who.GUID
 	}
 	if own := t.member(m.role, id); own != nil {
-		for s, d := range successor.debts {
+		for s, d := range successor.deliveries {
 			own.gain(s, d.has)
 		}
-		successor.sit(own)
+		successor.join(own)
 		successor.recount()
 	}
 }
 
 // membersHave returns what the reader's members, all of them, need not be sent.
 func (r *Reader) membersHave(s *stream) ack.Set {
-	if len(r.seats) == 0 || !r.seated() {
+	if len(r.members) == 0 || !r.membersKnown() {
 		return ack.Set{}
 	}
-	common := r.seats[0].holding(s).Done
-	for _, m := range r.seats[1:] {
-		common = common.Intersect(m.holding(s).Done)
+	common := r.members[0].receiptsOf(s).Done
+	for _, m := range r.members[1:] {
+		common = common.Intersect(m.receiptsOf(s).Done)
 	}
 	return common
 }
@@ -214,7 +214,7 @@ func (r *Reader) membersHave(s *stream) ack.Set {
 // inherit spares a returning member what it had acknowledged.
 func (r *Reader) inherit() {
 	r.backlog = 0
-	for s, d := range r.debts {
+	for s, d := range r.deliveries {
 		d.cancel(r.membersHave(s))
 		r.backlog += d.owed.Len()
 		s.changed = true

@@ -17,6 +17,18 @@ func forTwo(t *testing.T) (*scene, *publisher) {
 	return s, s.publisher().write("a1 a2")
 }
 
+func TestHostsThatShareOneAddressAreTwoMembers(t *testing.T) {
+	s := newScene(t, requiring("logger:2@readings"))
+	s.publisher().write("a1")
+	for host := range byte(2) {
+		who := s.on(host)
+		who.Addresses = append(who.Addresses, netip.MustParseAddr("172.17.0.1"))
+		s.logger(who).wantSent("a1").Leave()
+	}
+	s.logger(s.on(1)) // of a stack that announces one address
+	equal(t, "members", s.topic().Members("logger"), 2)
+}
+
 func TestAnUnnamedReaderThatRestartsIsOneMember(t *testing.T) {
 	for name, end := range map[string]func(*scene, *subscriber){
 		"after a goodbye": func(_ *scene, r *subscriber) { r.Leave() },

@@ -42,7 +42,7 @@ func (s *stream) pass(now time.Time) {
 		s.Ready = hole.Last
 	}
 	if s.Ready >= s.highest {
-		s.leaps = nil
+		s.early = nil
 	}
 	s.publish()
 }
@@ -57,7 +57,7 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 	lacked, promised := hole.Last, false
 	var present []*Writer
 	for _, w := range s.topic.writers {
-		switch c := w.carriageOf(s); {
+		switch c := w.cursorOf(s); {
 		case c != nil:
 			present = append(present, w)
 			passed, mayHave := c.extent()
@@ -66,7 +66,7 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 			}
 			lacked = min(lacked, passed)
 			promised = promised || passed < hole.Last && mayHave > max(passed, s.Ready)
-		case !w.couldCarry(s):
+		case !w.couldSend(s):
 		case !w.renumbered && w.announced > 0: // its heartbeats are in the source's numbers
 			lacked = min(lacked, w.position)
 			promised = promised || w.position < hole.Last && w.announced > max(w.position, s.Ready)
@@ -74,7 +74,7 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 			lacked = 0
 		}
 	}
-	if now.Sub(s.topic.ledger.started) < introduction && slices.ContainsFunc(s.awaited, func(k carrier) bool { return k.Renumbered || k.Position < hole.Last }) {
+	if now.Sub(s.topic.ledger.started) < introduction && slices.ContainsFunc(s.awaited, func(k sender) bool { return k.Renumbered || k.Position < hole.Last }) {
 		return 0
 	}
 	switch {
@@ -86,8 +86,8 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 	return lacked
 }
 
-// leap is a sample that came ahead of its turn, and when.
-type leap struct {
+// earlyArrival is a sample that came ahead of its turn, and when.
+type earlyArrival struct {
 	number rtps.SequenceNumber
 	at     time.Time
 }
@@ -95,11 +95,11 @@ type leap struct {
 // waitedBehind returns how long a hole has kept later samples waiting. The first of
 // them may since have been replaced, or may date from before a restart.
 func (s *stream) waitedBehind(now time.Time, hole ack.Range) (waited time.Duration) {
-	for len(s.leaps) > 0 && s.leaps[0].number <= hole.Last {
-		s.leaps = s.leaps[1:]
+	for len(s.early) > 0 && s.early[0].number <= hole.Last {
+		s.early = s.early[1:]
 	}
-	if len(s.leaps) > 0 {
-		waited = now.Sub(s.leaps[0].at)
+	if len(s.early) > 0 {
+		waited = now.Sub(s.early[0].at)
 	}
 	if behind := s.waiting.Within(ack.Range{First: hole.Last + 1, Last: everything.Last}); !behind.Empty() {
 		waited = max(waited, s.age(now, behind.Min()))

@@ -41,6 +41,9 @@ func namesIn[T recordValue](value *T) (names []*string) {
 		for i := range r.Roles {
 			names = append(names, &r.Roles[i].Role)
 		}
+		for i := range r.Missing {
+			names = append(names, &r.Missing[i].Role)
+		}
 		for i := range r.Members {
 			names = append(names, &r.Members[i].Role, &r.Members[i].Name)
 		}

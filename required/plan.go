@@ -25,7 +25,7 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 	for _, s := range readers[0].topic.streams {
 		var due ack.Set
 		for _, r := range readers {
-			if d := r.debts[s]; d != nil && slices.Contains(classes, s.Class) {
+			if d := r.deliveries[s]; d != nil && slices.Contains(classes, s.Class) {
 				ranges := d.due.Ranges()
 				due.AddSet(ack.SetOf(ranges[:min(len(ranges), samples)]...))
 			}
@@ -65,7 +65,7 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 		next.due.Remove(span.Range)
 		next.head = next.stream.index.at(next.due.Min()).received
 		for _, r := range readers {
-			if d := r.debts[next.stream]; d != nil {
+			if d := r.deliveries[next.stream]; d != nil {
 				d.due.Remove(span.Range)
 			}
 		}
@@ -75,7 +75,7 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 
 // Due reports whether Plan would find anything of those classes for the reader.
 func (r *Reader) Due(classes []Class) bool {
-	for s, d := range r.debts {
+	for s, d := range r.deliveries {
 		if slices.Contains(classes, s.Class) && !d.due.Empty() {
 			return !r.topic.standby
 		}
@@ -85,7 +85,7 @@ func (r *Reader) Due(classes []Class) bool {
 
 // Requeue tells that what was on its way to the reader must be planned again.
 func (r *Reader) Requeue(classes []Class) {
-	for s, d := range r.debts {
+	for s, d := range r.deliveries {
 		if slices.Contains(classes, s.Class) {
 			d.due = d.owed.Minus(d.undecided)
 		}
@@ -95,12 +95,12 @@ func (r *Reader) Requeue(classes []Class) {
 // Owes reports whether the reader is still owed a planned sample, which may since
 // have expired or been replaced.
 func (r *Reader) Owes(e store.Entry) bool {
-	d := r.debts[r.topic.ledger.streams[e.Stream]]
+	d := r.deliveries[r.topic.ledger.streams[e.Stream]]
 	return d != nil && d.owed.Contains(e.Number)
 }
 
 // IsBacklog reports whether a sample came while the reader was away.
-func (r *Reader) IsBacklog(e store.Entry) bool { return e.Received < r.arrived }
+func (r *Reader) IsBacklog(e store.Entry) bool { return e.Received < r.contact.arrived }
 
 // Outstanding returns, for each source of those classes, the numbers that the reader may
 // still be sent. It is what a virtual heartbeat says.
@@ -109,7 +109,7 @@ func (r *Reader) Outstanding(classes []Class) []rtps.VirtualRange {
 	told := map[rtps.GUID]bool{}
 	for _, s := range r.topic.streams {
 		left := s.waiting
-		if d := r.debts[s]; d != nil {
+		if d := r.deliveries[s]; d != nil {
 			left = left.Union(d.owed)
 		}
 		superseded := r.topic.ledger.streams[StreamHeader{Topic: s.Topic, Source: s.Source, Run: s.Run + 1}.id()] != nil

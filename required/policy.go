@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"time"
@@ -48,6 +49,34 @@ type Settings struct {
 	Share      Share
 	Relay      Relay
 	WriterRole string // the role that this daemon's writers announce, for another's Groups
+}
+
+// Keep says how long samples stay on disk once they are given up without proof that a
+// role has them. In each field, zero selects the default, and less keeps nothing.
+type Keep struct {
+	Unverified time.Duration
+	// MaxBytes bounds the unverified samples of all topics together.
+	MaxBytes int64
+	// MissingRole is for the samples of a role that the rules no longer name.
+	MissingRole time.Duration
+}
+
+// The defaults of a Keep.
+const (
+	DefaultKeepUnverified  = time.Hour
+	DefaultKeepBytes       = 1 << 30
+	DefaultKeepMissingRole = 7 * 24 * time.Hour
+)
+
+func (k Keep) maxBytes() int64 { return max(0, cmp.Or(k.MaxBytes, DefaultKeepBytes)) }
+
+func (k Keep) period(why keptFor) time.Duration {
+	const century = 100 * 365 * 24 * time.Hour // stands for infinite, and can be added to a stamp
+	period := cmp.Or(k.Unverified, DefaultKeepUnverified)
+	if why == missingRole {
+		period = cmp.Or(k.MissingRole, DefaultKeepMissingRole)
+	}
+	return min(max(0, period), century)
 }
 
 // Durability says what late joiners get.

@@ -62,17 +62,18 @@ func Members(readers []Presence) [][]int {
 	return members
 }
 
-// couldBe reports whether the reader could be the member of that name, or the
-// unnamed one on the host with those addresses.
+// couldBe reports whether the reader could be the member of that name, or the unnamed one
+// on the host with those addresses. One address in common is not enough, as every Docker
+// host has 172.17.0.1. But Cyclone DDS announces just one of its host's addresses.
 func (who Identity) couldBe(name string, addresses []netip.Addr) bool {
 	if who.Member != "" || name != "" {
 		return who.Member == name
 	}
-	mine, theirs := hostAddresses(who.Addresses), hostAddresses(addresses)
-	if len(mine) == 0 || len(theirs) == 0 {
-		return len(mine) == len(theirs)
+	few, many := hostAddresses(who.Addresses), hostAddresses(addresses)
+	if len(few) > len(many) {
+		few, many = many, few
 	}
-	return slices.ContainsFunc(mine, func(a netip.Addr) bool { return slices.Contains(theirs, a) })
+	return (len(few) > 0 || len(many) == 0) && !slices.ContainsFunc(few, func(a netip.Addr) bool { return !slices.Contains(many, a) })
 }
 
 // hostAddresses leaves out loopback, which every host has.

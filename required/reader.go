@@ -6,12 +6,7 @@ import (
 
 	"ackd/ack"
 	"ackd/required/store"
-	"ackd/rtps"
 )
-
-// inactiveAfter is how long a reader may leave heartbeats unanswered before it
-// stops holding samples that its role already has.
-const inactiveAfter = 3 * time.Second
 
 // Path is the way by which a reader gets the samples of a class of writers.
 type Path int
@@ -31,38 +26,59 @@ const (
 // Reader is a reliable reader of a topic: a member of a role, or a late joiner
 // that asks for durable data.
 type Reader struct {
-	topic   *Topic
-	who     Identity
-	roles   []string
-	durable bool
-	paths   map[Class]Path
-	seats   []*member
-	debts   map[*stream]*debt
-	backlog int64 // what it was owed when it came
+	topic      *Topic
+	who        Identity
+	roles      []string
+	durable    bool
+	paths      map[Class]Path
+	members    []*member
+	deliveries map[*stream]*delivery
+	backlog    int64 // what it was owed when it came
 
-	joined      time.Time
-	firstHeard  time.Time
-	heard       time.Time
-	silentSince time.Time   // zero while it answers
-	arrived     store.Stamp // when it came, or came back from silence
-	doubtUntil  store.Stamp // without proof, it may have missed what came before this
-	wasActive   bool
-	gone        bool
+	decoding  map[Class]Decoding
+	contact   contact
+	wasActive bool
+	gone      bool
 }
 
-// debt is what a reader is owed of a stream. The part of owed that is neither due
+// Decoding says whether a reader can decode the samples of a class. A stack acknowledges
+// even what it cannot.
+type Decoding int
+
+// How far a reader's acknowledgments to ackd count.
+const (
+	// Decodable samples count as received.
+	Decodable Decoding = iota
+	// MaybeDecodable samples count as unverified, and so are kept.
+	MaybeDecodable
+	// Undecodable samples are sent once, and its roles are still owed them.
+	Undecodable
+)
+
+// delivery is what a reader is owed of a stream. The part of owed that is neither due
 // nor undecided is on its way.
-type debt struct {
+type delivery struct {
 	owed      ack.Set
 	due       ack.Set // to be sent
 	undecided ack.Set // its writer may yet bring it, or may have
-	has       holding
+	has       receipts
+	// undecoded was acknowledged by a reader that cannot decode it.
+	undecoded ack.Set
 
-	passed   rtps.SequenceNumber // how far it has moved with the writer
-	passedAt time.Time
+	pairs []*pair
+	// moved is when the reader last changed its address. Stacks go on sending to the old one.
+	moved time.Time
 }
 
-func (d *debt) cancel(set ack.Set) {
+// reset leaves the reader owed nothing, and forgets the evidence that was gathered.
+func (d *delivery) reset() { *d = delivery{has: d.has, undecoded: d.undecoded, moved: d.moved} }
+
+func (d *delivery) send(set ack.Set) {
+	d.undecided.RemoveSet(set)
+	d.due.AddSet(set)
+}
+
+func (d *delivery) cancel(set ack.Set) {
 	d.owed.RemoveSet(set)
 	d.due.RemoveSet(set)
 	d.undecided.RemoveSet(set)
@@ -73,12 +89,14 @@ func (d *debt) cancel(set ack.Set) {
 func (t *Topic) AddReader(now time.Time, who Identity, roles []string, durable bool) *Reader {
 	r := &Reader{
 		topic: t, who: who, roles: roles, durable: durable,
-		paths: map[Class]Path{}, debts: map[*stream]*debt{},
-		joined: now, silentSince: now, arrived: t.ledger.Stamp(now),
+		paths: map[Class]Path{}, deliveries: map[*stream]*delivery{}, decoding: map[Class]Decoding{},
+		contact: contact{missedSince: now, arrived: t.ledger.Stamp(now)},
 	}
 	if i := slices.IndexFunc(t.left, func(old *Reader) bool { return old.who.GUID == who.GUID }); i >= 0 {
-		r.debts = t.left[i].debts // its lease ran out, but it lives
+		old := t.left[i] // its lease ran out, but it lives
+		r.who, r.deliveries, r.decoding, r.contact.last = old.who, old.deliveries, old.decoding, old.contact.last
 		t.left = slices.Delete(t.left, i, i+1)
+		r.Identify(who, roles)
 	}
 	t.readers = append(t.readers, r)
 	return r
@@ -86,6 +104,11 @@ func (t *Topic) AddReader(now time.Time, who Identity, roles []string, durable b
 
 // Identify updates who the reader is, as when its ROS 2 node becomes known.
 func (r *Reader) Identify(who Identity, roles []string) {
+	if !who.Local && len(who.Via) > 0 && len(r.who.Via) > 0 && who.Via[0] != r.who.Via[0] {
+		for _, d := range r.deliveries {
+			d.moved = r.contact.last.Add(answerWithin)
+		}
+	}
 	r.who = who
 	if !slices.Equal(r.roles, roles) {
 		r.roles = roles
@@ -99,20 +122,20 @@ func (r *Reader) Route(class Class, path Path) {
 		return
 	}
 	r.paths[class] = path
-	for s, d := range r.debts {
+	for s, d := range r.deliveries {
 		if s.Class == class {
-			*d = debt{has: d.has}
+			d.reset()
 		}
 	}
 	r.recount()
 }
 
 func (r *Reader) requiredRoles() []*role {
-	return slices.DeleteFunc(slices.Clone(r.topic.roles), func(role *role) bool { return !slices.Contains(r.roles, role.name) })
+	return slices.DeleteFunc(slices.Clone(r.topic.roles.listed()), func(role *role) bool { return !slices.Contains(r.roles, role.name) })
 }
 
-func (r *Reader) seatIn(role *role) *member {
-	for _, m := range r.seats {
+func (r *Reader) memberIn(role *role) *member {
+	for _, m := range r.members {
 		if m.role == role {
 			return m
 		}
@@ -120,9 +143,9 @@ func (r *Reader) seatIn(role *role) *member {
 	return nil
 }
 
-func (r *Reader) seated() bool {
-	for _, role := range r.topic.roles {
-		if slices.Contains(r.roles, role.name) && r.seatIn(role) == nil {
+func (r *Reader) membersKnown() bool {
+	for _, role := range r.topic.roles.listed() {
+		if slices.Contains(r.roles, role.name) && r.memberIn(role) == nil {
 			return false
 		}
 	}
@@ -130,7 +153,7 @@ func (r *Reader) seated() bool {
 }
 
 func (r *Reader) hasRole() bool {
-	return slices.ContainsFunc(r.topic.roles, func(role *role) bool { return slices.Contains(r.roles, role.name) })
+	return slices.ContainsFunc(r.topic.roles.listed(), func(role *role) bool { return slices.Contains(r.roles, role.name) })
 }
 
 // Served reports whether the reader has a required role, or is a late joiner of a
@@ -138,19 +161,15 @@ func (r *Reader) hasRole() bool {
 func (r *Reader) Served() bool { return r.hasRole() || r.durable && r.topic.durable() }
 
 // Ready reports whether the reader has answered, and it is known which member it is.
-func (r *Reader) Ready() bool { return !r.firstHeard.IsZero() && r.seated() }
+func (r *Reader) Ready() bool { return !r.contact.first.IsZero() && r.membersKnown() }
 
-func (r *Reader) active(now time.Time) bool {
-	return r.silentSince.IsZero() || now.Sub(r.silentSince) < inactiveAfter
-}
-
-// recount adds to the reader's debts what its roles lack, and what a late joiner gets.
+// recount adds to the reader's deliveries what its roles lack, and what a late joiner gets.
 func (r *Reader) recount() {
 	t, roles := r.topic, r.requiredRoles()
-	r.seats = slices.DeleteFunc(r.seats, func(m *member) bool { return !slices.Contains(roles, m.role) })
+	r.members = slices.DeleteFunc(r.members, func(m *member) bool { return !slices.Contains(roles, m.role) })
 	for _, s := range t.streams {
-		if d := r.debts[s]; d != nil && !r.Served() {
-			*d = debt{has: d.has}
+		if d := r.deliveries[s]; d != nil && !r.Served() {
+			d.reset()
 		}
 		t.settle(s)
 		offered := s.offered()
@@ -162,9 +181,9 @@ func (r *Reader) recount() {
 			wanted.AddSet(s.latched.Intersect(offered))
 		}
 		known := r.membersHave(s)
-		if d := r.debts[s]; d != nil {
+		if d := r.deliveries[s]; d != nil {
 			d.cancel(known)
-			wanted = wanted.Minus(d.owed).Minus(d.has.Done)
+			wanted = wanted.Minus(d.owed).Minus(d.has.Done).Minus(d.undecoded)
 		}
 		r.owe(s, wanted.Minus(known))
 		s.changed = true
@@ -176,81 +195,90 @@ func (r *Reader) owe(s *stream, set ack.Set) {
 	if path == Unserved || set.Empty() || !r.Served() {
 		return
 	}
-	d := r.debtOf(s)
+	d := r.deliveryOf(s)
 	d.owed.AddSet(set)
 	if path == Brokered {
 		d.due.AddSet(set)
-	} else {
-		d.undecided.AddSet(set)
+		return
+	}
+	d.undecided.AddSet(set)
+	if path == Direct {
+		d.send(set.Intersect(s.again))
 	}
 }
 
-func (r *Reader) debtOf(s *stream) *debt {
-	if r.debts[s] == nil {
-		r.debts[s] = &debt{}
+func (r *Reader) deliveryOf(s *stream) *delivery {
+	if r.deliveries[s] == nil {
+		r.deliveries[s] = &delivery{}
 	}
-	return r.debts[s]
-}
-
-// Heard tells that the reader has answered a heartbeat.
-func (r *Reader) Heard(now time.Time) {
-	stamp := r.topic.ledger.Stamp(now)
-	if r.firstHeard.IsZero() {
-		r.firstHeard = now
-	} else if !r.active(now) {
-		r.arrived, r.doubtUntil = stamp, max(r.doubtUntil, stamp+store.Stamp(time.Second))
-	}
-	r.heard, r.silentSince = now, time.Time{}
-	r.reclaim()
-	if !r.seated() {
-		r.seat(now)
-	}
-}
-
-// Missed tells that the reader has left a heartbeat unanswered, or lost a sample.
-func (r *Reader) Missed(now time.Time) {
-	if r.silentSince.IsZero() {
-		r.silentSince = now
-	}
-	if !r.firstHeard.IsZero() {
-		r.doubtUntil = r.topic.ledger.Stamp(now) + store.Stamp(confirmation)
-	}
+	return r.deliveries[s]
 }
 
 // Received tells that the reader has acknowledged samples that ackd sent it.
 func (r *Reader) Received(span store.Span) {
 	if s := r.topic.ledger.streams[span.Stream]; s != nil {
-		set := ack.SetOf(span.Range)
-		r.gain(s, holding{Done: set, Received: set})
+		r.acknowledge(s, ack.SetOf(span.Range))
 	}
 }
 
-func (r *Reader) gain(s *stream, gained holding) {
+func (r *Reader) acknowledge(s *stream, set ack.Set) {
+	switch r.decoding[s.Class] {
+	case Decodable:
+		r.gain(s, receipts{Done: set, Received: set})
+	case MaybeDecodable:
+		r.gain(s, receipts{Done: set, Unverified: set})
+	case Undecodable:
+		d := r.deliveryOf(s)
+		d.cancel(set)
+		d.undecoded = d.undecoded.Union(set).Intersect(s.stored)
+		s.changed = true
+	}
+}
+
+// Decoding returns what was last given to SetDecoding.
+func (r *Reader) Decoding(class Class) Decoding { return r.decoding[class] }
+
+// SetDecoding says whether the reader can decode a class, as far as is now known. It also
+// applies to what the reader acknowledged while it was thought unable to.
+func (r *Reader) SetDecoding(class Class, decoding Decoding) {
+	if r.decoding[class] == decoding {
+		return
+	}
+	r.decoding[class] = decoding
+	for s, d := range r.deliveries {
+		if s.Class == class && decoding != Undecodable {
+			r.acknowledge(s, d.undecoded)
+			d.undecoded = ack.Set{}
+		}
+	}
+}
+
+func (r *Reader) gain(s *stream, gained receipts) {
 	if gained.Done.Empty() {
 		return
 	}
-	d := r.debtOf(s)
+	d := r.deliveryOf(s)
 	d.cancel(gained.Done)
 	d.has.add(gained)
 	d.has.compact(s)
 	s.changed = true
-	for _, m := range r.seats {
+	for _, m := range r.members {
 		m.gain(s, gained)
 	}
 }
 
 func (r *Reader) tick(now time.Time) {
-	if !r.seated() {
-		r.seat(now)
+	if !r.membersKnown() {
+		r.findMembers(now)
 	}
-	if active := r.active(now); active != r.wasActive {
+	if active := r.contact.active(now); active != r.wasActive {
 		r.wasActive = active
 		r.unhold()
 	}
 }
 
 func (r *Reader) unhold() {
-	for s := range r.debts {
+	for s := range r.deliveries {
 		s.changed = true
 	}
 }
@@ -260,11 +288,11 @@ func (r *Reader) Leave() {
 	t := r.topic
 	r.gone = true
 	r.unhold()
-	for _, d := range r.debts {
-		*d = debt{has: d.has}
+	for _, d := range r.deliveries {
+		d.reset()
 	}
-	for _, m := range r.seats {
-		m.vacated = m.vacated || m.Reader == r.who.GUID
+	for _, m := range r.members {
+		m.readerLeft = m.readerLeft || m.Reader == r.who.GUID
 	}
 	t.readers = slices.DeleteFunc(t.readers, func(other *Reader) bool { return other == r })
 	t.left = append(t.left[max(0, len(t.left)+1-maxGoneReaders):], r)

@@ -48,7 +48,7 @@ const (
 	maxInstances   = 1_000_000   // of a topic
 	maxStreams     = 4096        // of a topic
 	maxIdleStreams = 64          // of a topic: empty, with no writer, kept for the report
-	maxCarriers    = 64          // writers remembered for a stream
+	maxSenders     = 64          // writers remembered for a stream
 	maxMembers     = 1024        // of a role on a topic
 	maxGoneReaders = 64          // of a topic, kept for the report
 	maxRanges      = 1024        // of a set that tells of the past
@@ -59,6 +59,8 @@ const (
 type tally struct {
 	Accepted int64            `json:"accepted,omitempty"`
 	Lost     map[Reason]int64 `json:"lost,omitempty"`
+	// Recovered counts samples that were given up, and then owed again.
+	Recovered int64 `json:"recovered,omitempty"`
 }
 
 func (t *tally) lose(reason Reason, n int64) {
@@ -73,6 +75,7 @@ func (t *tally) lose(reason Reason, n int64) {
 
 func (t *tally) add(other tally) {
 	t.Accepted += other.Accepted
+	t.Recovered += other.Recovered
 	for reason, n := range other.Lost {
 		t.lose(reason, n)
 	}

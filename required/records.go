@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"ackd/ack"
 	"ackd/required/store"
 	"ackd/rtps"
 )
@@ -27,11 +28,17 @@ const (
 )
 
 type topicRecord struct {
-	Name    string         `json:"name"`
-	Implied []string       `json:"implied,omitempty"`
-	Service Service        `json:"service,omitzero"`
-	Roles   []Spec         `json:"roles,omitempty"`
-	Members []memberRecord `json:"members,omitempty"`
+	Name    string          `json:"name"`
+	Implied []string        `json:"implied,omitempty"`
+	Service Service         `json:"service,omitzero"`
+	Roles   []Spec          `json:"roles,omitempty"`
+	Members []memberRecord  `json:"members,omitempty"`
+	Missing []missingRecord `json:"missing,omitempty"`
+}
+
+type missingRecord struct {
+	Spec
+	Since store.Stamp `json:"since"`
 }
 
 type acksRecord struct {
@@ -42,7 +49,7 @@ type acksRecord struct {
 type memberAcks struct {
 	Role string    `json:"role"`
 	ID   rtps.GUID `json:"id"`
-	holding
+	receipts
 }
 
 type progressRecord struct {
@@ -111,13 +118,15 @@ func (t *Topic) save() {
 	}
 	t.dirty = false
 	saved := topicRecord{Name: t.name, Implied: slices.Clone(t.implied), Service: t.offered}
-	for _, role := range t.roles {
+	for _, role := range t.roles.current {
 		saved.Roles = append(saved.Roles, Spec{Role: role.name, Quorum: role.quorum})
 	}
-	for _, role := range t.former {
-		saved.Roles = append(saved.Roles, Spec{Role: role.Role, Quorum: role.Quorum})
+	for _, role := range t.roles.former {
+		if role.missingSince != 0 {
+			saved.Missing = append(saved.Missing, missingRecord{Spec{Role: role.name, Quorum: role.quorum}, role.missingSince})
+		}
 	}
-	for _, role := range slices.Concat(t.roles, t.absent) {
+	for _, role := range t.roles.all() {
 		for _, m := range role.members {
 			saved.Members = append(saved.Members, m.memberRecord)
 		}
@@ -133,7 +142,7 @@ func (s *stream) saveAcks(now time.Time) {
 	t.save() // the members that it names
 	s.acksDirty, s.acksSaved = false, now
 	saved := acksRecord{StreamHeader: s.StreamHeader}
-	for _, role := range slices.Concat(t.roles, t.absent) {
+	for _, role := range t.roles.all() {
 		for _, m := range role.members {
 			if h := m.has[s]; h != nil && !h.Done.Empty() {
 				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *h})
@@ -168,6 +177,9 @@ func (l *Ledger) Apply(change store.Change) error {
 		if s := l.streams[span.Stream]; s != nil {
 			s.Seen.AddSet(s.stored.Within(span.Range))
 			s.topic.drop(s, s.stored.Within(span.Range))
+			for why := range s.kept {
+				s.kept[why].remove(s.kept[why].set.Within(span.Range))
+			}
 		}
 	}
 	return errors.Join(errs...)
@@ -178,12 +190,11 @@ func (l *Ledger) Apply(change store.Change) error {
 func (l *Ledger) Loaded(now time.Time) (orphans int) {
 	l.loaded = true
 	l.base += max(0, l.lastStamp-l.Stamp(now)) // the clock may have been set back
+	l.ticked = l.Stamp(now)
 	for _, t := range l.topics {
 		for _, s := range t.streams {
 			s.publish()
-			for _, role := range t.roles {
-				role.stale[s] = true
-			}
+			t.roles.reopen(s, ack.Set{})
 		}
 		t.refresh()
 	}
@@ -199,10 +210,14 @@ func (s *stream) adopt(e store.Entry) {
 	if s.stored.Contains(e.Number) || l.loaded && s.Seen.Contains(e.Number) {
 		return
 	}
+	s.see(e.Number)
 	if !l.loaded {
 		l.lastStamp = max(l.lastStamp, e.Received)
+		if k := s.wasKept(e.Number); k != nil {
+			k.add(entry{e.Number, int64(e.Size), e.Received, 0})
+			return
+		}
 	}
-	s.see(e.Number)
 	t.insert(s, e)
 }
 
@@ -258,9 +273,9 @@ func (l *Ledger) stream(header StreamHeader) *stream {
 }
 
 func (s *stream) restore(saved progress) {
-	s.progress, s.awaited = saved, slices.Clone(saved.Carriers)
+	s.progress, s.awaited = saved, slices.Clone(saved.Senders)
 	s.highest = max(s.Ready, s.Seen.Max(), s.Announced)
-	for _, k := range s.Carriers {
+	for _, k := range s.Senders {
 		if !k.Renumbered {
 			s.highest = max(s.highest, k.Position)
 		}
@@ -268,9 +283,16 @@ func (s *stream) restore(saved progress) {
 }
 
 func (t *Topic) restore(saved topicRecord) {
-	for _, role := range saved.Roles {
-		if !t.ledger.loaded {
-			t.former = append(t.former, Requirement{Role: role.Role, Quorum: role.Quorum})
+	if !t.ledger.loaded {
+		var required []Requirement
+		for _, role := range saved.Roles {
+			required = append(required, Requirement{Role: role.Role, Quorum: role.Quorum})
+		}
+		t.roles.set(required, t.streams)
+		t.restored = true
+		for _, missing := range saved.Missing {
+			role := t.roles.named(missing.Role)
+			role.quorum, role.missingSince = missing.Quorum, missing.Since
 		}
 	}
 	before := len(t.implied)
@@ -289,12 +311,12 @@ func (t *Topic) restore(saved topicRecord) {
 	}
 	for _, record := range saved.Members {
 		// The delivering daemon's own view of who sits where is the newest.
-		if m := t.member(t.roleNamed(record.Role), record.ID); m != nil && (t.standby || m.Reader.IsZero()) {
+		if m := t.member(t.roles.named(record.Role), record.ID); m != nil && (t.standby || m.Reader.IsZero()) {
 			m.memberRecord = record
 		}
 	}
 	for _, r := range t.readers {
-		r.seats = slices.DeleteFunc(r.seats, func(m *member) bool { return t.standby && m.Name == "" && m.Reader != r.who.GUID })
+		r.members = slices.DeleteFunc(r.members, func(m *member) bool { return t.standby && m.Name == "" && m.Reader != r.who.GUID })
 	}
 }
 
@@ -304,17 +326,18 @@ func (s *stream) restoreAcks(saved []memberAcks) {
 	t := s.topic
 	var known, told int64
 	for _, acks := range saved {
-		if m := t.member(t.roleNamed(acks.Role), acks.ID); m != nil {
-			news := acks.Done.Minus(m.holding(s).Done)
-			m.holding(s).add(acks.holding)
+		if m := t.member(t.roles.named(acks.Role), acks.ID); m != nil {
+			acks.retract(s.again.Intersect(s.stored)) // another daemon may not have heard that they are owed again
+			news := acks.Done.Minus(m.receiptsOf(s).Done)
+			m.receiptsOf(s).add(acks.receipts)
 			m.role.stale[s], s.changed = true, true
 			told += acks.Done.Len()
-			if r := t.occupant(m); r != nil && r.debts[s] != nil {
-				r.debts[s].cancel(news.Intersect(r.membersHave(s)))
+			if r := t.readerOf(m); r != nil && r.deliveries[s] != nil {
+				r.deliveries[s].cancel(news.Intersect(r.membersHave(s)))
 			}
 		}
 	}
-	for _, role := range slices.Concat(t.roles, t.absent) {
+	for _, role := range t.roles.all() {
 		for _, m := range role.members {
 			if h := m.has[s]; h != nil {
 				known += h.Done.Len()
@@ -324,11 +347,12 @@ func (s *stream) restoreAcks(saved []memberAcks) {
 	s.acksDirty = s.acksDirty || known > told
 }
 
-// Stored lists the topic's samples, stream by stream.
-func (t *Topic) Stored() []store.Span {
-	var spans []store.Span
+// Stored lists the topic's samples that are not merely kept, stream by stream.
+func (t *Topic) Stored() []store.Span { return t.spans((*stream).synced) }
+
+func (t *Topic) spans(pick func(*stream) ack.Set) (spans []store.Span) {
 	for _, s := range t.streams {
-		for _, r := range s.stored.Minus(s.unsynced).Ranges() {
+		for _, r := range pick(s).Ranges() {
 			spans = append(spans, store.Span{Stream: s.id, Range: r})
 		}
 	}

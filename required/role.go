@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"ackd/ack"
+	"ackd/required/store"
 )
 
 // role is a required subscription on one topic.
@@ -11,45 +12,16 @@ type role struct {
 	name    string
 	quorum  int
 	members []*member
+	// missingSince is set while the rules leave it out, and its samples are kept for it.
+	missingSince store.Stamp
 	// settled is the stored samples that the role is no longer owed.
 	settled map[*stream]*ack.Set
 	// stale is the streams on which a member has gained something since settle.
 	stale map[*stream]bool
 }
 
-func newRole(name string) *role {
-	return &role{name: name, settled: map[*stream]*ack.Set{}, stale: map[*stream]bool{}}
-}
-
-// holding is what a member has of a stream.
-type holding struct {
-	// Done is what it need not be sent: Received and Unverified together. Those two
-	// are only for the report, and forget their oldest ranges.
-	Done       ack.Set `json:"done"`
-	Received   ack.Set `json:"received"`
-	Unverified ack.Set `json:"unverified,omitzero"`
-}
-
-func (h *holding) add(other holding) {
-	h.Done.AddSet(other.Done)
-	h.Received.AddSet(other.Received)
-	h.Unverified.AddSet(other.Unverified)
-	h.Unverified.RemoveSet(other.Received)
-}
-
-// compact bounds the sets. In Done it closes old holes where nothing is stored,
-// which cannot matter any more.
-func (h *holding) compact(s *stream) {
-	h.Received.Trim(maxRanges)
-	h.Unverified.Trim(maxRanges)
-	if ranges := h.Done.Ranges(); len(ranges) > maxRanges {
-		old := upTo(min(s.Ready, ranges[len(ranges)-maxRanges/2].First))
-		h.Done.AddSet(ack.SetOf(old).Minus(s.stored))
-	}
-}
-
 // quorumOf returns the numbers in a window that enough members have, by one of their sets.
-func (r *role) quorumOf(s *stream, window ack.Range, pick func(*holding) ack.Set) ack.Set {
+func (r *role) quorumOf(s *stream, window ack.Range, pick func(*receipts) ack.Set) ack.Set {
 	sets := make([]ack.Set, 0, len(r.members))
 	for _, m := range r.members {
 		if h := m.has[s]; h != nil {
@@ -59,9 +31,6 @@ func (r *role) quorumOf(s *stream, window ack.Range, pick func(*holding) ack.Set
 	return Quorum(sets, r.quorum)
 }
 
-func done(h *holding) ack.Set     { return h.Done }
-func received(h *holding) ack.Set { return h.Received }
-
 // lacks returns the part of some stored samples that the role is still owed.
 func (r *role) lacks(s *stream, set ack.Set) ack.Set {
 	if settled := r.settled[s]; settled != nil {
@@ -70,102 +39,154 @@ func (r *role) lacks(s *stream, set ack.Set) ack.Set {
 	return set
 }
 
-func (r *role) forget(s *stream) {
-	delete(r.settled, s)
-	delete(r.stale, s)
+// unproven returns the part of some settled samples that reached the quorum without proof.
+func (r *role) unproven(s *stream, set ack.Set) ack.Set {
+	window := ack.Range{First: set.Min()}
 	for _, m := range r.members {
-		delete(m.has, s)
+		if h := m.has[s]; h != nil {
+			window.Last = max(window.Last, min(h.Unverified.Max(), set.Max()))
+		}
 	}
+	if window.Len() == 0 {
+		return ack.Set{}
+	}
+	return set.Within(window).Minus(r.quorumOf(s, window, received))
+}
+
+// unverified returns all that has reached the quorum only without proof, stored or not.
+func (r *role) unverified(s *stream, window ack.Range) ack.Set {
+	either := func(h *receipts) ack.Set { return h.Received.Union(h.Unverified) }
+	return r.quorumOf(s, window, either).Minus(r.quorumOf(s, window, received))
+}
+
+// settle works out which samples have newly reached the quorum. An acknowledgment itself
+// just marks the role as stale, so its cost does not depend on the other readers.
+func (r *role) settle(s *stream) (reached ack.Set) {
+	delete(r.stale, s)
+	open := r.lacks(s, s.stored)
+	reached = r.quorumOf(s, ack.Range{First: open.Min(), Last: open.Max()}, done).Intersect(open)
+	if r.settled[s] == nil {
+		r.settled[s] = &ack.Set{}
+	}
+	r.settled[s].AddSet(reached)
+	return reached
+}
+
+// roles is a topic's roles.
+type roles struct {
+	// current are owed samples.
+	current []*role
+	// unlisted is set while the rules name none of current. They stay, so that a daemon
+	// that is started without its roles gives nothing up.
+	unlisted bool
+	// former have members that are remembered, or are missing.
+	former []*role
+}
+
+// listed returns the roles that the rules require.
+func (rs *roles) listed() []*role {
+	if rs.unlisted {
+		return nil
+	}
+	return rs.current
+}
+
+func (rs *roles) all() []*role { return slices.Concat(rs.current, rs.former) }
+
+func findRole(list []*role, name string) *role {
+	if i := slices.IndexFunc(list, func(r *role) bool { return r.name == name }); i >= 0 {
+		return list[i]
+	}
+	return nil
+}
+
+func (rs *roles) required(name string) *role { return findRole(rs.listed(), name) }
+
+// named returns a role, which need not be required.
+func (rs *roles) named(name string) *role {
+	r := findRole(rs.all(), name)
+	if r == nil {
+		r = &role{name: name, settled: map[*stream]*ack.Set{}, stale: map[*stream]bool{}}
+		rs.former = append(rs.former, r)
+	}
+	return r
+}
+
+// set makes the current roles those required, and reports whether that changed any.
+// A new one is owed all that is stored.
+func (rs *roles) set(required []Requirement, streams []*stream) (changed bool) {
+	var current []*role
+	for _, requirement := range required {
+		r := rs.named(requirement.Role)
+		if r.quorum != requirement.Quorum || !slices.Contains(rs.current, r) {
+			r.quorum, r.missingSince, changed = requirement.Quorum, 0, true
+			clear(r.settled)
+			for _, s := range streams {
+				r.stale[s] = true
+			}
+		}
+		current = append(current, r)
+	}
+	rs.former = slices.DeleteFunc(rs.all(), func(r *role) bool {
+		return slices.Contains(current, r) || len(r.members) == 0 && r.missingSince == 0
+	})
+	changed = changed || !slices.Equal(rs.current, current)
+	rs.current = current
+	return changed
 }
 
 // owed returns the part of some stored samples that any role is still owed.
-func (t *Topic) owed(s *stream, set ack.Set) ack.Set {
-	var owed ack.Set
-	for _, role := range t.roles {
-		owed.AddSet(role.lacks(s, set))
+func (rs *roles) owed(s *stream, set ack.Set) (owed ack.Set) {
+	for _, r := range rs.current {
+		owed.AddSet(r.lacks(s, set))
 	}
 	return owed
 }
 
-// settle works out which samples have reached their quorum, and counts those
-// that have done so only without proof. An acknowledgment itself just marks the
-// role as stale, so its cost does not depend on the other readers.
-func (t *Topic) settle(s *stream) {
-	for _, role := range t.roles {
-		if !role.stale[s] {
-			continue
-		}
-		delete(role.stale, s)
-		open := role.lacks(s, s.stored)
-		window := ack.Range{First: open.Min(), Last: open.Max()}
-		reached := role.quorumOf(s, window, done).Intersect(open)
-		if role.settled[s] == nil {
-			role.settled[s] = &ack.Set{}
-		}
-		role.settled[s].AddSet(reached)
-		s.changed = true
+// unproven returns the part of some settled samples that any role has without proof.
+func (rs *roles) unproven(s *stream, set ack.Set) (unproven ack.Set) {
+	for _, r := range rs.current {
+		unproven.AddSet(r.unproven(s, set))
+	}
+	return unproven
+}
 
-		var doubted ack.Set
-		for _, m := range role.members {
-			if h := m.has[s]; h != nil {
-				doubted.AddSet(h.Unverified.Intersect(reached))
-				h.compact(s)
-			}
+// missed returns the part of some stored samples that a role lacked when it went missing.
+func (rs *roles) missed(s *stream, set ack.Set) (missed ack.Set) {
+	for _, r := range rs.former {
+		if r.missingSince != 0 {
+			before := s.index.receivedBy(r.missingSince)
+			missed.AddSet(set.Within(before).Minus(r.quorumOf(s, before, done)))
 		}
-		if !doubted.Empty() && !t.standby {
-			doubted = doubted.Minus(role.quorumOf(s, window, received)).Minus(s.Unverified)
-			s.giveUp(Unverified, doubted.Len())
-			s.Unverified.AddSet(doubted)
-			s.Unverified.Trim(maxRanges)
+	}
+	return missed
+}
+
+// reopen has it worked out anew whether some samples have reached their quorums.
+func (rs *roles) reopen(s *stream, set ack.Set) {
+	rs.drop(s, set)
+	for _, r := range rs.current {
+		r.stale[s] = true
+	}
+	s.changed = true
+}
+
+// drop forgets samples that leave the ledger.
+func (rs *roles) drop(s *stream, set ack.Set) {
+	for _, r := range rs.current {
+		if settled := r.settled[s]; settled != nil {
+			settled.RemoveSet(set)
 		}
 	}
 }
 
-// roleNamed returns a role, which need not be required.
-func (t *Topic) roleNamed(name string) *role {
-	for _, r := range slices.Concat(t.roles, t.absent) {
-		if r.name == name {
-			return r
+// forget forgets a stream.
+func (rs *roles) forget(s *stream) {
+	for _, r := range rs.all() {
+		delete(r.settled, s)
+		delete(r.stale, s)
+		for _, m := range r.members {
+			delete(m.has, s)
 		}
-	}
-	t.absent = append(t.absent, newRole(name))
-	return t.absent[len(t.absent)-1]
-}
-
-// setRoles makes the roles those required. A new one is owed all that is stored,
-// and what only a removed one was owed is counted and let go.
-func (t *Topic) setRoles(required []Requirement) {
-	owedBefore := make([]ack.Set, len(t.streams))
-	for i, s := range t.streams {
-		t.settle(s)
-		owedBefore[i] = t.owed(s, s.stored)
-	}
-	var roles []*role
-	for _, requirement := range required {
-		r := t.roleNamed(requirement.Role)
-		if r.quorum != requirement.Quorum {
-			r.quorum = requirement.Quorum
-			t.dirty = t.dirty || t.ledger.loaded
-			clear(r.settled)
-			for _, s := range t.streams {
-				r.stale[s] = true
-			}
-		}
-		roles = append(roles, r)
-	}
-	t.absent = slices.DeleteFunc(slices.Concat(t.roles, t.absent), func(r *role) bool {
-		return slices.Contains(roles, r) || len(r.members) == 0
-	})
-	for _, r := range t.absent {
-		r.quorum = 0
-	}
-	t.dirty = t.dirty || t.ledger.loaded && !slices.Equal(t.roles, roles)
-	t.roles = roles
-	for i, s := range t.streams {
-		t.settle(s)
-		if !t.standby {
-			s.giveUp(RoleRemoved, owedBefore[i].Minus(t.owed(s, s.stored)).Minus(s.latched).Len())
-		}
-		s.changed = true
 	}
 }

@@ -16,6 +16,14 @@ type Rules struct {
 	Topics    []TopicRule
 	Overrides []Override // stand over Topics, later ones over earlier ones
 	Strict    bool       // makes every topic strict
+	Keep      Keep
+}
+
+// removes reports whether an operator has removed a role from a topic.
+func (r Rules) removes(role, topic string) bool {
+	return slices.ContainsFunc(r.Overrides, func(o Override) bool {
+		return o.Removed && o.Spec.Role == role && (o.Spec.Topic == "" || MatchTopic(o.Spec.Topic, topic))
+	})
 }
 
 // TopicRule is one entry of a configuration.

@@ -167,9 +167,16 @@ func (s *scene) wantStored(want string) {
 	equal(s.t, "stored", words(s.read(s.topic().Stored())), want)
 	var total int64
 	for _, topic := range s.ledger.Topics() {
-		total += topic.Totals().Stored
+		total += topic.Totals().Stored + topic.Totals().Kept
 	}
 	equal(s.t, "samples in the store", int64(s.store.Len()), total)
+}
+
+// wantKept checks the samples that are kept, and that no others are stored.
+func (s *scene) wantKept(want string) {
+	s.t.Helper()
+	s.wantStored("")
+	equal(s.t, "kept", words(s.read(s.topic().Kept())), want)
 }
 
 // wantLost checks the losses, written as "expired=2 purged=1".

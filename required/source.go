@@ -49,8 +49,8 @@ func (s *stream) recall(number rtps.SequenceNumber) (checksum, bool) {
 	return checksum{}, false
 }
 
-// carriage ties a writer to the run of a source that it is sending.
-type carriage struct {
+// cursor ties a writer to the run of a source that it is sending.
+type cursor struct {
 	writer     *Writer
 	stream     *stream
 	renumbered bool
@@ -61,17 +61,17 @@ type carriage struct {
 	passed, mayHave rtps.SequenceNumber
 }
 
-func (c *carriage) extent() (passed, mayHave rtps.SequenceNumber) {
+func (c *cursor) extent() (passed, mayHave rtps.SequenceNumber) {
 	if c.renumbered {
 		return c.passed, c.mayHave
 	}
 	return c.writer.position, c.writer.announced
 }
 
-// fits reports whether a sample can belong to the carriage's run. A known number
+// fits reports whether a sample can belong to the cursor's run. A known number
 // with another payload cannot. Nor can an old number, of which nothing is
 // remembered, from a writer that came only after the run's last sample.
-func (c *carriage) fits(sample checksum, hasPayload bool) bool {
+func (c *cursor) fits(sample checksum, hasPayload bool) bool {
 	s := c.stream
 	if sample.Number > s.Ready && !s.Seen.Contains(sample.Number) {
 		return true
@@ -82,15 +82,15 @@ func (c *carriage) fits(sample checksum, hasPayload bool) bool {
 	return c.confirmed || c.writer.since <= s.Latest
 }
 
-func (w *Writer) carriageOf(s *stream) *carriage {
-	if c := w.carriageFor(s.Source); c != nil && c.stream == s {
+func (w *Writer) cursorOf(s *stream) *cursor {
+	if c := w.cursorFor(s.Source); c != nil && c.stream == s {
 		return c
 	}
 	return nil
 }
 
-func (w *Writer) carriageFor(source rtps.GUID) *carriage {
-	for _, c := range w.carriages {
+func (w *Writer) cursorFor(source rtps.GUID) *cursor {
+	for _, c := range w.cursors {
 		if c.stream.Source == source {
 			return c
 		}
@@ -98,16 +98,16 @@ func (w *Writer) carriageFor(source rtps.GUID) *carriage {
 	return nil
 }
 
-// couldCarry reports whether a writer that has sent nothing of a source yet might.
-func (w *Writer) couldCarry(s *stream) bool {
-	return w.carriageFor(s.Source) == nil &&
+// couldSend reports whether a writer that has sent nothing of a source yet might.
+func (w *Writer) couldSend(s *stream) bool {
+	return w.cursorFor(s.Source) == nil &&
 		(w.info.Relay || w.info.Source == s.Source || s.Grouped && w.info.Group == s.Source)
 }
 
-// carry returns the writer's carriage for a source, which begins in the latest
+// follow returns the writer's cursor for a source, which begins in the latest
 // run. It is nil if the topic can have no more streams.
-func (w *Writer) carry(now time.Time, source rtps.GUID, renumbered bool) *carriage {
-	if c := w.carriageFor(source); c != nil {
+func (w *Writer) follow(now time.Time, source rtps.GUID, renumbered bool) *cursor {
+	if c := w.cursorFor(source); c != nil {
 		return c
 	}
 	run := 0
@@ -116,16 +116,16 @@ func (w *Writer) carry(now time.Time, source rtps.GUID, renumbered bool) *carria
 			run = max(run, s.Run)
 		}
 	}
-	c := &carriage{writer: w, renumbered: renumbered}
+	c := &cursor{writer: w, renumbered: renumbered}
 	if !c.enter(now, source, run) {
 		return nil
 	}
-	w.carriages = append(w.carriages, c)
+	w.cursors = append(w.cursors, c)
 	return c
 }
 
-// place moves the carriage on to the run in which a sample fits.
-func (c *carriage) place(now time.Time, sample checksum, hasPayload bool) bool {
+// place moves the cursor on to the run in which a sample fits.
+func (c *cursor) place(now time.Time, sample checksum, hasPayload bool) bool {
 	for !c.fits(sample, hasPayload) {
 		if !c.enter(now, c.stream.Source, c.stream.Run+1) {
 			return false
@@ -135,8 +135,8 @@ func (c *carriage) place(now time.Time, sample checksum, hasPayload bool) bool {
 	return true
 }
 
-// enter ties the carriage to a run, which it opens if need be.
-func (c *carriage) enter(now time.Time, source rtps.GUID, run int) bool {
+// enter ties the cursor to a run, which it opens if need be.
+func (c *cursor) enter(now time.Time, source rtps.GUID, run int) bool {
 	w := c.writer
 	header := StreamHeader{
 		Topic: w.topic.name, Class: w.info.Class, Source: source, Run: run,
@@ -154,12 +154,12 @@ func (c *carriage) enter(now time.Time, source rtps.GUID, run int) bool {
 		s.saveAcks(now) // other daemons learn the header from it
 	}
 	if old := c.stream; old != nil {
-		old.Carriers = slices.DeleteFunc(old.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID })
+		old.Senders = slices.DeleteFunc(old.Senders, func(k sender) bool { return k.GUID == w.info.GUID })
 		old.touch()
 	}
-	*c = carriage{writer: w, stream: s, renumbered: c.renumbered}
-	if !slices.ContainsFunc(s.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID }) {
-		s.Carriers = append(s.Carriers[max(0, len(s.Carriers)+1-maxCarriers):], carrier{GUID: w.info.GUID, Renumbered: c.renumbered})
+	*c = cursor{writer: w, stream: s, renumbered: c.renumbered}
+	if !slices.ContainsFunc(s.Senders, func(k sender) bool { return k.GUID == w.info.GUID }) {
+		s.Senders = append(s.Senders[max(0, len(s.Senders)+1-maxSenders):], sender{GUID: w.info.GUID, Renumbered: c.renumbered})
 	}
 	s.touch()
 	return true

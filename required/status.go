@@ -14,8 +14,11 @@ import (
 type TopicStatus struct {
 	Accepted, Stored, StoredBytes int64
 	Held                          Backlog // what any role is still owed
-	Lost                          map[Reason]int64
-	Rejected                      map[Limit]int64
+	// Kept is the samples that were given up and are still on disk. They are no part of
+	// Stored or Fill. Recovered counts those that were made owed again.
+	Kept, KeptBytes, Recovered int64
+	Lost                       map[Reason]int64
+	Rejected                   map[Limit]int64
 	// Fill is the used share of the tightest limit.
 	Fill float64
 	// Blocked is the limit at which a writer is waiting, if one is.
@@ -89,6 +92,11 @@ func (t *Topic) Totals() TopicStatus {
 		Instances: len(t.instances.byHash), KeptWhole: t.keptWhole && t.listsSamples(), ClockOffset: t.clockOffset,
 		DeadlinesMissed: t.deadlines.missed, LateInstances: maps.Clone(t.deadlines.late),
 	}
+	status.Recovered = total.Recovered
+	for why := range keptKinds {
+		samples, bytes := t.keptTotal(why)
+		status.Kept, status.KeptBytes = status.Kept+samples, status.KeptBytes+bytes
+	}
 	for _, w := range t.writers {
 		status.Blocked = cmp.Or(status.Blocked, w.blockedBy)
 	}
@@ -102,9 +110,11 @@ func (t *Topic) Status(now time.Time) TopicStatus {
 	}
 	status := t.Totals()
 	for _, s := range t.streams {
-		status.Held.add(now, s, t.owed(s, s.synced()))
+		if !t.roles.unlisted {
+			status.Held.add(now, s, t.roles.owed(s, s.synced()))
+		}
 	}
-	for _, role := range t.roles {
+	for _, role := range t.roles.listed() {
 		rs := RoleStatus{Name: role.name, Quorum: role.quorum}
 		for _, s := range t.streams {
 			rs.Held.add(now, s, role.lacks(s, s.synced()))
@@ -121,13 +131,13 @@ func (s *stream) synced() ack.Set { return s.stored.Minus(s.unsynced) }
 
 func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
 	status := MemberStatus{Who: Identity{GUID: m.Reader, Member: m.Name, Addresses: m.Addresses}}
-	r := t.occupant(m)
+	r := t.readerOf(m)
 	var stillOwed int64
 	for _, s := range t.streams {
 		lacks := m.role.lacks(s, s.synced())
-		if r != nil && r.debts[s] != nil {
-			lacks.AddSet(r.debts[s].owed)
-			stillOwed += r.debts[s].owed.Within(s.index.receivedBy(r.arrived)).Len()
+		if r != nil && r.deliveries[s] != nil {
+			lacks.AddSet(r.deliveries[s].owed)
+			stillOwed += r.deliveries[s].owed.Within(s.index.receivedBy(r.contact.arrived)).Len()
 		}
 		if h := m.has[s]; h != nil {
 			lacks.RemoveSet(h.Done)
@@ -135,7 +145,7 @@ func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
 		status.Lacks.add(now, s, lacks)
 	}
 	if r != nil {
-		status.Who, status.Present, status.Active = r.who, true, r.active(now)
+		status.Who, status.Present, status.Active = r.who, true, r.contact.active(now)
 		status.Backlog, status.CaughtUp = r.backlog, max(0, r.backlog-stillOwed)
 		for _, path := range r.paths {
 			status.Path = max(status.Path, path)
@@ -181,20 +191,20 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 	for _, s := range t.streams {
 		t.settle(s)
 		status := StreamStatus{StreamHeader: s.StreamHeader, Last: s.highest}
-		for _, k := range s.Carriers {
+		for _, k := range s.Senders {
 			if !k.Renumbered {
 				status.Writers = append(status.Writers, k.GUID)
 			}
 		}
-		for _, role := range t.roles {
+		for _, role := range t.roles.listed() {
 			status.Roles = append(status.Roles, RoleProgress{
 				Name: role.name, Quorum: role.quorum, Members: len(role.members), Satisfied: role.quorumOf(s, everything, received),
 				Unverified: role.unverified(s, everything), Owed: role.lacks(s, s.stored).Clone(),
 			})
 		}
 		for _, r := range slices.Concat(t.left, t.readers) {
-			progress := ReaderProgress{Who: r.who, Roles: r.roles, Path: r.paths[s.Class], Gone: r.gone, Active: r.active(now)}
-			if d := r.debts[s]; d != nil {
+			progress := ReaderProgress{Who: r.who, Roles: r.roles, Path: r.paths[s.Class], Gone: r.gone, Active: r.contact.active(now)}
+			if d := r.deliveries[s]; d != nil {
 				progress.Received, progress.Unverified = d.has.Received.Clone(), d.has.Unverified.Clone()
 			}
 			status.Readers = append(status.Readers, progress)

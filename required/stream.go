@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -45,13 +46,15 @@ type stream struct {
 	unsynced ack.Set // taken, and not yet durable
 	open     ack.Set // the part of unsynced that is not yet being committed
 	waiting  ack.Set // stored, and not yet offered to readers: unsynced, or behind a hole
-	latched  ack.Set // stored, and kept for late joiners
+	latched  ack.Set // stored, and there for late joiners
+	again    ack.Set // stored, and owed again after it was given up
+	kept     [keptKinds]kept
 
 	highest rtps.SequenceNumber // that any writer has sent or announced
 	opened  time.Time
-	leaps   []leap     // that opened the holes beyond Ready
-	awaited []carrier  // from before a restart, and not yet found again
-	recent  []checksum // of the latest samples of a shared source, by number
+	early   []earlyArrival // that opened the holes beyond Ready
+	awaited []sender       // from before a restart, and not yet found again
+	recent  []checksum     // of the latest samples of a shared source, by number
 
 	inBatch   bool // it is among the open batch's streams
 	changed   bool // something may have become releasable
@@ -69,15 +72,18 @@ type progress struct {
 	Ready      rtps.SequenceNumber `json:"ready"`
 	Latest     store.Stamp         `json:"latest,omitempty"`
 	Unverified ack.Set             `json:"unverified,omitzero"`
-	Carriers   []carrier           `json:"carriers,omitempty"`
+	Senders    []sender            `json:"carriers,omitempty"`
 	// Announced is the highest number heard of, if that is beyond Ready.
 	Announced rtps.SequenceNumber `json:"announced,omitempty"`
 	// Opening is the first samples of a shared source, by which a restart is known.
 	Opening []checksum `json:"opening,omitempty"`
+
+	KeptUnverified *keptRecord `json:"kept_unverified,omitempty"`
+	KeptForRole    *keptRecord `json:"kept_for_role,omitempty"`
 }
 
-// carrier is a writer that has sent samples of a stream.
-type carrier struct {
+// sender is a writer that has sent samples of a stream.
+type sender struct {
 	GUID rtps.GUID `json:"guid"`
 	// Position is how far its samples are dealt with, in its own numbering.
 	Position rtps.SequenceNumber `json:"position"`
@@ -119,6 +125,7 @@ func (s *stream) cut() {
 	}
 	// What lies behind a hole must stay known, or it would be stored twice.
 	s.Seen.Trim(maxRanges + len(s.Seen.Within(ack.Range{First: s.Ready + 1, Last: everything.Last}).Ranges()))
+	s.KeptUnverified, s.KeptForRole = s.kept[noProof].record(s.stored), s.kept[missingRole].record(s.stored)
 	l := s.topic.ledger
 	if l.streams[s.id] == s {
 		l.Put(record(l.progressKey(s.id), &progressRecord{s.StreamHeader, s.progress}))
@@ -159,4 +166,29 @@ func (s *stream) age(now time.Time, number rtps.SequenceNumber) time.Duration {
 // olderThan returns the leading numbers whose samples came at least that long ago.
 func (s *stream) olderThan(now time.Time, age time.Duration) ack.Range {
 	return s.index.receivedBy(s.topic.ledger.Stamp(now) - store.Stamp(age))
+}
+
+// since returns the numbers from the first sample on disk that came after a time.
+func (s *stream) since(at time.Time) (set ack.Set) {
+	for _, x := range [...]*index{&s.index, &s.kept[noProof].index, &s.kept[missingRole].index} {
+		if e, ok := x.firstAfter(s.topic.ledger.Stamp(at)); ok {
+			set.Add(ack.Range{First: e.number, Last: everything.Last})
+		}
+	}
+	return set
+}
+
+// between returns the numbers of the stored samples that came from one time to another.
+// A zero from is the beginning.
+func (s *stream) between(from, to time.Time) ack.Range {
+	l := s.topic.ledger
+	r := upTo(min(s.index.receivedBy(l.Stamp(to)).Last, s.stored.Max()))
+	if !from.IsZero() {
+		r.First = min(s.index.receivedBy(l.Stamp(from)).Last, r.Last) + 1
+	}
+	return r
+}
+
+func (s *stream) lifespan() time.Duration {
+	return cmp.Or(s.topic.policy.Lifespan, s.Lifespan, rtps.Infinite)
 }

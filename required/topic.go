@@ -16,15 +16,14 @@ type Topic struct {
 	name   string
 	policy Policy
 
-	implied []string // roles that have had a reliable reader here
-	offered Service  // the strongest that a writer has asked for
-	wasHeld bool     // at some time since the daemon started
-	standby bool
-	shared  bool // other daemons use the store too
+	implied  []string // roles that have had a reliable reader here
+	offered  Service  // the strongest that a writer has asked for
+	wasHeld  bool     // at some time since the daemon started
+	restored bool     // its roles were read from the store
+	standby  bool
+	shared   bool // other daemons use the store too
 
-	roles     []*role
-	absent    []*role       // read from the store, and not required now
-	former    []Requirement // in force when the daemon last ran, until the topic is held again
+	roles     roles
 	streams   []*stream
 	writers   []*Writer
 	readers   []*Reader
@@ -59,7 +58,7 @@ func (t *Topic) Name() string { return t.name }
 func (t *Topic) Policy() Policy { return t.policy }
 
 // Held reports whether the topic's samples are to be taken.
-func (t *Topic) Held() bool { return len(t.roles) > 0 || t.durable() }
+func (t *Topic) Held() bool { return len(t.roles.listed()) > 0 || t.durable() }
 
 func (t *Topic) durable() bool { return t.policy.Durability.Kind > rtps.Volatile }
 
@@ -136,14 +135,9 @@ func (t *Topic) refresh() {
 	p.Order.ReaderTolerance = cmp.Or(p.Order.ReaderTolerance, DefaultReaderTolerance)
 	t.policy = p
 
-	if t.ledger.loaded && t.former != nil && (len(p.Required) > 0 || t.durable()) {
-		t.roles, t.absent = nil, slices.Concat(t.roles, t.absent)
-		t.setRoles(t.former) // so that what only they were owed is counted
-		t.former = nil
-	}
-	t.setRoles(p.Required)
+	t.require(p.Required)
 	t.relatch()
-	t.wasHeld = t.wasHeld || t.Held()
+	t.wasHeld = t.wasHeld || t.Held() && (t.ledger.loaded || !t.restored)
 	for _, r := range t.readers {
 		r.recount()
 	}
@@ -156,6 +150,7 @@ func (t *Topic) tick(now time.Time) {
 	}
 	t.deadlines.check(now, t)
 	t.forgetDisposed(now)
+	t.expireMissing(now)
 	for _, s := range t.streams {
 		if s.Ready < s.highest || !s.waiting.Empty() {
 			s.pass(now)
@@ -198,9 +193,9 @@ func (t *Topic) remove(s *stream, set ack.Set, reason Reason) {
 		return
 	}
 	lost := set
-	if len(t.roles) > 0 {
+	if len(t.roles.current) > 0 {
 		t.settle(s)
-		lost = t.owed(s, set)
+		lost = t.roles.owed(s, set)
 	}
 	s.giveUp(reason, lost.Len())
 	t.erase(s, set)
@@ -208,14 +203,7 @@ func (t *Topic) remove(s *stream, set ack.Set, reason Reason) {
 
 // erase takes stored samples out of the ledger and out of the store.
 func (t *Topic) erase(s *stream, set ack.Set) {
-	removed := &t.ledger.open.Removed
-	for _, r := range set.Ranges() {
-		if n := len(*removed); n > 0 && (*removed)[n-1].Stream == s.id && (*removed)[n-1].Last+1 == r.First {
-			(*removed)[n-1].Last = r.Last
-		} else {
-			*removed = append(*removed, store.Span{Stream: s.id, Range: r})
-		}
-	}
+	t.ledger.open.remove(s.id, set)
 	t.drop(s, set)
 }
 
@@ -229,54 +217,87 @@ func (t *Topic) drop(s *stream, set ack.Set) {
 	s.stored.RemoveSet(set)
 	s.waiting.RemoveSet(set)
 	s.latched.RemoveSet(set)
-	for _, role := range t.roles {
-		if settled := role.settled[s]; settled != nil {
-			settled.RemoveSet(set)
+	t.roles.drop(s, set)
+	for _, r := range t.readers {
+		if d := r.deliveries[s]; d != nil {
+			d.cancel(set)
 		}
 	}
-	for _, r := range t.readers {
-		if d := r.debts[s]; d != nil {
-			d.cancel(set)
+}
+
+// settle works out which samples have reached their quorums, and counts those that have
+// done so only without proof.
+func (t *Topic) settle(s *stream) {
+	for _, role := range t.roles.current {
+		if !role.stale[s] {
+			continue
+		}
+		s.changed = true
+		if doubted := role.unproven(s, role.settle(s)).Minus(s.Unverified); !doubted.Empty() && !t.standby {
+			s.giveUp(Unverified, doubted.Len())
+			s.Unverified.AddSet(doubted)
+			s.Unverified.Trim(maxRanges)
+		}
+		for _, m := range role.members {
+			if h := m.has[s]; h != nil {
+				h.compact(s)
+			}
 		}
 	}
 }
 
 // spare returns the samples that only a live reader could still want.
 func (t *Topic) spare(s *stream) ack.Set {
-	if t.standby || !t.wasHeld { // a daemon started without its roles must not empty the store
+	if !t.wasHeld { // a daemon started without its rules must not empty the store
 		return ack.Set{}
 	}
 	t.settle(s)
 	spare := s.offered().Minus(s.latched)
-	return spare.Minus(t.owed(s, spare))
+	return spare.Minus(t.roles.owed(s, spare))
 }
 
-// release erases what every role has, and every active reader too.
+// release lets go of what every role has, and every active reader too.
 func (t *Topic) release(now time.Time, s *stream) {
-	t.settle(s)
-	s.changed = false
 	done := t.spare(s)
+	s.changed = false
 	for _, r := range t.readers {
-		if d := r.debts[s]; d != nil && r.active(now) {
+		if d := r.deliveries[s]; d != nil && r.contact.active(now) {
 			done.RemoveSet(d.owed)
 		}
 	}
-	t.erase(s, done)
+	t.letGo(now, s, done)
+}
+
+// letGo keeps those of some spare samples that a role may yet turn out to lack, and erases the rest.
+func (t *Topic) letGo(now time.Time, s *stream, spare ack.Set) {
+	if spare.Empty() {
+		return
+	}
+	missed := t.roles.missed(s, spare)
+	unproven := t.roles.unproven(s, spare).Minus(missed)
+	s.keep(t.ledger.Stamp(now), missingRole, missed)
+	s.keep(t.ledger.Stamp(now), noProof, unproven)
+	if !t.standby {
+		t.erase(s, spare.Minus(missed).Minus(unproven))
+	}
 }
 
 func (t *Topic) expire(now time.Time, s *stream) {
-	lifespan := cmp.Or(t.policy.Lifespan, s.Lifespan)
-	if lifespan > 0 && lifespan != rtps.Infinite && !t.standby && !s.stored.Empty() {
+	if lifespan := s.lifespan(); lifespan != rtps.Infinite && !t.standby && !s.stored.Empty() {
 		t.remove(s, s.stored.Within(s.olderThan(now, lifespan)), Expired)
 	}
 }
 
-// Purge gives up every stored sample, and returns how many there were.
+// Purge gives up every stored sample, discards the kept ones, and returns how many there were.
 func (t *Topic) Purge() int64 {
 	n := t.count
 	for _, s := range t.streams {
 		s.giveUp(Purged, s.stored.Len())
 		t.erase(s, s.stored.Clone())
+		for why := range keptKinds {
+			n += s.kept[why].index.count
+			s.discardKept(why, s.kept[why].set.Clone())
+		}
 	}
 	return n
 }
@@ -287,8 +308,8 @@ func (t *Topic) retire() {
 		return
 	}
 	idle := slices.DeleteFunc(slices.Clone(t.streams), func(s *stream) bool {
-		carried := func(w *Writer) bool { return w.carriageOf(s) != nil }
-		return !s.stored.Empty() || s.inBatch || slices.ContainsFunc(t.writers, carried)
+		carried := func(w *Writer) bool { return w.cursorOf(s) != nil }
+		return !s.stored.Empty() || s.keeps() || s.inBatch || slices.ContainsFunc(t.writers, carried)
 	})
 	slices.SortStableFunc(idle, func(a, b *stream) int { return cmp.Compare(a.Latest, b.Latest) })
 	l := t.ledger
@@ -296,11 +317,9 @@ func (t *Topic) retire() {
 		t.retired.add(s.tally)
 		t.streams = slices.DeleteFunc(t.streams, func(other *stream) bool { return other == s })
 		delete(l.streams, s.id)
-		for _, role := range slices.Concat(t.roles, t.absent) {
-			role.forget(s)
-		}
+		t.roles.forget(s)
 		for _, r := range slices.Concat(t.readers, t.left) {
-			delete(r.debts, s)
+			delete(r.deliveries, s)
 		}
 		l.Put(store.Record{Key: l.progressKey(s.id)})
 		if !t.standby {

@@ -51,7 +51,7 @@ type Writer struct {
 	announced  rtps.SequenceNumber
 	inBatch    bool
 
-	carriages  []*carriage
+	cursors    []*cursor
 	renumbered bool      // its samples have shown an identity other than their own number
 	idle       time.Time // when it last said that it had nothing more
 	previous   rtps.Time // the highest source timestamp so far
@@ -66,10 +66,10 @@ type Writer struct {
 func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
 	w := &Writer{topic: t, info: info, since: t.ledger.Stamp(now), renumbered: info.Relay}
 	for _, s := range t.streams {
-		s.awaited = slices.DeleteFunc(s.awaited, func(k carrier) bool { return k.GUID == info.GUID })
-		for _, k := range s.Carriers {
+		s.awaited = slices.DeleteFunc(s.awaited, func(k sender) bool { return k.GUID == info.GUID })
+		for _, k := range s.Senders {
 			if k.GUID == info.GUID {
-				w.carriages = append(w.carriages, &carriage{writer: w, stream: s, renumbered: k.Renumbered, confirmed: true})
+				w.cursors = append(w.cursors, &cursor{writer: w, stream: s, renumbered: k.Renumbered, confirmed: true})
 				w.position = max(w.position, k.Position)
 				w.renumbered = w.renumbered || k.Renumbered
 			}
@@ -108,12 +108,12 @@ func (w *Writer) moveTo(number rtps.SequenceNumber) {
 
 func (w *Writer) cut() {
 	w.inBatch, w.committing = false, w.position
-	for _, c := range w.carriages {
+	for _, c := range w.cursors {
 		s := c.stream
-		i := slices.IndexFunc(s.Carriers, func(k carrier) bool { return k.GUID == w.info.GUID })
+		i := slices.IndexFunc(s.Senders, func(k sender) bool { return k.GUID == w.info.GUID })
 		// A relay's highest position is enough, and is written with its latest stream.
-		if i >= 0 && s.Carriers[i].Position != w.position && (!c.renumbered || s.inBatch) {
-			s.Carriers[i].Position = w.position
+		if i >= 0 && s.Senders[i].Position != w.position && (!c.renumbered || s.inBatch) {
+			s.Senders[i].Position = w.position
 			s.touch()
 		}
 	}
@@ -136,7 +136,7 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 		sum = sumOf(number, a.Payload)
 	}
 	hasPayload := a.QoS.Status == 0 // stacks write the same disposal differently
-	c := w.carry(now, source, number != a.Number || w.renumbered)
+	c := w.follow(now, source, number != a.Number || w.renumbered)
 	if c == nil || shared && !c.place(now, sum, hasPayload) {
 		return w.refuse(now, a.Number, limitStreams)
 	}
@@ -149,7 +149,7 @@ func (w *Writer) Offer(now time.Time, a *Arrival) bool {
 			s.remember(sum)
 		}
 		if number > max(s.Ready, s.Seen.Max())+1 {
-			s.leaps = append(s.leaps, leap{number, now})
+			s.early = append(s.early, earlyArrival{number, now})
 		}
 		s.see(number)
 		s.touch()
@@ -164,6 +164,9 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 	t, l := w.topic, w.topic.ledger
 	if !t.policy.Share.keeps(number) {
 		return true
+	}
+	if a.KeyOnly && a.QoS.Status == 0 {
+		return true // OpenDDS 3 registers an instance so: see TestOpenDDSRegistrationIsNoSampleAndNoLoss
 	}
 	if number <= s.Ready && number < s.Seen.Max() {
 		s.giveUp(OutOfOrder, 1)
@@ -231,8 +234,8 @@ func (w *Writer) Skip(now time.Time, last rtps.SequenceNumber) {
 	if last <= w.position {
 		return
 	}
-	if w.renumbered && !w.info.Relay && len(w.carriages) > 0 && w.carriages[0].stream.Grouped {
-		w.carriages[0].stream.giveUp(NeverSeen, int64(last-w.position))
+	if w.renumbered && !w.info.Relay && len(w.cursors) > 0 && w.cursors[0].stream.Grouped {
+		w.cursors[0].stream.giveUp(NeverSeen, int64(last-w.position))
 	}
 	w.moveTo(last)
 	w.Announce(now, last)
@@ -247,9 +250,9 @@ func (w *Writer) Announce(now time.Time, last rtps.SequenceNumber) {
 	if w.renumbered || w.announced == 0 {
 		return
 	}
-	c := w.carriageFor(w.source())
+	c := w.cursorFor(w.source())
 	if c == nil && w.source() == w.info.GUID { // a shared source's run shows only in a sample
-		c = w.carry(now, w.source(), false)
+		c = w.follow(now, w.source(), false)
 	}
 	if c != nil {
 		c.stream.highest = max(c.stream.highest, w.announced)
@@ -263,9 +266,9 @@ func (w *Writer) AnnounceSource(now time.Time, source rtps.GUID, mayHave ack.Ran
 		return // its plain heartbeats say the same
 	}
 	// Which run it means shows only in a sample, unless there is just one.
-	c := w.carriageFor(source)
+	c := w.cursorFor(source)
 	if first := (StreamHeader{Topic: w.topic.name, Source: source, Run: 1}); c == nil && w.topic.ledger.streams[first.id()] == nil && mayHave.Len() > 0 {
-		c = w.carry(now, source, true)
+		c = w.follow(now, source, true)
 	}
 	if c != nil {
 		c.passed, c.mayHave = max(c.passed, mayHave.First-1), mayHave.Last
@@ -274,7 +277,7 @@ func (w *Writer) AnnounceSource(now time.Time, source rtps.GUID, mayHave ack.Ran
 
 // Restart tells that the writer has begun its numbers again under the same GUID.
 func (w *Writer) Restart(now time.Time) {
-	if c := w.carriageFor(w.info.GUID); c != nil {
+	if c := w.cursorFor(w.info.GUID); c != nil {
 		c.enter(now, w.info.GUID, c.stream.Run+1)
 	}
 	w.announced, w.committing, w.durable, w.previous = 0, 0, 0, 0
@@ -288,8 +291,8 @@ func (w *Writer) Abandon() { w.gone = true }
 // Leave ends the writer. What it had announced and not sent counts as never seen,
 // unless another writer of its source brings it.
 func (w *Writer) Leave(now time.Time) {
-	if len(w.carriages) == 0 && w.announced > 0 && !w.renumbered {
-		if c := w.carry(now, w.source(), false); c != nil && c.place(now, checksum{Number: w.announced}, false) {
+	if len(w.cursors) == 0 && w.announced > 0 && !w.renumbered {
+		if c := w.follow(now, w.source(), false); c != nil && c.place(now, checksum{Number: w.announced}, false) {
 			c.stream.highest = max(c.stream.highest, w.announced)
 		}
 	}
@@ -297,7 +300,7 @@ func (w *Writer) Leave(now time.Time) {
 	w.gone = true
 	t.writers = slices.DeleteFunc(t.writers, func(other *Writer) bool { return other == w })
 	t.unregisterAll(w)
-	for _, c := range w.carriages {
+	for _, c := range w.cursors {
 		c.stream.pass(now)
 	}
 }

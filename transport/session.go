@@ -11,6 +11,9 @@ import (
 const (
 	// An idle reader is asked so often whether it lives.
 	watchfulProbe, idleProbe = 250 * time.Millisecond, 2 * time.Second
+	// linkProbe replaces watchfulProbe for a reader on another host, so that a cut of its
+	// link for 0.3 s shows.
+	linkProbe = 100 * time.Millisecond
 	// patience is how long heartbeats may go unanswered before that is reported.
 	patience = time.Second
 	// siblingPatience is how long a reader may hold up the others of its session.
@@ -272,11 +275,14 @@ func (s *Session) nextHeartbeat() time.Time {
 	for _, r := range s.readers {
 		waiting = waiting || !r.unanswered.IsZero()
 		if r.subscriber.Watchful() {
-			interval = watchfulProbe
+			interval = min(interval, watchfulProbe)
+			if !r.remote.Peer.Local() {
+				interval = linkProbe
+			}
 		}
 	}
 	if waiting {
-		interval = min(max(2*s.retry.delay, s.window.timeout()), watchfulProbe)
+		interval = min(interval, max(2*s.retry.delay, s.window.timeout()), watchfulProbe)
 	}
 	if s.request.tries > 0 {
 		interval = min(interval, s.window.repairTimeout()<<(maxBlindRepairs-s.request.tries))

@@ -109,7 +109,7 @@ func (e *Engine) relayMark(relay required.Relay) []byte {
 func (t *topic) identify(reader *transport.Remote) (required.Identity, []string) {
 	e := t.engine
 	who := required.IdentityOf(reader.Peer.Data, reader.Data, e.nodes.Lookup(reader.Data.GUID))
-	who.Via = reader.Peer.Via()
+	who.Via, who.Local = reader.Peer.Via(), reader.Peer.Local()
 	if !slices.Contains(who.Addresses, who.Via[0]) {
 		who.Addresses = append(who.Addresses, who.Via[0])
 	}

@@ -73,11 +73,24 @@ func (f *findings) ofStorage(status *required.TopicStatus) {
 		f.add(report.Finding{}, report.StoreDamaged, report.Error,
 			fmt.Sprintf("%d stored samples were damaged, and were not delivered", n), "stop the daemon, and run 'ackd verify'")
 	}
+	for _, missing := range f.topic.held.Missing(f.now) {
+		message, advice := describeMissing(missing)
+		f.add(report.Finding{Role: missing.Name}, report.RoleMissing, report.Warning, message, advice)
+	}
 	if !f.topic.held.Held() && status.Stored > 0 {
 		f.add(report.Finding{}, report.NotRequired, report.Warning,
 			fmt.Sprintf("%d samples are stored, and no role is required on the topic", status.Stored),
 			"require the role again, or remove them with 'ackd held purge'")
 	}
+}
+
+func describeMissing(role required.MissingRole) (message, advice string) {
+	stay := "without a limit in time"
+	if role.Left > 0 {
+		stay = "for another " + role.Left.Round(time.Second).String()
+	}
+	return fmt.Sprintf("role %s is no longer required, and the %d samples that it lacks are kept %s", role.Name, role.Samples, stay),
+		fmt.Sprintf("put the role back to have them delivered, or drop them with 'ackd require remove %s'", role.Name)
 }
 
 func (f *findings) ofRole(role *required.RoleStatus) {
@@ -149,15 +162,7 @@ func (f *findings) ofReader(sub *subscription) {
 			fmt.Sprintf("reader %s does not announce KEEP_ALL, so it is paced, and overwrites samples if it takes less than twice the topic's rate", label),
 			"make the reader KEEP_ALL, or set catch_up_rate to what its application takes")
 	}
-	for _, s := range t.publications {
-		if subject.Role == "" || s.writer == nil || sub.pathFrom(s.class) != required.Direct {
-			continue
-		}
-		if reason := sub.hiddenFrom(s); reason != "" {
-			subject.Writer = s.remote.Data.GUID
-			f.add(subject, report.UnobservedRole, report.Warning,
-				fmt.Sprintf("what reader %s gets from the writer itself cannot be proven, and counts as unverified", label), reason)
-			break
-		}
+	if subject.Role != "" {
+		f.ofPairs(sub, subject, label)
 	}
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"ackd/required"
 	"ackd/required/store"
@@ -29,7 +30,7 @@ func (e *Engine) Stored(patterns []string) []Stream {
 	var streams []Stream
 	for _, t := range e.matching(patterns) {
 		var last store.StreamID
-		for _, span := range t.held.Stored() {
+		for _, span := range slices.Concat(t.held.Kept(), t.held.Stored()) {
 			if span.Stream != last {
 				header, _ := e.ledger.Source(span.Stream)
 				stream := Stream{StreamHeader: header}
@@ -55,6 +56,18 @@ func (e *Engine) Purge(patterns []string) map[string]int64 {
 		}
 	}
 	return purged
+}
+
+// Resend makes the samples owed again that a role is not proven to have, on the topics that
+// fit a glob or on all. A time that is not zero leaves out older ones. It returns how many.
+func (e *Engine) Resend(now time.Time, role, topic string, since time.Duration) (n int64) {
+	for _, t := range e.topicList {
+		if topic == "" || required.MatchTopic(topic, t.name) {
+			n += t.held.Resend(now, role, since)
+		}
+	}
+	e.reconcileAll(now)
+	return n
 }
 
 // Mark returns how far each source has published, as far as is known.

@@ -24,6 +24,8 @@ type publication struct {
 	class  *class
 	found  time.Time
 	left   time.Time
+	// sampled is when its latest sample came.
+	sampled time.Time
 
 	writer      *required.Writer // nil unless its samples are taken
 	info        required.WriterInfo
@@ -137,6 +139,7 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 	if t.name == rtps.ROSDiscoveryTopic {
 		e.learnNodes(now, k.publication.remote.Peer, sample.Payload)
 	}
+	k.publication.expectSamples(now)
 	if !t.filling {
 		t.filling, e.storage.filling = true, append(e.storage.filling, t)
 		e.noteActivity(now)

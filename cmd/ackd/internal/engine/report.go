@@ -87,6 +87,7 @@ func (t *topic) report(status *required.TopicStatus) report.Topic {
 	out := report.Topic{
 		Name: t.name, Accepted: status.Accepted, Stored: status.Stored, Held: status.Held.Samples,
 		Lost: map[string]int64{}, Rejected: addCounts(nil, status.Rejected),
+		Kept: status.Kept, KeptBytes: status.KeptBytes, Recovered: status.Recovered,
 		StoredBytes: status.StoredBytes, HeldBytes: status.Held.Bytes, OldestAge: status.Held.Oldest.Seconds(),
 		MaxBytes: policy.Limits.MaxBytes, MaxSamples: int64(policy.Limits.MaxSamples), WhenFull: string(policy.Limits.WhenFull),
 		Fill: status.Fill, Blocked: string(status.Blocked), Durability: policy.Durability.Kind.String(), Strict: policy.Strict,

@@ -11,9 +11,6 @@ import (
 	"ackd/transport"
 )
 
-// tapLag is how long after a writer has left the tap may still be telling of it.
-const tapLag = time.Second
-
 // subscription is a reader of another participant.
 type subscription struct {
 	topic  *topic
@@ -26,6 +23,12 @@ type subscription struct {
 
 	reader     *required.Reader // nil unless it is served
 	recipients []*recipient
+
+	direct     bool // it matches some class of writers itself
+	watchful   bool // it is asked often whether it lives
+	otherTypes bool // some writer's type differs from its own
+	// seenToMatch has, for a class of another type, what the tap has shown.
+	seenToMatch map[required.Class]bool
 }
 
 // recipient is a subscription's part in one delivery.
@@ -89,13 +92,17 @@ func (s *subscription) reconcile(now time.Time) {
 			s.attach(now, w)
 		}
 	}
+	s.direct, s.otherTypes = false, false
 	for _, c := range t.classes {
 		path := required.Unserved
 		if slices.Contains(served, c.name) {
 			path = s.pathFrom(c)
 		}
 		s.reader.Route(c.name, path)
+		writer, _ := s.writerOfOtherType(c)
+		s.direct, s.otherTypes = s.direct || path >= required.Direct, s.otherTypes || writer != nil
 	}
+	s.judgeTypes(now)
 }
 
 func (s *subscription) pathFrom(c *class) required.Path {
@@ -175,8 +182,7 @@ func (r *recipient) shookHands() bool { return r.delivery.session.Ready(r.remote
 // Watchful asks often while something hangs on whether the reader lives: a sample
 // on the direct path, or which member a newcomer is.
 func (r *recipient) Watchful() bool {
-	t := r.topic
-	return r.reader.Undecided() || isDaemon(r.remote.Peer) || t.newcomers > 0
+	return r.watchful || r.reader.Undecided() || isDaemon(r.remote.Peer) || r.topic.newcomers > 0
 }
 
 func (r *recipient) Outstanding() []rtps.VirtualRange {
@@ -184,53 +190,4 @@ func (r *recipient) Outstanding() []rtps.VirtualRange {
 		return nil
 	}
 	return r.reader.Outstanding(r.delivery.localWriter.classes)
-}
-
-// judge settles what a direct reader has got from the writers themselves.
-func (s *subscription) judge(now time.Time) {
-	if s.reader == nil || !s.reader.Undecided() {
-		return
-	}
-	s.topic.engine.noteActivity(now)
-	s.reader.Judge(now, func(writer rtps.GUID, window ack.Range) required.Sight {
-		pub := s.topic.publicationNamed(writer)
-		if pub == nil || !pub.left.IsZero() && pub.left.Before(s.found) || s.pathFrom(pub.class) == required.Brokered {
-			return required.Sight{}
-		}
-		sight := required.Sight{
-			Since: later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !pub.remote.Relapsing(),
-			Gone:    !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
-			History: pub.remote.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
-		}
-		if sight.Observable {
-			sight.Verdict = s.topic.engine.config.Witness.Verdict(writer, s.who.GUID, window)
-		}
-		return sight
-	})
-}
-
-func (t *topic) publicationNamed(guid rtps.GUID) *publication {
-	for _, list := range [...][]*publication{t.publications, t.departed} {
-		for _, s := range slices.Backward(list) {
-			if s.remote.Data.GUID == guid {
-				return s
-			}
-		}
-	}
-	return nil
-}
-
-// hiddenFrom says why the tap cannot see the reader's ACKNACKs to a writer, if so.
-func (s *subscription) hiddenFrom(pub *publication) string {
-	w, r := pub.remote, s.remote
-	if bypass := ack.BypassOf(&w.Peer.Data, &w.Data, &r.Peer.Data, &r.Data); bypass != ack.NoBypass {
-		return bypass.String() + ": " + bypass.Remedy()
-	}
-	switch {
-	case !s.topic.engine.config.Witness.Watching():
-		return "the daemon has no tap: 'ackd doctor' says which privileges that takes"
-	case !w.Peer.Local() && !r.Peer.Local():
-		return "the writer is on another host: run a daemon there"
-	}
-	return ""
 }

@@ -47,6 +47,9 @@ const (
 	NotRequired       Kind = "not-required"
 	ReaderMayDiscard  Kind = "reader-may-discard"
 	ReaderWithoutRole Kind = "reader-without-role"
+	PairApart         Kind = "pair-apart"
+	TypeMismatch      Kind = "type-mismatch"
+	RoleMissing       Kind = "role-missing"
 )
 
 // Histogram is a distribution of durations, in seconds.
@@ -74,6 +77,9 @@ type Bucket struct {
 	Count uint64  `json:"count"`
 }
 
+// Unverified is the key in [Topic.Lost] of the samples that probably arrived.
+const Unverified = "unverified"
+
 // Topic is what the daemon holds of one topic.
 type Topic struct {
 	Name     string `json:"name"`
@@ -83,6 +89,11 @@ type Topic struct {
 	Accepted int64 `json:"accepted"`
 	Stored   int64 `json:"stored"`
 	Held     int64 `json:"held"`
+	// Kept is the samples that were given up without proof and are still on disk. They are
+	// no part of Stored or Fill. Recovered counts those that were made owed again.
+	Kept      int64 `json:"kept"`
+	KeptBytes int64 `json:"kept_bytes"`
+	Recovered int64 `json:"recovered"`
 	// Lost counts the samples given up, by reason.
 	Lost map[string]int64 `json:"lost"`
 	// Rejected counts the samples refused without acknowledgment, by limit.
@@ -171,9 +182,18 @@ func writeTopics(w io.Writer, topics []Topic) {
 func (t *Topic) summary() string {
 	parts := []string{fmt.Sprintf("%d accepted, %d stored (%.0f%% full), %d held", t.Accepted, t.Stored, 100*t.Fill, t.Held)}
 	for _, reason := range slices.Sorted(maps.Keys(t.Lost)) {
-		if n := t.Lost[reason]; n > 0 {
+		if n := t.Lost[reason]; n > 0 && reason != Unverified {
 			parts = append(parts, fmt.Sprintf("%d %s", n, strings.ReplaceAll(reason, "_", " ")))
 		}
+	}
+	if n := t.Lost[Unverified]; n > 0 {
+		parts = append(parts, fmt.Sprintf("%d unverified (no sign of loss)", n))
+	}
+	if t.Kept > 0 {
+		parts = append(parts, fmt.Sprintf("%d kept on disk", t.Kept))
+	}
+	if t.Recovered > 0 {
+		parts = append(parts, fmt.Sprintf("%d owed again", t.Recovered))
 	}
 	if t.Blocked != "" {
 		parts = append(parts, "BLOCKED by "+t.Blocked)
