@@ -51,7 +51,8 @@ func need[T any](list *mismatches, policy Policy, ok bool, show func(T) string, 
 
 // Match returns every reason why a writer and a reader do not communicate, and
 // nil if they do. Each side decides for itself, so a rule counts if either
-// vendor applies it. Types are compared by name. NoDirectCommunication plays no
+// vendor applies it. Types are compared by name, except that two endpoints of one
+// vendor may give one structure two names. NoDirectCommunication plays no
 // part, since only the caller knows which writers are services.
 func Match(writer, reader EndpointData) []Mismatch {
 	var list mismatches
@@ -60,7 +61,9 @@ func Match(writer, reader EndpointData) []Mismatch {
 	wKeyed, rKeyed := writer.GUID.Entity.Keyed(), reader.GUID.Entity.Keyed()
 
 	need(&list, PolicyTopic, writer.Topic == reader.Topic, strconv.Quote, writer.Topic, reader.Topic)
-	need(&list, PolicyType, writer.Type == reader.Type, strconv.Quote, writer.Type, reader.Type)
+	// Fast DDS 3 ignores the type information of other vendors.
+	sameStructure := writer.Vendor == reader.Vendor && writer.TypeInformation.Same(reader.TypeInformation)
+	need(&list, PolicyType, writer.Type == reader.Type || sameStructure, strconv.Quote, writer.Type, reader.Type)
 	need(&list, PolicyKey, wKeyed == rKeyed, showKeyed, wKeyed, rKeyed)
 	need(&list, PolicyPartition,
 		partitionsMeet(w.Partitions, r.Partitions, writer.Vendor) && partitionsMeet(w.Partitions, r.Partitions, reader.Vendor),

@@ -84,7 +84,8 @@ func NewParticipant(now time.Time, config Config, handler Handler) *Participant 
 	self := &p.config.Self
 	self.HasDomain = true
 	self.Builtin = rtps.HasSPDPWriter | rtps.HasSPDPReader | rtps.HasPublicationsWriter | rtps.HasPublicationsReader |
-		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter | rtps.HasParticipantMessageReader
+		rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader | rtps.HasParticipantMessageWriter | rtps.HasParticipantMessageReader |
+		p.typeLookupEndpoints()
 	p.restore(now)
 	p.out.source = self.Prefix
 	p.publications = p.newBuiltinWriter(rtps.EntityPublicationsWriter, rtps.EntityPublicationsReader, rtps.HasPublicationsReader)

@@ -52,6 +52,8 @@ type Peer struct {
 	builtinReaders []*builtinReaderProxy
 	highestSent    map[*Writer]*rtps.SequenceNumber // see Writer.highestAt; it outlasts a lease
 	waitingBytes   int                              // of its writer proxies
+
+	lastTypeRequest rtps.SequenceNumber
 }
 
 // Source returns the address from which its packets come, and to which all go.
@@ -208,6 +210,7 @@ func (peer *Peer) activate(now time.Time) {
 	p.handler.Met(now, peer)
 	peer.matchSEDP(now)
 	peer.matchLiveliness(now)
+	peer.matchTypeLookup(now)
 }
 
 func (peer *Peer) leave(now time.Time) {

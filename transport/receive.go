@@ -126,6 +126,7 @@ func (p *Participant) fromReader(now time.Time, peer *Peer) error {
 	if w := p.writers[m.Writer]; w != nil {
 		w.onAckNack(now, peer, &m)
 	}
+	peer.onRequestAckNack(&m)
 	for _, l := range peer.builtinReaders {
 		if l.writer.id == m.Writer {
 			l.onAckNack(now, &m)
