@@ -142,8 +142,14 @@ func (p *Participant) onSPDP(now time.Time, from netip.AddrPort, m *rtps.Data) e
 		return nil
 	}
 	data, err := rtps.ParseParticipantData(m.Payload, p.decoder.Vendor())
-	if err != nil || data.Prefix != sender || !p.admits(data) {
+	if err != nil || data.Prefix != sender || !p.inDomain(data) {
 		return err
+	}
+	if h, ok := p.handler.(UnreachableHandler); ok && !slices.ContainsFunc(data.MetatrafficUnicast, isUDP) {
+		h.Unreachable(now, data)
+	}
+	if !p.admits(data) {
+		return nil
 	}
 	if peer == nil {
 		if peer = p.addPeer(now, sender, source); peer == nil {
@@ -157,17 +163,32 @@ func (p *Participant) onSPDP(now time.Time, from netip.AddrPort, m *rtps.Data) e
 	return nil
 }
 
+// UnreachableHandler is a [Handler] that hears of participants that cannot be peers.
+type UnreachableHandler interface {
+	// Unreachable is called for each announcement of a participant of this domain that
+	// has no UDP unicast locator, as with Fast DDS's LARGE_DATA.
+	Unreachable(now time.Time, data rtps.ParticipantData)
+}
+
+func isUDP(l rtps.Locator) bool {
+	_, ok := l.AddrPort()
+	return ok
+}
+
+func (p *Participant) inDomain(data rtps.ParticipantData) bool {
+	return (!data.HasDomain || data.Domain == p.config.Self.Domain) && data.DomainTag == p.config.Self.DomainTag
+}
+
 // admits reports whether a participant is of this domain, and can be answered.
 func (p *Participant) admits(data rtps.ParticipantData) bool {
-	if data.HasDomain && data.Domain != p.config.Self.Domain || data.DomainTag != p.config.Self.DomainTag {
+	if !p.inDomain(data) || !slices.ContainsFunc(data.MetatrafficUnicast, isUDP) {
 		return false
 	}
-	udp, allowed := false, false
-	for _, l := range data.MetatrafficUnicast {
+	allowed := slices.ContainsFunc(data.MetatrafficUnicast, func(l rtps.Locator) bool {
 		at, ok := l.AddrPort()
-		udp, allowed = udp || ok, allowed || ok && p.allows(at.Addr())
-	}
-	if udp && !allowed {
+		return ok && p.allows(at.Addr())
+	})
+	if !allowed {
 		p.refuse(LimitAllow)
 	}
 	return allowed
