@@ -20,6 +20,8 @@ type localWriter struct {
 	// replaces is nil for a public writer. One that is announced to a single process
 	// serves all of its readers in place of that writer.
 	replaces *localWriter
+	// inServedDomain is set for a writer of [Config.Served], which meets only the readers there.
+	inServedDomain bool
 }
 
 func (t *topic) reconcileLocalWriters(now time.Time) {
@@ -34,15 +36,15 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 		}
 		return w
 	}
-	announce := func(c *class, offer rtps.EndpointData, inROS profile) {
+	announce := func(p *participant, c *class, offer rtps.EndpointData, inROS profile) {
 		if !t.isROS() {
-			add(c, t.localWriter(now, offer, nil))
+			add(c, t.localWriter(now, p, offer, nil))
 			return
 		}
-		public, stronger := add(c, t.localWriter(now, inROS.on(offer), nil)), readers.on(offer)
+		public, stronger := add(c, t.localWriter(now, p, inROS.on(offer), nil)), readers.on(offer)
 		for _, sub := range t.subscriptions {
-			if sub.servable() && !public.matches(sub) && rtps.Match(stronger, sub.remote.Data) == nil {
-				add(c, t.localWriter(now, stronger, sub.remote.Peer)).replaces = public
+			if sub.inServedDomain == public.inServedDomain && sub.servable() && !public.matches(sub) && rtps.Match(stronger, sub.remote.Data) == nil {
+				add(c, t.localWriter(now, p, stronger, sub.remote.Peer)).replaces = public
 			}
 		}
 	}
@@ -51,10 +53,12 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 			continue
 		}
 		offer := t.offerOf(c)
-		announce(c, offer, publishers)
+		for _, p := range t.engine.participants {
+			announce(p, c, offer, publishers)
+		}
 		if suffix := t.engine.config.ServeSuffix; suffix != "" {
 			offer.Topic += suffix
-			announce(c, offer, latchedProfile)
+			announce(t.engine.participant, c, offer, latchedProfile)
 		}
 	}
 	t.localWriters = slices.DeleteFunc(t.localWriters, func(w *localWriter) bool {
@@ -70,17 +74,17 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 	})
 }
 
-// localWriter returns the writer that makes an offer, to a peer's process or if that is
-// nil to all. It creates the writer if need be.
-func (t *topic) localWriter(now time.Time, offer rtps.EndpointData, to *transport.Peer) *localWriter {
-	name := digest(offer.Append(nil))
+// localWriter returns a participant's writer that makes an offer, to a peer's process or
+// if that is nil to all. It creates the writer if need be.
+func (t *topic) localWriter(now time.Time, p *participant, offer rtps.EndpointData, to *transport.Peer) *localWriter {
+	name, served := digest(offer.Append(nil)), p == t.engine.served
 	for _, w := range t.localWriters {
-		if w.name == name && (w.replaces == nil) == (to == nil) && (to == nil || w.writer.VisibleTo(to)) {
+		if w.name == name && w.inServedDomain == served && (w.replaces == nil) == (to == nil) && (to == nil || w.writer.VisibleTo(to)) {
 			return w
 		}
 	}
-	w := &localWriter{topic: t, name: name}
-	if p, keyed := t.engine.participant, offer.GUID.Entity.Keyed(); to == nil {
+	w := &localWriter{topic: t, name: name, inServedDomain: served}
+	if keyed := offer.GUID.Entity.Keyed(); to == nil {
 		w.writer = p.NewWriter(now, offer, keyed)
 	} else {
 		w.writer = p.NewWriterFor(now, to, offer, keyed)
@@ -90,7 +94,7 @@ func (t *topic) localWriter(now time.Time, offer rtps.EndpointData, to *transpor
 }
 
 func (w *localWriter) matches(sub *subscription) bool {
-	return w.writer.VisibleTo(sub.remote.Peer) && rtps.Match(w.writer.Data(), sub.remote.Data) == nil
+	return w.inServedDomain == sub.inServedDomain && w.writer.VisibleTo(sub.remote.Peer) && rtps.Match(w.writer.Data(), sub.remote.Data) == nil
 }
 
 // serves reports whether a reader is to get the writer's classes from it.
