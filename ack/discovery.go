@@ -67,7 +67,11 @@ func (d *discovery) spdp(in *envelope, payload []byte) error {
 }
 
 func (d *discovery) sedp(in *envelope, payload []byte) error {
-	data, err := rtps.ParseEndpointData(payload, in.Vendor())
+	host := rtps.ParticipantData{Vendor: in.Vendor()}
+	if in.sender.Discovered && in.sender.Vendor == host.Vendor {
+		host = in.sender.ParticipantData // which tells how OpenDDS writes durations
+	}
+	data, err := host.ParseEndpoint(payload)
 	if err != nil {
 		return err
 	}
@@ -77,6 +81,9 @@ func (d *discovery) sedp(in *envelope, payload []byte) error {
 			return nil
 		}
 		e.digest = digest
+	}
+	if e.Created.IsZero() && in.Timestamp().Valid() {
+		e.Created = in.Timestamp().Time()
 	}
 	d.revive(&e.left)
 	for _, p := range pairs {

@@ -17,6 +17,9 @@ type Endpoint struct {
 	Participant *Participant
 	// First is when it was first seen.
 	First Moment
+	// Created is the source timestamp of its first announcement, which stacks keep
+	// when they repeat that. It is by its host's clock, and zero if there was none.
+	Created time.Time
 
 	left      Moment
 	digest    uint64 // of its announcement

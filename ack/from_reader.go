@@ -38,7 +38,7 @@ func (r *receiver) onAckNack() error {
 	if m.Writer == rtps.EntityPublicationsWriter && m.Set.Base <= 1 {
 		r.in.sender.rediscover(r.in.Destination())
 	}
-	if p := r.answering(m.Reader, m.Writer); p != nil {
+	if p := r.answering(m.Reader, m.Writer); p != nil && !p.Writer.MultiChannel {
 		p.ackNack(&m)
 	}
 	return nil
@@ -60,7 +60,7 @@ func (r *receiver) onAppAck() error {
 	if err != nil {
 		return err
 	}
-	if p := r.answering(m.Reader, m.Writer); p != nil && !p.Writer.blind {
+	if p := r.answering(m.Reader, m.Writer); p != nil && !p.Writer.blind && !p.Writer.MultiChannel {
 		p.appAck(&m)
 	}
 	return nil

@@ -35,11 +35,28 @@ func (r *receiver) onData() (err error) {
 	if announces(m.Writer, r.in.Vendor()) {
 		return r.discovery.read(&r.in, m)
 	}
-	w := r.speaker(m.Writer, m.Reader)
-	if w == nil {
-		return nil
+	if w := r.speaker(m.Writer, m.Reader); w != nil {
+		r.sample(w, m)
 	}
-	if w.sending(&r.data, r.in.Timestamp()) && w.namesNodes && !m.Truncated {
+	return nil
+}
+
+// onDataSession counts a sample by its number among all of its writer's.
+func (r *receiver) onDataSession() error {
+	m, err := r.in.DataSession()
+	if err != nil {
+		return err
+	}
+	if w := r.speaker(m.Data.Writer, m.Data.Reader); w != nil {
+		w.MultiChannel = w.MultiChannel || m.Data.Sequence != m.Virtual
+		r.data, r.data.Sequence = m.Data, m.Virtual
+		r.sample(w, &r.data)
+	}
+	return nil
+}
+
+func (r *receiver) sample(w *Writer, m *rtps.Data) {
+	if w.sending(m, r.in.Timestamp()) && w.namesNodes && !m.Truncated {
 		r.discovery.nameNodes(m.Payload)
 	}
 	for _, p := range w.Pairs {
@@ -47,7 +64,6 @@ func (r *receiver) onData() (err error) {
 			p.send(m.Sequence)
 		}
 	}
-	return nil
 }
 
 func (r *receiver) onDataFrag() error {
@@ -162,7 +178,13 @@ func (r *receiver) onHeartbeatBatch() error {
 	if err != nil {
 		return err
 	}
-	if w := r.batcher(m.Writer, m.Reader); w != nil {
+	var w *Writer
+	if r.in.Kind() == rtps.KindHeartbeatBatch {
+		w = r.batcher(m.Writer, m.Reader)
+	} else if w = r.speaker(m.Writer, m.Reader); w != nil && m.Last != m.LastSample {
+		w.MultiChannel = true
+	}
+	if w != nil {
 		w.advanceSamples(m.LastSample)
 		r.heartbeat(w, &m.Heartbeat)
 	}

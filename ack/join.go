@@ -42,6 +42,7 @@ func (p *Pair) join(base rtps.SequenceNumber) {
 		p.unwatched = max(p.unwatched, last)
 	}
 	if p.acking() {
+		p.history = last
 		p.noteOutage(last, true)
 	}
 	p.catchUp.begin(p.Writer, p.Reader, p.offeredTo)

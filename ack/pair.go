@@ -58,6 +58,7 @@ type Pair struct {
 	joinTime   time.Time
 	joinedAt   rtps.SequenceNumber // the writer's last number at the time
 	joinedFrom rtps.SequenceNumber // the reader may have skipped all below by itself
+	history    rtps.SequenceNumber // the last number that was written before the match
 	catchUp    catchUp
 
 	// What casts doubt.
@@ -66,6 +67,9 @@ type Pair struct {
 	suspect   Set
 	delayed   Set
 	outage    Outage
+
+	// What was acknowledged and is not in the reader: see unwanted.go.
+	filtered, undecodable Set
 }
 
 // Traffic counts what passed between a writer and a reader. A packet that was
@@ -82,7 +86,7 @@ func only(sn rtps.SequenceNumber) Range { return Range{sn, sn} }
 func upTo(sn rtps.SequenceNumber) Range { return Range{1, sn} }
 
 func newPair(w *Writer, r *Reader) *Pair {
-	p := &Pair{Writer: w, Reader: r, First: w.env.now, env: w.env, offeredFrom: w.offeredFrom, joining: true}
+	p := &Pair{Writer: w, Reader: r, First: w.env.now, env: w.env, offeredFrom: w.offeredFrom, history: rtps.MaxSequenceNumber, joining: true}
 	p.catchUp.shared = siblingAt(w, r)
 	p.match()
 	return p
@@ -118,6 +122,9 @@ func (p *Pair) send(sn rtps.SequenceNumber) {
 	}
 	if p.Traffic.Sent++; p.firstSent == 0 {
 		p.firstSent = sn
+		if p.Traffic.Heartbeats == 0 {
+			p.history = sn - 1
+		}
 	}
 	p.sent.Add(only(sn))
 	p.env.bound(&p.sent)
@@ -144,6 +151,9 @@ func (p *Pair) sendFragments(m *rtps.DataFrag) {
 	if p.repair(m.Sequence) || m.Sequence < p.next || p.sent.Contains(m.Sequence) {
 		return
 	}
+	if m.First == 1 {
+		p.checkPadding(m)
+	}
 	if p.partials.add(m, &p.env.limits) {
 		p.send(m.Sequence)
 	}
@@ -151,6 +161,9 @@ func (p *Pair) sendFragments(m *rtps.DataFrag) {
 
 func (p *Pair) heartbeat(m *rtps.Heartbeat) {
 	now := p.env.now
+	if p.Traffic.Heartbeats+p.Traffic.Sent == 0 {
+		p.history = m.Last
+	}
 	if m.Count != p.heartbeatCount || p.Traffic.Heartbeats == 0 {
 		p.heartbeatCount = m.Count
 		p.Traffic.Heartbeats++

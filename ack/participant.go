@@ -64,6 +64,12 @@ func (p *Participant) Departure(now time.Time) Moment {
 	}
 }
 
+// HasEndpoints reports whether the SEDP data of any of its endpoints was seen.
+func (p *Participant) HasEndpoints() bool {
+	return slices.ContainsFunc(p.writers, func(w *Writer) bool { return w.Discovered }) ||
+		slices.ContainsFunc(p.readers, func(r *Reader) bool { return r.Discovered })
+}
+
 // SameDomain reports whether nothing shows p and q to be in different domains.
 func (p *Participant) SameDomain(q *Participant) bool {
 	if !p.Discovered || !q.Discovered {

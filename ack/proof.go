@@ -11,6 +11,9 @@ func (p *Pair) provable(to *Set, r Range) {
 	for _, sent := range p.sent.overlapping(r) {
 		to.addWithout(sent.clip(r), p.gaps)
 	}
+	for _, malformed := range p.undecodable.overlapping(r) {
+		to.Remove(malformed)
+	}
 }
 
 // plausible adds to a set the numbers in r that may have reached the reader: those
@@ -40,6 +43,7 @@ func (p *Pair) settle(r Range) {
 		}
 		p.mistrust(Range{p.catchUp.safeThrough(p.offeredFrom, p.gaps) + 1, r.Last})
 		p.tellSkipped(fresh, *possible)
+		p.addFiltered(&p.filtered, fresh)
 	}
 	w.addSamples(&p.received, *proven)
 	w.addSamples(&p.possible, *possible)

@@ -115,23 +115,28 @@ func (r *receiver) submessage(kind rtps.Kind) error {
 		return r.onData()
 	case rtps.KindDataFrag:
 		return r.onDataFrag()
+	case rtps.KindDataSession:
+		return r.onDataSession()
 	case rtps.KindDataBatch:
 		return r.onDataBatch()
 	case rtps.KindHeartbeat:
 		return r.vital(r.onHeartbeat())
-	case rtps.KindHeartbeatBatch:
+	case rtps.KindHeartbeatBatch, rtps.KindHeartbeatSession:
 		return r.vital(r.onHeartbeatBatch())
 	case rtps.KindVirtualHeartbeat:
 		return r.vital(r.onVirtualHeartbeat())
 	case rtps.KindGap:
 		return r.vital(r.onGap())
-	case rtps.KindAckNack, rtps.KindAckNackBatch:
+	case rtps.KindAckNack, rtps.KindAckNackBatch, rtps.KindAckNackSession:
 		return r.onAckNack()
 	case rtps.KindNackFrag:
 		return r.onNackFrag()
 	case rtps.KindAppAck:
 		return r.onAppAck()
 	default:
+		if id, may := r.in.MayHideSamples(); may {
+			r.counts.noteUnread(r.in.Vendor(), id, r.dir.now)
+		}
 		return nil
 	}
 }

@@ -1,8 +1,11 @@
 package ack
 
 import (
+	"cmp"
 	"hash/maphash"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"ackd/rtps"
@@ -38,6 +41,25 @@ type Counts struct {
 	Submessages [256]int64
 	// Refused counts what went past each limit.
 	Refused map[Limit]int64
+	// Unread has the first 16 kinds of submessage that were passed over, and may carry samples.
+	Unread []Unread
+}
+
+// Unread counts the submessages of one unknown kind.
+type Unread struct {
+	Vendor rtps.VendorID
+	ID     uint8
+	Count  int64
+	First  Moment
+}
+
+func (c *Counts) noteUnread(vendor rtps.VendorID, id uint8, now Moment) {
+	const maxKinds = 16
+	if i := slices.IndexFunc(c.Unread, func(u Unread) bool { return u.Vendor == vendor && u.ID == id }); i >= 0 {
+		c.Unread[i].Count++
+	} else if len(c.Unread) < maxKinds {
+		c.Unread = append(c.Unread, Unread{vendor, id, 1, now})
+	}
 }
 
 // A Tracker follows RTPS traffic, and knows which reader has which sample. It is
@@ -119,6 +141,13 @@ func (t *Tracker) Verdict(writer, reader rtps.GUID, window Range) Verdict {
 		return p.Verdict(window)
 	}
 	return Verdict{}
+}
+
+// Participants returns the participants, in order of appearance.
+func (t *Tracker) Participants() []*Participant {
+	return slices.SortedFunc(maps.Values(t.dir.participants), func(a, b *Participant) int {
+		return cmp.Or(a.First.Time.Compare(b.First.Time), slices.Compare(a.Prefix[:], b.Prefix[:]))
+	})
 }
 
 // Writers returns the applications' writers, in order of appearance. One that

@@ -18,6 +18,9 @@ type Writer struct {
 	Spoke bool
 	// Asked is its first HEARTBEAT that offered samples and called for an answer.
 	Asked Moment
+	// MultiChannel says that it is a Connext writer with several sessions. Nothing on
+	// the wire ties an ACKNACK to one of them, so none is followed, and nothing is proven.
+	MultiChannel bool
 	// Pairs has the readers that were on its topic with it, matched or not, and
 	// those with which it exchanged submessages.
 	Pairs []*Pair

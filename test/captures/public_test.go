@@ -8,6 +8,14 @@ import (
 	"ackd/test/internal/lab"
 )
 
+func TestACaptureOfARunningRobotHoldsNothing(t *testing.T) {
+	t.Parallel()
+	got := replay(t, lab.PublicCaptures(t, "ros2-fastdds-*")[0], "--require", "/diff_drive", "--require", "/vehicle_control")
+	if got.Status != 0 || !strings.Contains(got.Stdout, "(1098 before the capture)") || !strings.Contains(got.Stdout, "1 (68) in flight") {
+		t.Errorf("replay gives %v", got)
+	}
+}
+
 func TestROSCapturesShowTheirNodes(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ file, topic, writer, reader string }{

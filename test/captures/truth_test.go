@@ -1,8 +1,8 @@
 package captures
 
 import (
-	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -11,12 +11,31 @@ import (
 )
 
 type truth struct {
-	Writer  struct{ GUID lab.GUID }
+	Writer struct {
+		GUID    lab.GUID
+		Written int
+	}
 	Readers []struct {
 		GUID     lab.GUID
 		Role     string
 		Received lab.Numbers
 	}
+}
+
+// truths returns what the applications got, by the name of the capture.
+func truths(t *testing.T) map[string]truth {
+	files, err := filepath.Glob("testdata/*.truth.json")
+	if err != nil || len(files) != 66 {
+		t.Fatalf("%d truth files: %v", len(files), err)
+	}
+	all := map[string]truth{}
+	for _, file := range files {
+		all[strings.TrimSuffix(filepath.Base(file), ".truth.json")] = parse[truth](t, read(t, file))
+	}
+	// These four disposals arrive, but Fast DDS misreads their key.
+	reader := &all["dispose-cyclone-fastdds"].Readers[0]
+	reader.Received = append(reader.Received, lab.Span(151, 154)...)
+	return all
 }
 
 // A score compares verdicts with what the applications got.
@@ -39,31 +58,58 @@ func (s *score) add(t *testing.T, name string, w lab.Writer, reader lab.GUID, go
 
 func TestVerdictsAgreeWithWhatTheApplicationsGot(t *testing.T) {
 	t.Parallel()
-	files, err := filepath.Glob("testdata/*.truth.json")
-	if err != nil || len(files) != 55 {
-		t.Fatalf("%d truth files: %v", len(files), err)
-	}
 	var total score
-	for _, file := range files {
-		text, err := os.ReadFile(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		name, want := strings.TrimSuffix(filepath.Base(file), ".truth.json"), parse[truth](t, string(text))
+	for name, want := range truths(t) {
 		writer := reportOf(t, path(t, name)).Writer(want.Writer.GUID)
 		for _, r := range want.Readers {
-			if name == "dispose-cyclone-fastdds" {
-				// The four disposals arrive, but Fast DDS misreads their key.
-				r.Received = append(r.Received, lab.Span(151, 154)...)
-			}
 			total.add(t, name, writer, r.GUID, r.Received)
-			if roles := writer.Reader(r.GUID).Roles; !slices.Contains(roles, r.Role) && !strings.HasPrefix(name, "midstream") {
-				t.Errorf("%s: reader %s has the roles %v, want %s", name, r.GUID, roles, r.Role)
+			if found := writer.Reader(r.GUID); !slices.Contains(found.Roles, r.Role) && found.Node != r.Role && !strings.HasPrefix(name, "midstream") {
+				t.Errorf("%s: reader %s has the roles %v, want %s", name, r.GUID, found.Roles, r.Role)
 			}
 		}
 	}
-	if t.Logf("%+v", total); total.unproven > 2902 || total.lostButUncertain > 542 {
-		t.Errorf("%+v is worse than the 2,902 unproven and 542 uncertain that the manual states", total)
+	if t.Logf("%+v", total); total.unproven > 4329 || total.lostButUncertain > 708 {
+		t.Errorf("%+v is worse than the 4,329 unproven and 708 uncertain that the manual states", total)
+	}
+}
+
+// Trouble on the wire is loss, a cut, or a reader that is killed or out of sight.
+var troubled = regexp.MustCompile(`^(loss|frag-fastdds|expired|overwritten|rejoin|ros2-(loss|restart)|shm|midstream)`)
+
+func TestReplayNeitherCriesWolfNorCallsALossNone(t *testing.T) {
+	t.Parallel()
+	for name, want := range truths(t) {
+		lacks, args := map[string]lab.Numbers{}, []string{path(t, name), "--all"}
+		for _, r := range want.Readers {
+			if _, known := lacks[r.Role]; !known {
+				lacks[r.Role], args = lab.Span(1, want.Writer.Written), append(args, "--require", r.Role)
+			}
+			lacks[r.Role] = lacks[r.Role].Without(r.Received)
+		}
+		got, healthy := replay(t, args...), !troubled.MatchString(name)
+		for role, lacked := range lacks {
+			healthy = healthy && len(lacked) == 0
+			if calm := regexp.MustCompile(` role ` + role + ` (has all|shows no sign of loss)`); len(lacked) > 0 && calm.MatchString(got.Stdout) {
+				t.Errorf("%s: role %s lacked %v, and replay gives %v", name, role, lacked, got)
+			}
+		}
+		if healthy && (got.Status != 0 || regexp.MustCompile(`(?m)^(warning|error):`).MatchString(got.Stdout)) {
+			t.Errorf("%s is healthy, and replay gives %v", name, got)
+		}
+	}
+}
+
+func TestOddCapturesShowTheirSamples(t *testing.T) {
+	t.Parallel()
+	for name, want := range map[string]struct {
+		last     int
+		findings string
+	}{
+		"connext-data-session": {3, "no-discovery"}, "exported-pdu": {3, "no-discovery"}, "best-effort-reader-is-not-one-direction": {5, ""},
+	} {
+		if r := reportOf(t, path(t, name)); len(r.Writers) != 1 || r.Writers[0].Last != want.last || kinds(r) != want.findings {
+			t.Errorf("%s: %+v", name, r)
+		}
 	}
 }
 
@@ -89,6 +135,8 @@ func TestEachFaultRaisesItsFindingAndAHealthyCaptureNone(t *testing.T) {
 		{"incompatible-cyclone", "audit", "incompatible-qos", 1},
 		{"besteffort-fastdds", "display@readings", "best-effort-reader quorum-short", 1},
 		{"shm-fastdds", "logger", "unobservable-reader", 0},
+		{"frag-fastdds36-cyclone11", "logger", "undecodable-samples", 0},
+		{"ros2-steady-cyclone", "/logger", "samples-skipped", 0},
 		{"midstream-cyclone", "logger", "no-discovery role-never-seen", 1},
 	} {
 		result := replay(t, path(t, c.name), "--json", "--require", c.role)

@@ -63,6 +63,8 @@ func (b *builder) diagnoseInput() {
 			"there is no RTPS in %s", count(b.report.Packets.Frames, "frame"))
 	}
 	b.diagnoseBlindSpots()
+	b.diagnoseUnread()
+	b.diagnoseUnreachable()
 	b.diagnoseLimits()
 }
 
@@ -112,13 +114,21 @@ func (b *builder) spot(s *blindSpot, e *ack.Endpoint, at ack.Moment) {
 	}
 }
 
+// awaitsAnswer reports whether a writer may have a reader that acknowledges over the
+// network. Cyclone DDS asks for answers even if it has none.
+func awaitsAnswer(w *ack.Writer) bool {
+	return len(w.Pairs) == 0 || slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool {
+		return !p.Reader.Discovered || p.Reader.QoS.Reliability == rtps.Reliable && p.Mismatches == nil && p.Bypass == ack.NoBypass
+	})
+}
+
 func (b *builder) diagnoseBlindSpots() {
 	var undiscovered, unanswered, unheard blindSpot
 	for _, w := range b.tracker.Writers() {
 		answered := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Solicited || !p.Answered.IsZero() })
 		acknowledged := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Acknowledged > 0 })
 		switch {
-		case !answered && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matching/4 && b.options.Source == Capture:
+		case !answered && awaitsAnswer(w) && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matching/4 && b.options.Source == Capture:
 			b.spot(&unanswered, &w.Endpoint, w.Asked)
 		case acknowledged && !w.Spoke && b.now.Sub(w.First.Time) > matching/4:
 			b.spot(&unheard, &w.Endpoint, w.First)
@@ -148,6 +158,32 @@ func (b *builder) diagnoseBlindSpots() {
 	if counts := b.tracker.Counts(); counts.Encrypted > 0 {
 		b.add(report.Finding{}, report.Encrypted, report.Note, counts.FirstEncrypted, securityAdvice,
 			"DDS Security hides the contents of %s, so nothing that they carry can be proven", count(counts.Encrypted, "packet"))
+	}
+}
+
+// diagnoseUnreachable names the participants of which only SPDP can be seen. A live
+// report leaves out those that have gone.
+func (b *builder) diagnoseUnreachable() {
+	for _, p := range b.tracker.Participants() {
+		if !p.Discovered || b.options.Source != Capture && !p.Departure(b.now).IsZero() {
+			continue
+		}
+		// One with DDS Security may still let others see its unprotected topics.
+		if p.Secure && p.HasEndpoints() || p.Secure && b.options.Source != Capture && b.now.Sub(p.First.Time) < matching {
+			continue
+		}
+		if f, ok := report.Unreachable(&p.ParticipantData, p.Addresses()); ok {
+			b.add(f, f.Kind, f.Severity, p.First, f.Advice, "%s", f.Message)
+		}
+	}
+}
+
+func (b *builder) diagnoseUnread() {
+	for _, kind := range b.tracker.Counts().Unread {
+		b.add(report.Finding{}, report.UnreadSubmessages, report.Note, kind.First,
+			"open the capture in Wireshark to see what they carry, or turn off the stack's extension that sends them",
+			"%s of kind 0x%02x from %v, which ackd cannot read, may carry samples that this report leaves out",
+			count(kind.Count, "submessage"), kind.ID, kind.Vendor)
 	}
 }
 

@@ -67,6 +67,7 @@ func (b *builder) diagnosePair(v *view) {
 		}
 	default:
 		b.diagnoseSkips(v)
+		b.diagnoseUndecodable(v)
 		b.diagnoseLag(v)
 		b.diagnoseAbsences(v)
 		b.diagnoseStorms(v)
@@ -105,12 +106,24 @@ func (b *builder) diagnoseSkips(v *view) {
 	severity, outcome := report.Warning, "the wire cannot tell whether it had them"
 	if lost.count > 0 {
 		severity, outcome = v.gravity(), fmt.Sprintf("it asked in vain for, or was never sent, %d of them (%s)", lost.count, report.Abridge(lost.numbers, lost.count))
-	} else if v.pair.Traffic.Nacks == 0 && len(v.log.silences) == 0 && v.role == "" {
+	} else if !v.troubled() {
+		severity, outcome = report.Note, "there is no sign of loss, and no proof"
+	}
+	if v.role == "" && rtps.IsROSInternal(v.writer.Topic) { // nothing of the user's is at stake
 		severity = report.Note
 	}
 	b.add(v.subject(), report.SamplesSkipped, severity, skipped.first, advice,
 		"writer %s overwrote or skipped %s (%s) before reader %s had acknowledged them; %s",
 		b.label(&v.writer.Endpoint), count(skipped.count, "sample"), report.Abridge(skipped.numbers, skipped.count), v.reader.label, outcome)
+}
+
+func (b *builder) diagnoseUndecodable(v *view) {
+	if samples := v.pair.Undecodable(); !samples.Empty() {
+		b.add(v.subject(), report.UndecodableSamples, v.gravity(), b.writerLog(v.writer).writtenAt(samples.Min()),
+			"build the writer with another Fast CDR than 2.3.5, or pad its samples to a multiple of 4 bytes",
+			"writer %s sent %s (%s) in fragments that leave out the padding which the header declares; reader %s, of Cyclone DDS, acknowledges and discards such samples",
+			b.label(&v.writer.Endpoint), count(samples.Len(), "sample"), report.Abridge(samples, samples.Len()), v.reader.label)
+	}
 }
 
 func (b *builder) diagnoseLag(v *view) {

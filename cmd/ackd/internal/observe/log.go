@@ -26,8 +26,10 @@ const (
 type writerLog struct {
 	writer *ack.Writer
 	// marks has one entry for each recent sample, and ever fewer for older ones.
-	marks   []mark
-	lastAt  time.Time
+	marks  []mark
+	lastAt time.Time
+	// unseen is how many samples it had written when it was first seen.
+	unseen  rtps.SequenceNumber
 	written series
 
 	configured bool // whether the next four follow the writer's QoS and the rules
@@ -51,6 +53,7 @@ type pairLog struct {
 	acked, repairs series
 	worst          lag
 	silences       []silence
+	stalled        bool // it once took more than a second to answer
 	skipped, lost  episodes
 	rejoined       episodes
 	firstRepair    ack.Moment
@@ -114,7 +117,11 @@ func (o *Observer) note(e *ack.Event) {
 	case ack.Written:
 		o.noteWritten(e)
 	case ack.Sampled:
-		o.inspect(o.writerLog(e.Writer), e)
+		log := o.writerLog(e.Writer)
+		if len(log.marks) == 1 && log.marks[0].frame == e.Frame { // this sample is its first sign of life
+			log.unseen = min(log.unseen, e.Numbers.First-1)
+		}
+		o.inspect(log, e)
 	case ack.Acknowledged:
 		o.noteAcknowledged(e)
 	case ack.Skipped:
@@ -124,7 +131,8 @@ func (o *Observer) note(e *ack.Event) {
 	case ack.Rejoined:
 		o.pairLog(e.Pair).rejoined.add(e, 1)
 	case ack.Resumed:
-		if log := o.pairLog(e.Pair); e.Time.Sub(e.Pair.Waiting.Time) > patience && len(log.silences) < maxEpisodes {
+		log := o.pairLog(e.Pair)
+		if log.stalled = true; e.Time.Sub(e.Pair.Waiting.Time) > patience && len(log.silences) < maxEpisodes {
 			log.silences = append(log.silences, silence{e.Pair.Waiting, e.Time})
 		}
 	case ack.Repaired:
@@ -150,6 +158,9 @@ func (o *Observer) forget(e *ack.Event) {
 
 func (o *Observer) noteWritten(e *ack.Event) {
 	log := o.writerLog(e.Writer)
+	if len(log.marks) == 0 {
+		log.unseen = e.Numbers.Last
+	}
 	if len(log.marks) >= minMarks && len(log.marks) >= min(markBudget/len(o.writers), maxMarks) {
 		log.thin()
 	}
@@ -180,6 +191,11 @@ func (log *writerLog) markOf(sn rtps.SequenceNumber) int {
 	return max(sort.Search(len(log.marks), func(i int) bool { return log.marks[i].sn > sn })-1, 0)
 }
 
+// writtenAt returns about when a sample that has been seen was first seen.
+func (log *writerLog) writtenAt(sn rtps.SequenceNumber) ack.Moment {
+	return log.marks[log.markOf(sn)].moment()
+}
+
 // writtenBy returns the last sample that had been written by a time.
 func (log *writerLog) writtenBy(at time.Time) rtps.SequenceNumber {
 	i := sort.Search(len(log.marks), func(i int) bool { return log.marks[i].at > at.UnixNano() })
@@ -195,7 +211,7 @@ func (log *writerLog) lagOf(p *ack.Pair, oldest, last rtps.SequenceNumber, at ti
 	if oldest > last || len(log.marks) == 0 {
 		return lag{}
 	}
-	since := log.marks[log.markOf(oldest)].moment()
+	since := log.writtenAt(oldest)
 	if since.Time.Before(p.First.Time) {
 		since = p.First
 	}

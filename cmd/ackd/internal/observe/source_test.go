@@ -23,9 +23,9 @@ func TestAnAcknowledgmentThroughAnyWriterOfASourceCounts(t *testing.T) {
 			a.Data(r, 4, 7)
 			b.Deliver(r, 4, 6)
 			alone.Data(r, 1, 2)
-			s.wantRole(a, "1-6 / none / 7")
+			s.wantRole(a, "1-6 / 7 / none")
 			s.wantRole(b, "1-6 / none / none")
-			s.wantRole(alone, "none / none / 1-2")
+			s.wantRole(alone, "none / 1-2 / none")
 		})
 	}
 }
@@ -41,6 +41,9 @@ func TestAWriterThatRestartsWithNewDataGetsNoOldCredit(t *testing.T) {
 			next.Salt = 1
 			next.Greet(r)
 			next.Data(r, first, 5)
+			next.Heartbeat(r, 1, 5)
+			s.Wait(2 * patience)
+			next.Participant.Announce()
 			s.wantRole(next, "none / none / 1-5")
 		})
 	}
@@ -55,7 +58,7 @@ func TestOneOfTwoLiveWritersThatRestartsIsAnotherRun(t *testing.T) {
 	restarted.Salt = 1
 	restarted.Data(r, 1, 2)
 	steady.Participant.Announce()
-	s.wantRole(restarted, "none / none / 1-2")
+	s.wantRole(restarted, "none / 1-2 / none")
 }
 
 func TestBlankedPayloadsAreNoProofOfOneRun(t *testing.T) {
@@ -68,7 +71,7 @@ func TestBlankedPayloadsAreNoProofOfOneRun(t *testing.T) {
 		w.Participant.Send(r.Participant, m)
 	}
 	r.Ack(a, 2)
-	s.wantRole(b, "none / none / 1")
+	s.wantRole(b, "none / 1 / none")
 }
 
 func TestAnAcknowledgmentToARelayCountsForTheOriginalWriter(t *testing.T) {
@@ -84,6 +87,6 @@ func TestAnAcknowledgmentToARelayCountsForTheOriginalWriter(t *testing.T) {
 		relay.Participant.Send(r.Participant, m)
 	}
 	r.Ack(relay, 3)
-	s.wantRole(w, "1-3,5 / none / 4,6")
+	s.wantRole(w, "1-3,5 / 4,6 / none")
 	s.wantRole(relay, "1-3 / none / none")
 }

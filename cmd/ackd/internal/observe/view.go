@@ -34,6 +34,7 @@ type view struct {
 	// own is what the reader has from this writer, and all is with what it has
 	// from other writers of the same samples.
 	own, all holding
+	causes   report.Causes
 }
 
 type holding struct {
@@ -90,6 +91,9 @@ func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
 	b.classify(v)
 	if p != nil {
 		v.own = b.holding(v)
+		if b.options.Source != Daemon { // its ledger says what is owed
+			b.explain(v)
+		}
 		v.all = v.own
 	}
 	return v
@@ -149,6 +153,8 @@ func (b *builder) whyUnobservable(v *view) (reason, remedy string) {
 	p, host := v.pair, v.reader.Participant
 	answers := v.verdict.Acking
 	switch {
+	case v.writer.MultiChannel:
+		return "the writer has several channels, whose acknowledgments cannot be told apart", "give the writer a single channel"
 	case p.Bypass == ack.NoPositiveAcks:
 		return "it has " + p.Bypass.String(), p.Bypass.Remedy()
 	case p.Bypass != ack.NoBypass && (!answers || p.Traffic.Sent == 0 && p.Bypass == ack.DataSharing):
@@ -193,7 +199,7 @@ func (b *builder) holding(v *view) holding {
 		return holding{v.verdict.Received, b.whilePresent(v).Union(v.verdict.Received)}
 	default:
 	}
-	// What the reader has not acknowledged is held for it, however likely it is there.
+	// What the reader has not acknowledged is held for it, unless explain finds a cause.
 	h := holding{v.verdict.Received, v.verdict.Uncertain.Within(ack.Range{First: 1, Last: v.pair.Acknowledged})}
 	h.possible.AddSet(h.received)
 	if qos := v.writer.QoS; b.unplaced > 0 && (qos.History.Kind != rtps.KeepAll || qos.Lifespan != rtps.Infinite) {
@@ -224,6 +230,15 @@ func (b *builder) reader(v *view) report.Reader {
 	if v.pair != nil {
 		out.Traffic = b.traffic(v)
 	}
+	for cause, samples := range v.causes { // another writer of the source may have brought them
+		if samples = samples.Minus(v.all.received); cause == report.Unacknowledged {
+			samples = samples.Intersect(out.Missing)
+		}
+		if v.causes[cause] = samples; samples.Empty() {
+			delete(v.causes, cause)
+		}
+	}
+	out.Causes = v.causes
 	return out
 }
 

@@ -53,6 +53,8 @@ const (
 	ControlStorm    Kind = "control-storm"
 	DeadlineMissed  Kind = "deadline-missed"
 	SourceOrder     Kind = "source-order"
+
+	UndecodableSamples Kind = "undecodable-samples"
 )
 
 // Findings about the input.
@@ -67,6 +69,14 @@ const (
 	FramesDropped Kind = "frames-dropped"
 	LimitReached  Kind = "limit-reached"
 	UnknownLink   Kind = "unknown-link-type"
+
+	UnreadSubmessages Kind = "unread-submessages"
+)
+
+// Findings about a participant whose endpoints can be neither seen nor served.
+const (
+	NoUDP             Kind = "participant-without-udp"
+	SecureParticipant Kind = "participant-needs-security"
 )
 
 // Severity says how much a finding matters.

@@ -154,6 +154,7 @@ type Reader struct {
 	Received  ack.Set `json:"received"`
 	Uncertain ack.Set `json:"uncertain"`
 	Missing   ack.Set `json:"missing"`
+	Causes    Causes  `json:"causes,omitempty"`
 
 	// Lag is how far the reader's acknowledgments trail the writer.
 	Lag Lag `json:"lag,omitzero"`

@@ -126,6 +126,9 @@ func (p *printer) writer(w *Writer) {
 		return
 	}
 	facts := []string{Count(int64(w.Last), "sample")}
+	if before := w.beforeCapture(); before > 0 {
+		facts[0] += fmt.Sprintf(" (%d before the capture)", before)
+	}
 	if w.Rate > 0 {
 		facts = append(facts, fmt.Sprintf("%.*f a second", decimals(w.Rate), w.Rate))
 	}
@@ -147,6 +150,13 @@ func (p *printer) writer(w *Writer) {
 	p.line(plain, "")
 }
 
+func (w *Writer) beforeCapture() (n int64) {
+	for _, r := range w.Readers {
+		n = max(n, r.Causes[BeforeCapture].Len())
+	}
+	return n
+}
+
 func decimals(rate float64) int {
 	if rate < 10 {
 		return 1
@@ -165,8 +175,10 @@ func (p *printer) readers(readers []Reader) {
 		if r.Traffic.Sent > 0 {
 			repairs = fmt.Sprintf("%.0f%%", 100*r.Traffic.RepairShare)
 		}
+		// People take "missing" for lost, which is more than is known of these.
+		maybe := r.Causes[Unacknowledged]
 		fmt.Fprintf(table, "  %s\t%s\t%s\t%d\t%d\t%s\t%s\t%s\n", Safe(r.Label()), Safe(cmp.Or(strings.Join(r.Roles, ","), "-")),
-			Safe(string(r.State)), r.Received.Len(), r.Uncertain.Len(), samples(r.Missing), latency, repairs)
+			Safe(string(r.State)), r.Received.Len(), r.Uncertain.Union(maybe).Len(), samples(r.Missing.Minus(maybe)), latency, repairs)
 	}
 	table.Flush()
 }

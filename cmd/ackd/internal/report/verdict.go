@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
+
+	"ackd/ack"
 )
 
 // This file writes the head of the text: which role lacks what, and why.
@@ -27,11 +30,42 @@ func (s standing) grade() int {
 	switch {
 	case !s.Held.Empty() || len(s.readers) == 0:
 		return lacking
-	case !s.Uncertain.Empty() || unseen:
+	case !s.doubtful().Empty() || unseen:
 		return unproven
 	default:
 		return complete
 	}
+}
+
+// doubtful returns the uncertain samples, but for those that no reader wanted.
+func (s standing) doubtful() ack.Set {
+	unwanted := s.caused(Filtered)
+	for _, r := range s.readers {
+		unwanted = unwanted.Minus(r.Uncertain.Minus(r.Causes[Filtered]))
+	}
+	return s.Uncertain.Minus(unwanted)
+}
+
+// caused returns the samples that have one of some causes for any of the readers.
+func (s standing) caused(causes ...Cause) (samples ack.Set) {
+	for _, r := range s.readers {
+		samples.AddSet(r.Causes.Of(causes...))
+	}
+	return samples
+}
+
+// lost returns the held samples, but for those that a reader may have had when it stopped.
+func (s standing) lost() ack.Set {
+	if s.Members < s.Quorum {
+		return s.Held
+	}
+	return s.Held.Minus(s.caused(Unacknowledged))
+}
+
+// signOfLoss reports whether there is more against the doubtful samples than want of proof.
+func (s standing) signOfLoss() bool {
+	unseen := func(r *Reader) bool { return r.State == Unobservable && !r.Uncertain.Intersect(s.Uncertain).Empty() }
+	return !s.caused(Suspect, Undecodable).Intersect(s.Uncertain).Empty() || slices.ContainsFunc(s.readers, unseen)
 }
 
 func (r *Report) standings() []standing {
@@ -68,6 +102,9 @@ func (p *printer) verdict() {
 		}
 		absent = true
 	}
+	if hidden := slices.IndexFunc(p.Findings, Finding.isUnreachable); absent && hidden >= 0 {
+		p.line(plain, "           it may be where ackd cannot look: see %s below", p.Findings[hidden].Kind)
+	}
 	standings := p.standings()
 	for _, s := range shown(p, standings, shownRoles) {
 		p.standing(s)
@@ -94,21 +131,30 @@ func (s standing) name() string {
 
 func (p *printer) standing(s standing) {
 	of := fmt.Sprintf("%s from %s", Count(int64(s.writer.Last), "sample"), s.writer.Label())
+	lost := s.lost()
+	doubtful := s.doubtful().Union(s.Held.Minus(lost))
 	switch grade := s.grade(); {
-	case grade == complete:
+	case grade == complete && s.Uncertain.Empty():
 		p.line(green, "SATISFIED  %s has all %s", s.name(), of)
+		return
+	case grade == complete:
+		p.line(green, "SATISFIED  %s has all that its filter passes: %d of %s", s.name(), s.Satisfied.Len(), of)
 		return
 	case grade == lacking && s.Held.Empty():
 		p.line(red, "NOT SEEN   %s", s.name())
+	case grade == lacking && lost.Empty():
+		p.line(red, "HELD       %s may lack %s of %s", s.name(), samples(doubtful), of)
 	case grade == lacking:
-		p.line(red, "HELD       %s lacks %s of %s", s.name(), samples(s.Held), of)
-		if !s.Uncertain.Empty() {
-			p.line(plain, "           and %s are uncertain", samples(s.Uncertain))
+		p.line(red, "HELD       %s lacks %s of %s", s.name(), samples(lost), of)
+		if !doubtful.Empty() {
+			p.line(plain, "           and %s are uncertain", samples(doubtful))
 		}
-	case s.Uncertain.Empty():
+	case doubtful.Empty():
 		p.line(yellow, "UNCERTAIN  %s: the samples from %s cannot be seen", s.name(), s.writer.Label())
+	case s.signOfLoss():
+		p.line(yellow, "UNCERTAIN  %s may lack %s of %s", s.name(), samples(doubtful), of)
 	default:
-		p.line(yellow, "UNCERTAIN  %s may lack %s of %s", s.name(), samples(s.Uncertain), of)
+		p.line(green, "UNCERTAIN  %s shows no sign of loss, with no proof for %s of %s", s.name(), samples(doubtful), of)
 	}
 	p.causes(s)
 }
@@ -132,24 +178,36 @@ func (p *printer) causes(s standing) {
 
 // cause says what a reader has to do with its role's lack, if anything.
 func (s standing) cause(r *Reader) string {
-	missing, doubtful := r.Missing.Intersect(s.Held), r.Uncertain.Intersect(s.Uncertain)
-	had := r.Received.Union(r.Uncertain)
 	switch {
 	case r.State == Unobservable:
 		return "proves nothing: " + r.Reason
 	case r.Reason != "":
 		return "does not count: " + r.Reason
-	case missing.Empty() && doubtful.Empty():
-		return ""
-	case missing.Empty():
-		return "acknowledged " + samples(doubtful) + " when it was free to skip them"
-	case had.Empty():
-		return "acknowledged no sample that was sent to it"
-	case missing.Min() > had.Max():
-		return fmt.Sprintf("acknowledged nothing after sample %d", had.Max())
-	case missing.Max() < had.Min():
-		return fmt.Sprintf("began at sample %d", had.Min())
-	default:
-		return "lacks " + samples(missing)
 	}
+	var clauses []string
+	say := func(format string, set ack.Set) {
+		if !set.Empty() {
+			clauses = append(clauses, fmt.Sprintf(format, samples(set)))
+		}
+	}
+	stopped := r.Causes[Unacknowledged].Intersect(s.Held)
+	say("was sent %s and stopped before acknowledging them", stopped)
+	missing, had := r.Missing.Intersect(s.Held).Minus(stopped), r.Received.Union(r.Uncertain)
+	switch {
+	case missing.Empty(), !stopped.Empty() && missing.Min() > stopped.Max():
+	case had.Empty():
+		clauses = append(clauses, "acknowledged no sample that was sent to it")
+	case missing.Min() > had.Max():
+		clauses = append(clauses, fmt.Sprintf("acknowledged nothing after sample %d", had.Max()))
+	case missing.Max() < had.Min():
+		clauses = append(clauses, fmt.Sprintf("began at sample %d", had.Min()))
+	default:
+		say("lacks %s", missing)
+	}
+	doubtful := r.Uncertain.Intersect(s.Uncertain)
+	say("cannot decode %s", doubtful.Intersect(r.Causes[Undecodable]))
+	say("acknowledged %s when it was free to skip them", doubtful.Minus(r.Causes.Of(Undecodable, Filtered, BeforeCapture, InFlight)))
+	say("may have had %s before the capture", doubtful.Intersect(r.Causes[BeforeCapture]))
+	say("had %s in flight at the end", doubtful.Intersect(r.Causes[InFlight]))
+	return strings.Join(clauses, ", and ")
 }
