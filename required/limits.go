@@ -30,6 +30,9 @@ func (t *Topic) makeRoom(now time.Time, s *stream, e store.Entry) Limit {
 	if limit != "" && t.displace(e) {
 		limit = t.limitFor(e)
 	}
+	for (limit == limitInstances || limit == limitSamples) && t.instances.byHash[e.Instance] == nil && t.evictPublisher() {
+		limit = t.limitFor(e)
+	}
 	if limit != "" && (t.fillsHole(s, e) || t.endsInstance(e)) {
 		return ""
 	}

@@ -42,7 +42,12 @@ func (m *member) receiptsOf(s *stream) *receipts {
 }
 
 func (m *member) gain(s *stream, gained receipts) {
-	m.receiptsOf(s).add(gained)
+	h := m.receiptsOf(s)
+	if m.role.rewind > 0 {
+		h.Recent.AddSet(gained.Done.Minus(h.Done))
+	}
+	h.add(gained)
+	h.Latched.RemoveSet(gained.Done)
 	m.role.stale[s], s.changed, s.acksDirty = true, true, true
 }
 
@@ -83,6 +88,7 @@ func (r *Reader) findMembers(now time.Time) {
 			continue
 		}
 		if m := r.findMember(now, role); m != nil {
+			r.takeOver(m)
 			r.join(m)
 			r.credit(m)
 			r.inherit()
@@ -165,7 +171,7 @@ func (r *Reader) reclaim() {
 		if m.Reader != r.who.GUID && m.Name == "" && !r.topic.standby {
 			r.evict(m)
 			r.represent(m)
-			r.recount()
+			r.credit(m)
 		}
 	}
 }
@@ -177,7 +183,7 @@ func (r *Reader) evict(m *member) {
 	t := r.topic
 	for s, h := range m.has {
 		has := r.deliveryOf(s).has
-		*h = receipts{h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)}
+		h.Done, h.Received, h.Unverified = h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)
 		s.acksDirty = true
 	}
 	successor := t.readerOf(m)
@@ -204,9 +210,9 @@ func (r *Reader) membersHave(s *stream) ack.Set {
 	if len(r.members) == 0 || !r.membersKnown() {
 		return ack.Set{}
 	}
-	common := r.members[0].receiptsOf(s).Done
+	common := r.members[0].receiptsOf(s).spared()
 	for _, m := range r.members[1:] {
-		common = common.Intersect(m.receiptsOf(s).Done)
+		common = common.Intersect(m.receiptsOf(s).spared())
 	}
 	return common
 }

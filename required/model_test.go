@@ -35,6 +35,7 @@ type receipt struct {
 }
 
 type modelReader struct {
+	asksAgain map[string]bool // what was latched when it came, which it gets even if its member has it
 	*subscriber
 	roles     []string
 	durable   bool
@@ -154,6 +155,7 @@ func (m *model) owe() map[string]bool {
 		for _, sample := range m.stored {
 			needed := slices.ContainsFunc(roles, func(role string) bool { return m.lacks(role, sample) })
 			known := len(roles) > 0 && !slices.ContainsFunc(roles, func(role string) bool { return !m.has[receipt{role, member, sample}] })
+			known = known && !r.asksAgain[sample]
 			r.owed[sample] = (len(roles) > 0 || joinsLate) && !known && !r.got[sample] &&
 				(r.owed[sample] || needed || joinsLate && m.latched(sample))
 			wanted[sample] = wanted[sample] || r.owed[sample]
@@ -236,6 +238,10 @@ func (x *trial) arrive(t *rapid.T) {
 	r := &modelReader{
 		roles:   rapid.SampledFrom([][]string{{"logger"}, {"audit"}, modelRoles, nil}).Draw(t, "roles"),
 		durable: rapid.Bool().Draw(t, "durable"), owed: map[string]bool{}, got: map[string]bool{},
+	}
+	r.asksAgain = map[string]bool{}
+	for _, sample := range x.stored {
+		r.asksAgain[sample] = r.durable && x.durable() && x.latched(sample)
 	}
 	who := x.on(byte(member))
 	if member == 0 || x.timeless() { // an unnamed one takes a moment to be seated

@@ -28,7 +28,9 @@ type Requirement struct {
 	Quorum int
 	Match  Selector       // gives the role to readers that do not claim it themselves
 	Allow  []netip.Prefix // if set, only readers in these networks may have the role
-	Origin string         // where it was asked for, such as a file and line
+	// Rewind has what a member acknowledged within that time before it left come again.
+	Rewind time.Duration
+	Origin string // where it was asked for, such as a file and line
 }
 
 // Settings are the policies of a topic. In each field, zero selects the default.
@@ -84,7 +86,17 @@ type Durability struct {
 	Kind         rtps.DurabilityKind // above volatile, samples are kept for late joiners
 	WriterDepth  int                 // samples of each instance; the default is the history's
 	CleanupDelay time.Duration       // how long a disposed instance is remembered
+	Latch        Latch
 }
+
+// Latch says whose last samples a late joiner gets on a topic that has no key.
+type Latch string
+
+// The default is PerPublisher on a topic of ROS 2, and otherwise LastOfAll.
+const (
+	PerPublisher Latch = "per_publisher"
+	LastOfAll    Latch = "last_of_all"
+)
 
 // Limits bound what a topic stores. A count of zero is unlimited.
 type Limits struct {

@@ -9,7 +9,17 @@ type receipts struct {
 	Done       ack.Set `json:"done"`
 	Received   ack.Set `json:"received"`
 	Unverified ack.Set `json:"unverified,omitzero"`
+	// Latched is the part of Done that a member's new reader asks for again, as a late joiner.
+	Latched ack.Set `json:"latched,omitzero"`
+	// Recent is what a member of a role with a rewind has got within that time.
+	Recent      ack.Set `json:"recent,omitzero"`
+	checkpoints []checkpoint
+	// withdrawn was taken out of Done, where other daemons of a shared store still have it.
+	withdrawn ack.Set
 }
+
+// spared returns what a member's present reader need not be sent.
+func (h *receipts) spared() ack.Set { return h.Done.Minus(h.Latched) }
 
 func done(h *receipts) ack.Set     { return h.Done }
 func received(h *receipts) ack.Set { return h.Received }
@@ -19,6 +29,7 @@ func (h *receipts) add(other receipts) {
 	h.Received.AddSet(other.Received)
 	h.Unverified.AddSet(other.Unverified)
 	h.Unverified.RemoveSet(other.Received)
+	h.withdrawn.RemoveSet(other.Done)
 }
 
 // retract takes back those of some samples that were not proven.

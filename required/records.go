@@ -144,7 +144,7 @@ func (s *stream) saveAcks(now time.Time) {
 	saved := acksRecord{StreamHeader: s.StreamHeader}
 	for _, role := range t.roles.all() {
 		for _, m := range role.members {
-			if h := m.has[s]; h != nil && !h.Done.Empty() {
+			if h := m.has[s]; h != nil && !(h.Done.Empty() && h.Recent.Empty()) {
 				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *h})
 			}
 		}
@@ -328,8 +328,12 @@ func (s *stream) restoreAcks(saved []memberAcks) {
 	for _, acks := range saved {
 		if m := t.member(t.roles.named(acks.Role), acks.ID); m != nil {
 			acks.retract(s.again.Intersect(s.stored)) // another daemon may not have heard that they are owed again
-			news := acks.Done.Minus(m.receiptsOf(s).Done)
-			m.receiptsOf(s).add(acks.receipts)
+			h := m.receiptsOf(s)
+			if acks.Done.RemoveSet(h.withdrawn); t.standby || !t.ledger.loaded {
+				h.Recent, h.Latched = acks.Recent, acks.Latched // only the delivering daemon follows them
+			}
+			news := acks.Done.Minus(h.Done)
+			h.add(acks.receipts)
 			m.role.stale[s], s.changed = true, true
 			told += acks.Done.Len()
 			if r := t.readerOf(m); r != nil && r.deliveries[s] != nil {

@@ -2,6 +2,7 @@ package required
 
 import (
 	"slices"
+	"time"
 
 	"ackd/ack"
 	"ackd/required/store"
@@ -11,6 +12,7 @@ import (
 type role struct {
 	name    string
 	quorum  int
+	rewind  time.Duration
 	members []*member
 	// missingSince is set while the rules leave it out, and its samples are kept for it.
 	missingSince store.Stamp
@@ -118,6 +120,7 @@ func (rs *roles) set(required []Requirement, streams []*stream) (changed bool) {
 	var current []*role
 	for _, requirement := range required {
 		r := rs.named(requirement.Role)
+		r.rewind = requirement.Rewind
 		if r.quorum != requirement.Quorum || !slices.Contains(rs.current, r) {
 			r.quorum, r.missingSince, changed = requirement.Quorum, 0, true
 			clear(r.settled)

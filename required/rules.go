@@ -103,7 +103,7 @@ func (p *Policy) index(role string) int {
 }
 
 // require adds a role. If a stronger entry has it already, this one only fills in
-// the selector and the networks that the other leaves open.
+// the selector, the rewind and the networks that the other leaves open.
 func (p *Policy) require(r Requirement) {
 	i := p.index(r.Role)
 	if i < 0 {
@@ -112,7 +112,7 @@ func (p *Policy) require(r Requirement) {
 		return
 	}
 	stronger := &p.Required[i]
-	stronger.Match = cmp.Or(stronger.Match, r.Match)
+	stronger.Match, stronger.Rewind = cmp.Or(stronger.Match, r.Match), cmp.Or(stronger.Rewind, r.Rewind)
 	if len(stronger.Allow) == 0 {
 		stronger.Allow = r.Allow
 	}

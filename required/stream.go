@@ -77,6 +77,8 @@ type progress struct {
 	Announced rtps.SequenceNumber `json:"announced,omitempty"`
 	// Opening is the first samples of a shared source, by which a restart is known.
 	Opening []checksum `json:"opening,omitempty"`
+	// Publisher is noted on a topic that is latched for each.
+	Publisher publisher `json:"publisher,omitzero"`
 
 	KeptUnverified *keptRecord `json:"kept_unverified,omitempty"`
 	KeptForRole    *keptRecord `json:"kept_for_role,omitempty"`

@@ -150,6 +150,8 @@ func (t *Topic) tick(now time.Time) {
 	}
 	t.deadlines.check(now, t)
 	t.forgetDisposed(now)
+	t.replacePublishers(t.ledger.Stamp(now))
+	t.rewind(now)
 	t.expireMissing(now)
 	for _, s := range t.streams {
 		if s.Ready < s.highest || !s.waiting.Empty() {
@@ -175,6 +177,7 @@ func (t *Topic) insert(s *stream, e store.Entry) {
 	t.count++
 	t.bytes += int64(e.Size)
 
+	e.Instance = s.instanceOf(e)
 	in := t.track(e)
 	if in == nil {
 		s.index.add(entry{e.Number, int64(e.Size), e.Received, 0})
@@ -274,7 +277,7 @@ func (t *Topic) letGo(now time.Time, s *stream, spare ack.Set) {
 		return
 	}
 	missed := t.roles.missed(s, spare)
-	unproven := t.roles.unproven(s, spare).Minus(missed)
+	unproven := t.roles.unproven(s, spare).Union(t.roles.recent(s).Intersect(spare)).Minus(missed)
 	s.keep(t.ledger.Stamp(now), missingRole, missed)
 	s.keep(t.ledger.Stamp(now), noProof, unproven)
 	if !t.standby {

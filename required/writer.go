@@ -41,9 +41,10 @@ type Arrival struct {
 // Writer takes one writer's samples into a topic. They must be offered or
 // skipped in the order of their numbers.
 type Writer struct {
-	topic *Topic
-	info  WriterInfo
-	since store.Stamp
+	topic     *Topic
+	info      WriterInfo
+	since     store.Stamp
+	publisher publisher
 
 	position   rtps.SequenceNumber // all up to here is dealt with
 	committing rtps.SequenceNumber // position when the last batch was cut
@@ -180,6 +181,7 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 		Timestamp: a.Timestamp, KeyOnly: a.KeyOnly,
 	}
 	sample.Instance, sample.HasInstance = t.instanceOf(w, a)
+	sample.Instance = s.instanceOf(sample.Entry)
 	if reason := t.checkOrder(now, w, &sample, a.History); reason != "" {
 		s.giveUp(reason, 1)
 		return true
@@ -298,6 +300,7 @@ func (w *Writer) Leave(now time.Time) {
 	}
 	t := w.topic
 	w.gone = true
+	w.notePublisher(t.ledger.Stamp(now))
 	t.writers = slices.DeleteFunc(t.writers, func(other *Writer) bool { return other == w })
 	t.unregisterAll(w)
 	for _, c := range w.cursors {

@@ -66,6 +66,7 @@ func (e *entry) settings() map[string]setter {
 
 		"durability.kind":                  into(&e.Durability.Kind, parseDurability),
 		"durability.writer_depth":          into(&e.Durability.WriterDepth, parseWriterDepth),
+		"durability.latch":                 into(&e.Durability.Latch, parseLatch),
 		"durability.service_cleanup_delay": into(&e.Durability.CleanupDelay, parseDelay),
 
 		"history.kind":  into(&e.history.Kind, parseHistory),

@@ -53,6 +53,22 @@ func parseWhenFull(text string) (required.WhenFull, error) {
 	return []required.WhenFull{required.Block, required.DropOldest}[i], err
 }
 
+func parseLatch(text string) (required.Latch, error) {
+	i, err := enum[uint8]("", string(required.PerPublisher), string(required.LastOfAll))(text)
+	return []required.Latch{required.PerPublisher, required.LastOfAll}[i], err
+}
+
+func parseRewind(text string) (time.Duration, error) {
+	d, err := parseDuration(text)
+	if err == nil && d > maxRewind {
+		err = errors.New("give a time of up to 10m, such as 2s")
+	}
+	return d, err
+}
+
+// maxRewind is well within the time for which samples are kept by default.
+const maxRewind = 10 * time.Minute
+
 func parseReplacement(text string) (bool, error) {
 	i, err := enum[uint8]("instancereplacement", "none", "replace_oldest")(text)
 	return i == 1, err
