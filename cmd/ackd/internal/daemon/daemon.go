@@ -103,10 +103,8 @@ func start(ctx context.Context, options Options, host host, disk *disk) (_ *Daem
 	}
 	d.engine.SetRoom(d.disk.Room())
 	d.tap.ignore(d.engine.Prefix())
-	if options.Tap != nil {
-		if err := d.tap.open(*options.Tap, d.ownEndpoints(), d.log); err != nil {
-			return nil, err
-		}
+	if err := d.tap.setOwn(d.ownEndpoints); err != nil {
+		return nil, err
 	}
 	if d.control, err = host.serveControl(options.Storage.Dir, d); err != nil {
 		return nil, err
@@ -136,7 +134,7 @@ func (d *Daemon) engineConfig() engine.Config {
 	own := d.domain(o.Storage.Domain, o.Network.Port, o.Lease)
 	config := engine.Config{
 		ID: d.disk.id, Name: o.Name, Rules: o.Rules, ServePartitions: o.ServePartitions, ServeSuffix: o.ServeSuffix,
-		Participant: own.Participant, Listen: own.Listen, Witness: d.tap, Logger: d.log,
+		Participant: own.Participant, Listen: d.afterTap(own.Listen), Witness: d.tap, Logger: d.log,
 	}
 	if d.served != nil {
 		config.Served = new(d.served.domain(o.Served.Domain, o.Served.Network.Port, o.Lease))

@@ -20,8 +20,9 @@ type Served struct {
 
 // presence is what the daemon has for its participant in one domain.
 type presence struct {
-	network *networkMonitor
-	sockets sockets // nil until the engine has asked for them
+	leavesSlots bool // it takes no well-known port that an application may need
+	network     *networkMonitor
+	sockets     sockets // nil until the engine has asked for them
 }
 
 // domain describes the participant to the engine, which opens its sockets.
@@ -33,7 +34,10 @@ func (p *presence) domain(id uint32, port uint16, lease time.Duration) engine.Do
 	return engine.Domain{
 		Participant: transport.Config{Self: self, Links: plan.links, Peers: plan.peers, Allow: plan.allow},
 		Listen: func(preferred uint16) (_ uint16, err error) {
-			p.sockets, err = p.network.host.listen(transport.SocketConfig{Domain: id, Port: port, Preferred: preferred, Loopback: plan.loopbackOnly})
+			p.sockets, err = p.network.host.listen(transport.SocketConfig{
+				Domain: id, Port: port, Preferred: preferred,
+				LeaveSlots: p.leavesSlots, Loopback: plan.loopbackOnly,
+			})
 			if err != nil {
 				return 0, err
 			}

@@ -32,6 +32,8 @@ type tap struct {
 	absence  string // why it is not watching
 
 	settingOwn sync.Mutex
+	// overhear, if set, is shown each datagram, with no lock held.
+	overhear func(*ack.Packet)
 }
 
 func newTap(rules required.Rules) *tap {
@@ -42,8 +44,8 @@ func newTap(rules required.Rules) *tap {
 }
 
 // open attaches the tap. Only a mechanism that was asked for by name must work.
-func (t *tap) open(options ebpf.Options, own []netip.AddrPort, log *slog.Logger) (err error) {
-	options.Own, options.AwaitInterfaces = own, true
+func (t *tap) open(options ebpf.Options, log *slog.Logger) (err error) {
+	options.AwaitInterfaces = true
 	switch t.kernel, err = ebpf.Open(options); {
 	case err == nil:
 		t.watching.Store(true)
@@ -78,6 +80,9 @@ func (t *tap) follow(read func() (frame capture.Frame, lost uint64, err error), 
 		t.mu.Lock()
 		t.input.Frame(&frame)
 		t.mu.Unlock()
+		if t.overhear != nil {
+			t.overhear(t.input.Packet())
+		}
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

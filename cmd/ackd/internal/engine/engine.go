@@ -26,6 +26,8 @@ const (
 	// The ledger is ticked this often while anything has happened lately, and otherwise less.
 	busyTick, idleTick = 25 * time.Millisecond, 250 * time.Millisecond
 	busyFor            = 5 * time.Second
+	// probePeriod is how often a daemon with no tap asks for new participants on loopback.
+	probePeriod = 100 * time.Millisecond
 )
 
 // Config describes a daemon.
@@ -89,7 +91,7 @@ type Engine struct {
 	reads    []*Read
 	draining bool
 
-	busyUntil, tickAt, reviewAt time.Time
+	busyUntil, tickAt, reviewAt, probedAt time.Time
 }
 
 // Work is what the caller must do for the engine.
@@ -205,6 +207,10 @@ func (e *Engine) tick(now time.Time) {
 		t.tick(now)
 	}
 	e.ledger.Tick(now)
+	if !e.config.Witness.Watching() && now.Sub(e.probedAt) >= probePeriod {
+		e.probedAt = now
+		e.participant.ProbeNewcomers(now)
+	}
 	for _, p := range e.participants {
 		p.Retry(now)
 	}

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"ackd/cmd/ackd/internal/report"
@@ -20,6 +21,9 @@ func (e *Engine) overtakes(f report.Finding) bool {
 		return slices.ContainsFunc(e.matching([]string{f.Topic}), func(t *topic) bool { return len(t.classes) > 0 })
 	case report.RoleNeverSeen:
 		return t != nil && t.held.Held() || slices.ContainsFunc(e.topicList, func(t *topic) bool { return t.held.Members(f.Role) > 0 })
+	case report.BestEffortRole: // the tap takes a name with the served suffix for another topic
+		t = e.topics[strings.TrimSuffix(f.Topic, e.config.ServeSuffix)]
+		return t != nil && t.subscription(f.Reader) != nil && len(t.subscription(f.Reader).requiredRoles()) > 0
 	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
 		return t != nil && t.held.Held()
 	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
@@ -106,9 +110,12 @@ func (f *findings) ofRole(role *required.RoleStatus) {
 	}
 	switch {
 	case len(role.Members) == 0:
+		advice := "start the reader, with role=" + role.Name + " in its USER_DATA or a match in the configuration"
+		if report.IsNode(role.Name) {
+			advice = report.NodeAdvice
+		}
 		f.add(subject, report.RoleNeverSeen, report.Warning,
-			fmt.Sprintf("no reader of role %s has been served, and %d samples are held for it", role.Name, role.Held.Samples),
-			"start the reader, with role="+role.Name+" in its USER_DATA or a match in the configuration")
+			fmt.Sprintf("no reader of role %s has been served, and %d samples are held for it", role.Name, role.Held.Samples), advice)
 	case present < role.Quorum:
 		f.add(subject, report.QuorumShort, report.Warning,
 			fmt.Sprintf("role %s has %d of %d members present, and %d samples are held for it", role.Name, present, role.Quorum, role.Held.Samples),
@@ -125,17 +132,24 @@ func (f *findings) ofRole(role *required.RoleStatus) {
 func (f *findings) ofReader(sub *subscription) {
 	t, data := f.topic, sub.remote.Data
 	subject, label := report.Finding{Reader: data.GUID, Time: sub.found}, endpointOf(sub.who).Label()
+	if roles := sub.requiredRoles(); len(roles) > 0 {
+		subject.Role = roles[0]
+	}
+	if subject.Role != "" && !sub.reliable() {
+		f.add(subject, report.BestEffortRole, report.Warning,
+			fmt.Sprintf("reader %s is best-effort, so it never counts for role %s, and ackd sends it nothing", label, subject.Role), report.ReliableAdvice(data.Topic))
+	}
 	if sub.reader == nil {
 		served := func(name string) bool { return slices.Contains(t.engine.config.ServePartitions, name) }
 		if sub.reliable() && !isDaemon(sub.remote.Peer) && (sub.inServedDomain || data.Topic != t.name || slices.ContainsFunc(data.QoS.Partitions, served)) {
+			advice := "give it a role by its USER_DATA or by a match in the configuration"
+			if name, isROS := rtps.ROSTopicName(t.name); isROS && sub.who.Node != "" {
+				advice = "require its node, as with --require " + sub.who.Node + "@" + name
+			}
 			f.add(subject, report.ReaderWithoutRole, report.Warning,
-				fmt.Sprintf("reader %s listens to the daemon, but has no required role, and so gets nothing", label),
-				"give it a role by its USER_DATA or by a match in the configuration")
+				fmt.Sprintf("reader %s listens to the daemon, but has no required role, and so gets nothing", label), advice)
 		}
 		return
-	}
-	if roles := sub.requiredRoles(); len(roles) > 0 {
-		subject.Role = roles[0]
 	}
 	var direct, watched bool
 	for _, c := range t.classes {
@@ -143,8 +157,10 @@ func (f *findings) ofReader(sub *subscription) {
 	}
 	keepsLast := data.QoS.History.Kind == rtps.KeepLast
 	switch {
-	case len(sub.recipients) == 0 && len(t.localWriters) > 0:
-		if mismatches := rtps.Match(t.localWriters[0].writer.Data(), data); len(mismatches) > 0 {
+	case len(sub.recipients) == 0 && len(t.localWriters) > 0 && len(t.classes) > 0:
+		best := t.offerOf(t.classes[0])
+		best.Topic = data.Topic
+		if mismatches := rtps.Match(best, data); len(mismatches) > 0 {
 			f.add(subject, report.IncompatibleQoS, report.Error,
 				fmt.Sprintf("reader %s cannot match the daemon's writer either: %s", label, mismatches[0]), "change that policy on the reader or on the writer")
 		}

@@ -88,12 +88,16 @@ func (s *publication) take(now time.Time) {
 	if s.writer != nil && s.info.Class == info.Class && s.info.Lifespan == info.Lifespan && s.localReader == localReader {
 		return
 	}
-	if s.writer == nil {
+	isNew := s.writer == nil
+	if isNew {
 		t.engine.log.Info("holding a writer's samples", "topic", t.name, "writer", info.GUID, "address", s.remote.Peer.Source())
 	} else {
 		s.writer.Leave(now)
 	}
 	s.writer, s.info, s.localReader, s.nodes = t.held.AddWriter(now, info), info, localReader, nil
+	if isNew {
+		t.watchFirstSamples(s)
+	}
 	s.remote.Take(now, localReader, sink{s.writer, s})
 }
 
@@ -149,7 +153,11 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 	if t.keys.layout != nil {
 		arrival = t.keys.complete(arrival)
 	}
-	return k.Writer.Offer(now, arrival)
+	if !k.Writer.Offer(now, arrival) {
+		return false
+	}
+	t.keepFirstSample(now, k.publication, sample)
+	return true
 }
 
 // Announce ends the wait for a larger batch: a writer that heartbeats may be blocked.

@@ -64,12 +64,11 @@ func (s *subscription) requiredRoles() []string {
 	})
 }
 
-// reconcile serves a reliable reader that has a required role, or that joins a
-// durable topic and asks for its past. Any other gets nothing.
+// reconcile attaches a reader to the writers that serve it, and chooses its paths.
 func (s *subscription) reconcile(now time.Time) {
 	t := s.topic
 	roles := s.requiredRoles()
-	if !s.reliable() || len(roles) == 0 && (!s.durable() || t.held.Policy().Durability.Kind == rtps.Volatile) {
+	if !s.servable() {
 		s.stopServing(now)
 		return
 	}
@@ -81,7 +80,7 @@ func (s *subscription) reconcile(now time.Time) {
 
 	var served []required.Class
 	for _, w := range t.localWriters {
-		matches := !s.inServedDomain && rtps.Match(w.writer.Data(), s.remote.Data) == nil
+		matches := !s.inServedDomain && w.serves(s)
 		linked := func(r *recipient) bool { return r.delivery.localWriter == w }
 		if !matches {
 			s.detach(now, linked)

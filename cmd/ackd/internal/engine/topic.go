@@ -37,6 +37,8 @@ type topic struct {
 	localReaders  []*localReader
 	localWriters  []*localWriter
 	keys          keyCache
+	newWriters    []*firstSamples
+	bystanders    []*bystander
 
 	due       time.Time // when to reconcile again, or zero
 	filling   bool      // it has samples in the next commit
@@ -107,6 +109,7 @@ func (t *topic) reconcile(now time.Time) {
 		return !m.wanted
 	})
 	t.reconcileLocalWriters(now)
+	t.reconcileBystanders(now)
 	for _, sub := range t.subscriptions {
 		sub.reconcile(now)
 	}
@@ -229,6 +232,7 @@ func (t *topic) tick(now time.Time) {
 	if !t.due.IsZero() && !now.Before(t.due) {
 		t.reconcile(now)
 	}
+	t.tickBystanders(now)
 	newcomers := 0
 	for _, sub := range t.subscriptions {
 		sub.judge(now)

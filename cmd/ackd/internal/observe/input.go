@@ -47,6 +47,10 @@ func NewInput(source Source, tracker *ack.Tracker) *Input {
 	return &Input{source: source, decoder: &capture.Decoder{}, tracker: tracker}
 }
 
+// Packet returns the datagram that the latest frame completed, or an empty one. It is
+// valid as long as that frame is.
+func (in *Input) Packet() *ack.Packet { return &in.step.packet }
+
 // Frame takes the next frame, of which it keeps no memory. A frame with no data
 // may only tell of the frames that were dropped by its time.
 func (in *Input) Frame(f *capture.Frame) {

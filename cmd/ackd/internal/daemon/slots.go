@@ -1,0 +1,59 @@
+package daemon
+
+import (
+	"ackd/ack"
+	"ackd/rtps"
+	"ackd/transport"
+)
+
+// afterTap opens the tap, and then listens. The daemon takes a participant slot only if
+// nothing else lets it be found: with no tap, by other hosts that have no multicast.
+func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(uint16) (uint16, error) {
+	return func(preferred uint16) (uint16, error) {
+		if options := d.options.Tap; options != nil {
+			if err := d.tap.open(*options, d.log); err != nil {
+				return 0, err
+			}
+		}
+		loopbackOnly := d.network.plan().loopbackOnly
+		d.leavesSlots = d.tap.Watching() || d.options.Network.Local || loopbackOnly
+		d.tap.overhear = func(packet *ack.Packet) {
+			if !loopbackOnly || packet.Source.Addr().IsLoopback() {
+				d.overhear(packet)
+			}
+		}
+		return listen(preferred)
+	}
+}
+
+// overhear passes on an announcement that the tap saw going to the domain's first
+// well-known port. A participant with no multicast always tries that one, so the daemon
+// meets it at once without taking the port from the applications.
+func (d *Daemon) overhear(packet *ack.Packet) {
+	first, _ := rtps.PortsOf(d.options.Storage.Domain, 0)
+	if packet.Destination.Port() != first.DiscoveryUnicast || packet.Length > len(packet.Payload) || !onlyAnnounces(packet.Payload) {
+		return
+	}
+	d.receiveFor(d.engine.Receive)([]transport.Received{{From: packet.Source, Payload: packet.Payload}})
+}
+
+// onlyAnnounces reports whether a message is SPDP data for anyone, and nothing else of note.
+func onlyAnnounces(message []byte) (announces bool) {
+	var d rtps.Decoder
+	if d.Reset(message) != nil {
+		return false
+	}
+	for d.Next() {
+		switch d.Kind() {
+		case rtps.KindData:
+			if m, err := d.Data(); err != nil || m.Writer != rtps.EntitySPDPWriter || d.Destination() != (rtps.GUIDPrefix{}) {
+				return false
+			}
+			announces = true
+		case rtps.KindDataFrag, rtps.KindHeartbeat, rtps.KindGap, rtps.KindAckNack, rtps.KindNackFrag:
+			return false
+		default:
+		}
+	}
+	return announces
+}
