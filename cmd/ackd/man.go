@@ -32,7 +32,15 @@ var markdown = strings.NewReplacer(`\`, `\\`, "*", `\*`, "_", `\_`, "<", `\<`, "
 // escapeHelp keeps the generator, which reads Markdown, from taking a glob for emphasis.
 func escapeHelp(cmd *cobra.Command) {
 	cmd.DisableAutoGenTag = true
-	lines := strings.Split(cmd.Long, "\n")
+	cmd.Long = asMarkdown(cmd.Long)
+	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) { flag.Usage = markdown.Replace(flag.Usage) })
+	for _, sub := range cmd.Commands() {
+		escapeHelp(sub)
+	}
+}
+
+func asMarkdown(help string) string {
+	lines := strings.Split(help, "\n")
 	for i, line := range lines {
 		if strings.HasPrefix(line, " ") || strings.HasPrefix(line, "\t") {
 			lines[i] = "    " + line // set as it stands
@@ -40,9 +48,5 @@ func escapeHelp(cmd *cobra.Command) {
 			lines[i] = markdown.Replace(line)
 		}
 	}
-	cmd.Long = strings.Join(lines, "\n")
-	cmd.LocalFlags().VisitAll(func(flag *pflag.Flag) { flag.Usage = markdown.Replace(flag.Usage) })
-	for _, sub := range cmd.Commands() {
-		escapeHelp(sub)
-	}
+	return strings.Join(lines, "\n")
 }

@@ -78,3 +78,10 @@ func TestOtherProgramsFilesAreRefusedByName(t *testing.T) {
 		wantFault(t, text, "", "f:1: this is a "+name, "--require")
 	}
 }
+
+func TestAFileMayComeWithItsMarkdownFence(t *testing.T) {
+	c := mustParse(t, "```yaml\ntopics: [{name: map, required: [logger]}]\n```\n", "")
+	if roles := c.Rules.For("map", nil).Required; len(roles) != 1 || roles[0].Origin != "f:2" {
+		t.Errorf("got %+v", roles)
+	}
+}

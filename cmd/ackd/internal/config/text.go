@@ -19,6 +19,9 @@ var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["'](
 // stray byte-order marks and the end-of-file mark of DOS.
 var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\u00a0", " ", "\ufeff", "", "\x1a", "")
 
+// fenced is a file that was copied out of Markdown with its fence. Its lines keep their numbers.
+var fenced = regexp.MustCompile("(?s)^(\\s*)```\\w* *(\n.*\n)```\\s*$")
+
 // decodeText returns a file as UTF-8. Bytes of a code page that the file does not
 // declare become U+FFFD, which is harmless in a comment and refused in a name.
 func decodeText(data []byte) (string, error) {
@@ -30,7 +33,7 @@ func decodeText(data []byte) (string, error) {
 	if decoded = bytes.TrimRight(decoded, "\x00"); err != nil || bytes.IndexByte(decoded, 0) >= 0 {
 		return "", errors.New("this is not a text file: give a YAML configuration or a Connext XML profile")
 	}
-	return tidy.Replace(string(decoded)), nil
+	return fenced.ReplaceAllString(tidy.Replace(string(decoded)), "$1$2"), nil
 }
 
 func encodingOf(data []byte) (encoding.Encoding, error) {
