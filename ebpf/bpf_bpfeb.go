@@ -50,6 +50,26 @@ type bpfInterface struct {
 	Traffic  [2]bpfTraffic
 }
 
+type bpfReassembly struct {
+	_       structs.HostLayout
+	Started uint64
+	Walk    struct {
+		_           structs.HostLayout
+		Writer      bpfGuid
+		Payload     int32
+		Next        int32
+		End         int32
+		Submessages uint16
+		Flags       uint8
+		Stuck       bool
+		Midway      bool
+		_           [3]byte
+	}
+	Expected uint32
+	Foreign  bool
+	_        [7]byte
+}
+
 type bpfRecord struct {
 	_           structs.HostLayout
 	Time        uint64
@@ -90,26 +110,6 @@ type bpfTraffic struct {
 	Submessages [64]uint64
 }
 
-type bpfTrain struct {
-	_       structs.HostLayout
-	Started uint64
-	Walk    struct {
-		_           structs.HostLayout
-		Writer      bpfGuid
-		Payload     int32
-		Next        int32
-		End         int32
-		Submessages uint16
-		Flags       uint8
-		Stuck       bool
-		Midway      bool
-		_           [3]byte
-	}
-	Expected uint32
-	Foreign  bool
-	_        [7]byte
-}
-
 type bpfWriter struct {
 	_       structs.HostLayout
 	Guid    bpfGuid
@@ -126,10 +126,10 @@ const (
 	bpfMapDrafts         = "drafts"
 	bpfMapGraphWriters   = "graph_writers"
 	bpfMapInterfaces     = "interfaces"
+	bpfMapReassemblies   = "reassemblies"
 	bpfMapRing           = "ring"
 	bpfMapScratches      = "scratches"
 	bpfMapShared         = "shared"
-	bpfMapTrains         = "trains"
 	bpfMapWriters        = "writers"
 	bpfProgAckdEgress    = "ackd_egress"
 	bpfProgAckdFilter    = "ackd_filter"
@@ -199,10 +199,10 @@ type bpfMapSpecs struct {
 	Drafts       *ebpf.MapSpec `ebpf:"drafts"`
 	GraphWriters *ebpf.MapSpec `ebpf:"graph_writers"`
 	Interfaces   *ebpf.MapSpec `ebpf:"interfaces"`
+	Reassemblies *ebpf.MapSpec `ebpf:"reassemblies"`
 	Ring         *ebpf.MapSpec `ebpf:"ring"`
 	Scratches    *ebpf.MapSpec `ebpf:"scratches"`
 	Shared       *ebpf.MapSpec `ebpf:"shared"`
-	Trains       *ebpf.MapSpec `ebpf:"trains"`
 	Writers      *ebpf.MapSpec `ebpf:"writers"`
 }
 
@@ -244,10 +244,10 @@ type bpfMaps struct {
 	Drafts       *ebpf.Map `ebpf:"drafts"`
 	GraphWriters *ebpf.Map `ebpf:"graph_writers"`
 	Interfaces   *ebpf.Map `ebpf:"interfaces"`
+	Reassemblies *ebpf.Map `ebpf:"reassemblies"`
 	Ring         *ebpf.Map `ebpf:"ring"`
 	Scratches    *ebpf.Map `ebpf:"scratches"`
 	Shared       *ebpf.Map `ebpf:"shared"`
-	Trains       *ebpf.Map `ebpf:"trains"`
 	Writers      *ebpf.Map `ebpf:"writers"`
 }
 
@@ -256,10 +256,10 @@ func (m *bpfMaps) Close() error {
 		m.Drafts,
 		m.GraphWriters,
 		m.Interfaces,
+		m.Reassemblies,
 		m.Ring,
 		m.Scratches,
 		m.Shared,
-		m.Trains,
 		m.Writers,
 	)
 }

@@ -59,38 +59,38 @@ func linkInfo(m syscall.NetlinkMessage, messageType uint16) (info unix.IfInfomsg
 	return info, err == nil && info.Family == unix.AF_UNSPEC
 }
 
-// A follower keeps a ledger's interfaces up with those of the host.
+// A follower keeps a table up with the interfaces of the host.
 type follower struct {
 	changes *os.File
 	done    chan struct{}
 }
 
 // follow attaches to the interfaces that exist, and to later ones as they come.
-func follow(l *ledger) (*follower, error) {
+func follow(table *interfaceTable) (*follower, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("follow interfaces: %w", err)
 	}
 	f := &follower{changes: os.NewFile(uintptr(fd), "netlink"), done: make(chan struct{})}
 	if err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}); err == nil {
-		err = refresh(l)
+		err = refresh(table)
 	}
 	if err != nil {
 		return nil, errors.Join(err, f.changes.Close())
 	}
-	go f.run(l)
+	go f.run(table)
 	return f, nil
 }
 
-func refresh(l *ledger) error {
+func refresh(table *interfaceTable) error {
 	devices, err := listDevices()
 	if err != nil {
 		return err
 	}
-	return l.reconcile(devices)
+	return table.reconcile(devices)
 }
 
-func (f *follower) run(l *ledger) {
+func (f *follower) run(table *interfaceTable) {
 	defer close(f.done)
 	buffer := make([]byte, 64<<10)
 	for {
@@ -102,10 +102,10 @@ func (f *follower) run(l *ledger) {
 		messages, _ := syscall.ParseNetlinkMessage(buffer[:n])
 		for _, m := range messages {
 			if info, ok := linkInfo(m, unix.RTM_DELLINK); ok {
-				l.depart(int(info.Index))
+				table.depart(int(info.Index))
 			}
 		}
-		_ = refresh(l) // a failure shows in the counters, and the next change retries
+		_ = refresh(table) // a failure shows in the counters, and the next change retries
 	}
 }
 

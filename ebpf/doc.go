@@ -10,6 +10,11 @@
 // A Tap works in the network namespace of the process. On other systems the
 // package compiles, and [Open] fails.
 //
+// To read the source, start at bpf/tap.c, which takes a packet through udp.h and
+// rtps.h to record.h. ring_linux.go turns records back into packets, and
+// interfaces.go counts what the kernel left uncounted. socket_linux.go does
+// without eBPF.
+//
 // # Limits
 //
 //   - The program walks 240 submessages in a packet. A longer chain comes up

@@ -6,8 +6,8 @@ import (
 	"testing"
 )
 
-// FuzzTally checks that a count comes out the same wherever the kernel leaves off.
-func FuzzTally(f *testing.F) {
+// FuzzCountMessage checks that a count comes out the same wherever the kernel leaves off.
+func FuzzCountMessage(f *testing.F) {
 	header := []byte("RTPS\x02\x03\x01\x10twelve bytes")
 	f.Add(slices.Concat(header, submessage(idInfoTimestamp, 0, 12), submessage(idData, 4, 40), submessage(idInfoSource, 0, 24),
 		submessage(idDataFrag, 0, 60), submessage(idGap, 0, 32)), 2)
@@ -15,7 +15,7 @@ func FuzzTally(f *testing.F) {
 	f.Fuzz(func(t *testing.T, message []byte, counted int) {
 		total := func(done progress) (n uint64) {
 			var traffic Traffic
-			tally(message, done, &traffic, new(writerTable))
+			countMessage(message, done, &traffic, new(writerTable))
 			for _, count := range traffic.Submessages {
 				n += count
 			}
@@ -46,17 +46,17 @@ func FuzzHeaders(f *testing.F) {
 	})
 }
 
-// FuzzCanvas checks that nothing of one record shows in the next packet.
-func FuzzCanvas(f *testing.F) {
+// FuzzPacketBuffer checks that nothing of one record shows in the next packet.
+func FuzzPacketBuffer(f *testing.F) {
 	piece := func(offset uint32, content string) []byte {
 		return append(binary.NativeEndian.AppendUint32(binary.NativeEndian.AppendUint32(nil, offset), uint32(len(content))), content...)
 	}
 	f.Add(slices.Concat(piece(0, "head"), piece(90, "tail")), uint8(2), uint16(100))
 	f.Add(slices.Concat(piece(0, "head"), piece(99, "past the end")), uint8(2), uint16(100))
 	f.Fuzz(func(t *testing.T, pieces []byte, count uint8, length uint16) {
-		c := new(canvas)
-		_, _ = c.paint(pieces, int(count), int(length)) // whether or not it is refused
-		packet, err := c.paint(piece(0, "\x00"), 1, maxPacketSize)
+		c := new(packetBuffer)
+		_, _ = c.assemble(pieces, int(count), int(length)) // whether or not it is refused
+		packet, err := c.assemble(piece(0, "\x00"), 1, maxPacketSize)
 		must(t, err)
 		if at := slices.IndexFunc(packet, func(b byte) bool { return b != 0 }); at >= 0 {
 			t.Errorf("byte %d was left over", at)

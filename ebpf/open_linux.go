@@ -64,13 +64,13 @@ func openPath(path Path, options Options) (*Tap, error) {
 	if err != nil {
 		return nil, err
 	}
-	ledger := newLedger(from, options)
-	follower, err := follow(ledger)
+	interfaces := newInterfaceTable(from, options)
+	follower, err := follow(interfaces)
 	if err != nil {
-		ledger.detachAll()
+		interfaces.detachAll()
 		return nil, errors.Join(err, from.Close())
 	}
-	return &Tap{path: path, source: from, ledger: ledger, follower: follower}, nil
+	return &Tap{path: path, source: from, interfaces: interfaces, follower: follower}, nil
 }
 
 // explain says why a path failed, in the terms of what would mend it.

@@ -34,7 +34,7 @@ var errRecord = errors.New("the kernel program wrote a record that makes no sens
 type ringReader struct {
 	ring    *ringbuf.Reader
 	record  ringbuf.Record
-	canvas  canvas
+	packet  packetBuffer
 	busy    bool // a record has come since the last pause
 	pause   time.Duration
 	stopped atomic.Bool
@@ -130,12 +130,12 @@ func (r *ringReader) decode(record []byte, e *event) error {
 	}
 	header := (*bpfRecord)(unsafe.Pointer(unsafe.SliceData(record)))
 	has := func(flag bpfRecordFlag) bool { return bpfRecordFlag(header.Flags)&flag != 0 }
-	packet, err := r.canvas.paint(record[recordHeaderSize:], int(header.Pieces), int(header.Length))
+	packet, err := r.packet.assemble(record[recordHeaderSize:], int(header.Pieces), int(header.Length))
 	if err != nil {
 		return err
 	}
 	if has(bpfRecordFlagRECORD_SEGMENT) {
-		fitHeaders(packet, r.canvas.painted[0].end)
+		fitHeaders(packet, r.packet.filled[0].end)
 	}
 	e.frame = capture.Frame{
 		Time: r.timeOf(time.Duration(header.Time)), Link: capture.LinkRaw, Data: packet, Length: len(packet),
@@ -157,19 +157,19 @@ func (r *ringReader) stop() {
 	_ = r.ring.Flush() // fails only on a closed ring, which nobody waits for
 }
 
-// A canvas is zero but for the pieces of the last packet, so that a packet costs
+// A packetBuffer is zero but for the pieces of the last packet, so that a packet costs
 // what was kept of it and not its whole length.
-type canvas struct {
-	bytes   [maxPacketSize]byte
-	painted []struct{ start, end int }
+type packetBuffer struct {
+	bytes  [maxPacketSize]byte
+	filled []struct{ start, end int }
 }
 
-// paint lays out the pieces of a record as a packet of the given length.
-func (c *canvas) paint(pieces []byte, count, length int) ([]byte, error) {
-	for _, span := range c.painted {
+// assemble lays out the pieces of a record as a packet of the given length.
+func (c *packetBuffer) assemble(pieces []byte, count, length int) ([]byte, error) {
+	for _, span := range c.filled {
 		clear(c.bytes[span.start:span.end])
 	}
-	c.painted = c.painted[:0]
+	c.filled = c.filled[:0]
 	if count == 0 || length > len(c.bytes) {
 		return nil, errRecord
 	}
@@ -183,7 +183,7 @@ func (c *canvas) paint(pieces []byte, count, length int) ([]byte, error) {
 			return nil, errRecord
 		}
 		copy(c.bytes[start:], pieces[:size])
-		c.painted = append(c.painted, struct{ start, end int }{int(start), int(start + size)})
+		c.filled = append(c.filled, struct{ start, end int }{int(start), int(start + size)})
 		pieces = pieces[size:]
 	}
 	return c.bytes[:length:length], nil

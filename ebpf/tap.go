@@ -54,11 +54,11 @@ type device struct {
 // A Tap is a live stream of the RTPS packets on some interfaces. One goroutine
 // may read it while others use its other methods.
 type Tap struct {
-	path     Path
-	fallback error
-	source   source
-	ledger   *ledger
-	follower io.Closer
+	path       Path
+	fallback   error
+	source     source
+	interfaces *interfaceTable
+	follower   io.Closer
 
 	stopOnce sync.Once
 	closed   atomic.Bool
@@ -103,7 +103,7 @@ func (t *Tap) Read() (frame capture.Frame, lost uint64, err error) {
 			}
 			return capture.Frame{}, 0, err
 		}
-		if t.ledger.enter(e) {
+		if t.interfaces.enter(e) {
 			return e.frame, e.lost, nil
 		}
 		if e.lost > 0 {
@@ -119,19 +119,19 @@ func (t *Tap) SetOwn(own []netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
-	return t.ledger.setOwn(own)
+	return t.interfaces.setOwn(own)
 }
 
 // Counters returns the counts since Open. What the kernel left for user space
 // to count is included once it has been read.
-func (t *Tap) Counters() (Counters, error) { return t.ledger.counters() }
+func (t *Tap) Counters() (Counters, error) { return t.interfaces.counters() }
 
 // Stop detaches the tap from every interface. Read then returns the packets
 // that still wait, and io.EOF after them. The counters stay until Close.
 func (t *Tap) Stop() {
 	t.stopOnce.Do(func() {
 		_ = t.follower.Close() // a socket that was only read
-		t.ledger.detachAll()
+		t.interfaces.detachAll()
 		t.source.stop()
 	})
 }
@@ -143,7 +143,7 @@ func (t *Tap) Close() error {
 		return nil
 	}
 	t.Stop()
-	t.ledger.close()
+	t.interfaces.close()
 	t.reading.Lock()
 	defer t.reading.Unlock()
 	return t.source.Close()

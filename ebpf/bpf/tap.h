@@ -126,8 +126,8 @@ struct walk {
 	bool midway; // the latest writer has been counted a packet
 };
 
-// A train is a datagram whose fragments are passing.
-struct train {
+// The state of a datagram whose IP fragments are passing.
+struct reassembly {
 	__u64 started;
 	struct walk walk;
 	__u32 expected; // the offset of the next fragment in order
@@ -217,8 +217,8 @@ struct {
 	__uint(type, BPF_MAP_TYPE_LRU_HASH);
 	__uint(max_entries, 4096);
 	__type(key, struct flow);
-	__type(value, struct train);
-} trains SEC(".maps");
+	__type(value, struct reassembly);
+} reassemblies SEC(".maps");
 
 // The loader puts ackd_tcx here.
 struct {

@@ -1,4 +1,5 @@
-// UDP datagrams: whole ones, offloaded trains of them, and IP fragments.
+// UDP datagrams: whole ones, IP fragments, and trains. A train is several datagrams in
+// one packet, as segmentation offload (UDP_SEGMENT) and GRO leave them.
 #pragma once
 
 #include "flow.h"
@@ -9,7 +10,7 @@
 
 #define UDP_HEADER 8
 #define MAX_SEGMENTS 128 // the kernel's UDP_MAX_SEGMENTS
-#define TRAIN_LIFETIME 30000000000ull // ns, as long as a host waits for fragments
+#define REASSEMBLY_TIME 30000000000ull // ns, as long as a host waits for fragments
 
 struct udp {
 	__u16 source, destination, length, checksum;
@@ -145,7 +146,7 @@ static __always_inline void shift_walk(struct walk *w, __s32 by)
 	w->end += by;
 }
 
-// first_fragment starts a train with the fragment whose data is at offset. Own
+// first_fragment begins a datagram with the fragment whose data is at offset. Own
 // datagrams go up like any other: if the walk got stuck further on, user space
 // would need every fragment to finish the count.
 __noinline int first_fragment(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic, __s32 offset)
@@ -155,7 +156,7 @@ __noinline int first_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 	name_flow(skb, s);
 
 	struct flow flow = s->flow;
-	struct train train = {};
+	struct reassembly state = {};
 	const struct head *head = look(skb, s, offset, UDP_HEADER + RTPS_HEADER);
 	__s32 length = s->record.length;
 
@@ -166,15 +167,15 @@ __noinline int first_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 		walk(skb, s, traffic, WALK_ON);
 		settle(&s->walk);
 	} else {
-		train.foreign = true;
+		state.foreign = true;
 	}
 
-	train.started = now(s);
-	train.expected = length - offset;
-	train.walk = s->walk;
-	shift_walk(&train.walk, -length);
-	bpf_map_update_elem(&trains, &flow, &train, BPF_ANY);
-	if (!train.foreign)
+	state.started = now(s);
+	state.expected = length - offset;
+	state.walk = s->walk;
+	shift_walk(&state.walk, -length);
+	bpf_map_update_elem(&reassemblies, &flow, &state, BPF_ANY);
+	if (!state.foreign)
 		submit(skb, s);
 	return 0;
 }
@@ -188,31 +189,31 @@ __noinline int later_fragment(struct __sk_buff *skb, struct scratch *s, struct t
 	name_flow(skb, s);
 
 	struct flow flow = s->flow;
-	struct train *train = bpf_map_lookup_elem(&trains, &flow);
+	struct reassembly *state = bpf_map_lookup_elem(&reassemblies, &flow);
 	struct walk *w = &s->walk;
 	__s32 length = s->record.length;
 
 	// Another CPU's time may be ahead of this one's.
-	if (!train || now(s) - train->started + TRAIN_LIFETIME > 2 * TRAIN_LIFETIME) {
+	if (!state || now(s) - state->started + REASSEMBLY_TIME > 2 * REASSEMBLY_TIME) {
 		submit(skb, s); // ahead of its first fragment
 		return 0;
 	}
 
-	bool in_order = position == train->expected, foreign = train->foreign;
+	bool in_order = position == state->expected, foreign = state->foreign;
 	if (in_order)
-		train->expected += length - offset;
+		state->expected += length - offset;
 	else
-		train->walk.stuck = true;
-	*w = train->walk;
+		state->walk.stuck = true;
+	*w = state->walk;
 	if (!foreign && !w->stuck) {
 		shift_walk(w, offset);
 		leave(s, w->payload > offset ? w->payload : offset, w->next);
 		walk(skb, s, traffic, WALK_ON);
-		train->walk = *w;
-		shift_walk(&train->walk, -length);
+		state->walk = *w;
+		shift_walk(&state->walk, -length);
 	}
 	if (in_order && s->last_fragment)
-		bpf_map_delete_elem(&trains, &flow);
+		bpf_map_delete_elem(&reassemblies, &flow);
 	if (!foreign)
 		submit(skb, s);
 	return 0;

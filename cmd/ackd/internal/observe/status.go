@@ -72,7 +72,7 @@ func (b *builder) addLedger(w, known *report.Writer) {
 			continue
 		}
 		r := &w.Readers[i]
-		r.Roles, r.Path = served.Roles, served.Path
+		r.Roles, r.Path, r.Domain = served.Roles, served.Path, served.Domain
 		r.AddEvidence(served.Received, served.Uncertain)
 		// Either may know why a direct reader cannot be observed.
 		if r.State != report.Unobservable || served.Path == report.Brokered || served.State == report.Unobservable {

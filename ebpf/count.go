@@ -58,8 +58,8 @@ func cutSubmessage(b []byte) (submessage, rest []byte) {
 	return b[:size], b[size:]
 }
 
-// tally counts an RTPS message from where the kernel left off.
-func tally(message []byte, done progress, traffic *Traffic, writers *writerTable) {
+// countMessage counts an RTPS message from where the kernel left off.
+func countMessage(message []byte, done progress, traffic *Traffic, writers *writerTable) {
 	if !done.counted {
 		traffic.Packets++
 		traffic.Bytes += uint64(len(message))
