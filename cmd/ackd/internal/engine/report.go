@@ -5,56 +5,11 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
-	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
 	"ackd/required"
 	"ackd/rtps"
 )
-
-// Complete adds to a report of what the tap saw all that the daemon itself knows.
-func (e *Engine) Complete(now time.Time, r *report.Report) {
-	stats := e.participant.Stats()
-	r.Start, r.End, r.Daemon = e.started, now, e.describe(stats.Peers)
-	r.Packets.Malformed += stats.Malformed
-	r.Refused = addCounts(addCounts(r.Refused, stats.Refused), e.refused)
-	r.Topics = []report.Topic{}
-	hideDaemons(r)
-	var own []report.Finding
-	for _, t := range slices.SortedFunc(slices.Values(e.topicList), func(a, b *topic) int { return cmp.Compare(a.name, b.name) }) {
-		if !t.held.Held() && !t.stores() && len(t.classes) == 0 {
-			continue
-		}
-		status := t.held.Status(now)
-		r.Topics = append(r.Topics, t.report(&status))
-		for _, stream := range t.held.Streams(now) {
-			t.completeWriters(r, &stream)
-		}
-		own = append(own, t.findings(now, &status)...)
-	}
-	r.Findings = append(slices.DeleteFunc(r.Findings, e.overtakes), own...)
-	if r.Daemon.Problem != "" {
-		r.Findings = append(r.Findings, report.Finding{
-			Kind: report.StoreFailing, Severity: report.Error, Time: now, Message: r.Daemon.Problem,
-			Advice: "free space or mend the store; ackd goes on by itself",
-		})
-	}
-	e.reportDomains(r)
-	report.SortFindings(r.Findings)
-}
-
-// hideDaemons takes other daemons' endpoints out of what the tap saw. A relay's
-// reader comes back with the ledger's view of it.
-func hideDaemons(r *report.Report) {
-	daemon := func(e report.Endpoint) bool {
-		return e.Name == participantName && e.Vendor == rtps.VendorUnknown.String()
-	}
-	r.Writers = slices.DeleteFunc(r.Writers, func(w report.Writer) bool { return daemon(w.Endpoint) })
-	for i := range r.Writers {
-		r.Writers[i].Readers = slices.DeleteFunc(r.Writers[i].Readers, func(reader report.Reader) bool { return daemon(reader.Endpoint) })
-	}
-}
 
 func addCounts[K ~string](to map[string]int64, counts map[K]int64) map[string]int64 {
 	for key, n := range counts {
@@ -157,77 +112,6 @@ func stateOf(gone, active bool) report.State {
 
 func pathOf(path required.Path) report.Path {
 	return [...]report.Path{required.Brokered: report.Brokered, required.Direct: report.Direct, required.Watched: report.Direct}[path]
-}
-
-// completeWriters replaces the tap's view of a stream's writers with the ledger's,
-// which knows what the daemon has delivered too.
-func (t *topic) completeWriters(r *report.Report, stream *required.StreamStatus) {
-	writers := stream.Writers
-	if len(writers) == 0 { // it came by a relay
-		writers = []rtps.GUID{stream.Source}
-	}
-	for _, guid := range writers {
-		w := t.writerIn(r, guid, stream.Class)
-		w.Last = max(w.Last, stream.Last)
-		all := ack.SetOf(ack.Range{First: 1, Last: w.Last})
-		w.Required = w.Required[:0]
-		for _, role := range stream.Roles {
-			w.Required = append(w.Required, report.Required{
-				Role: role.Name, Quorum: role.Quorum, Members: role.Members, Satisfied: role.Satisfied,
-				Uncertain: role.Unverified, Held: all.Minus(role.Satisfied).Minus(role.Unverified),
-			})
-		}
-		for _, progress := range stream.Readers {
-			t.completeReader(w, &progress)
-		}
-		for i := range w.Readers {
-			reader := &w.Readers[i]
-			reader.Missing = all.Minus(reader.Received).Minus(reader.Uncertain)
-		}
-	}
-}
-
-// writerIn finds a writer in the report, or adds one that is known only from the store.
-func (t *topic) writerIn(r *report.Report, guid rtps.GUID, class required.Class) *report.Writer {
-	for i := range slices.Backward(r.Writers) {
-		if r.Writers[i].GUID == guid {
-			return &r.Writers[i]
-		}
-	}
-	w := report.Writer{
-		Endpoint: report.Endpoint{GUID: guid}, Topic: t.name, First: 1, Gone: true,
-		Readers: []report.Reader{}, Required: []report.Required{},
-	}
-	if name, ok := rtps.ROSTopicName(t.name); ok {
-		w.ROSTopic = name
-	}
-	if c := t.class(class); c != nil {
-		w.Type = c.writer.Type
-	}
-	r.Writers = append(r.Writers, w)
-	return &r.Writers[len(r.Writers)-1]
-}
-
-func (t *topic) completeReader(w *report.Writer, progress *required.ReaderProgress) {
-	if progress.Path == required.Unserved {
-		return
-	}
-	i := slices.IndexFunc(w.Readers, func(r report.Reader) bool { return r.GUID == progress.Who.GUID })
-	if i < 0 {
-		i, w.Readers = len(w.Readers), append(w.Readers, report.Reader{Endpoint: endpointOf(progress.Who)})
-	}
-	r := &w.Readers[i]
-	r.Roles, r.Path = append([]string{}, progress.Roles...), pathOf(progress.Path)
-	r.Received = r.Received.Union(progress.Received)
-	r.Uncertain = r.Uncertain.Union(progress.Unverified).Minus(r.Received)
-	if r.Path == report.Brokered || r.State != report.Unobservable {
-		r.State, r.Reason = stateOf(progress.Gone, progress.Active), ""
-	}
-	if sub, pub := t.subscription(r.GUID), t.publicationNamed(w.GUID); r.Path == report.Direct && sub != nil && pub != nil {
-		if reason := sub.hiddenFrom(pub); reason != "" {
-			r.State, r.Reason = report.Unobservable, reason
-		}
-	}
 }
 
 func (t *topic) subscription(guid rtps.GUID) *subscription {

@@ -97,6 +97,8 @@ func (b *builder) leftToLedger(kind report.Kind, subject report.Finding) bool {
 		return held || slices.ContainsFunc(b.ledger.Topics, func(t report.Topic) bool { return slices.ContainsFunc(t.Roles, hasMembers) })
 	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
 		return held
+	case report.BestEffortRole: // the daemon names the held topic, where the reader's has the served suffix
+		return slices.ContainsFunc(b.ledger.Findings, func(f report.Finding) bool { return f.Kind == kind && f.Reader == subject.Reader })
 	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
 		return held && !b.ledger.Unserved[subject.Reader]
 	default:
