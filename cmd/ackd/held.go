@@ -84,6 +84,8 @@ type heldTopic struct {
 	ROSTopic    string `json:"ros_topic,omitempty"`
 	Stored      int64  `json:"stored"`
 	StoredBytes int64  `json:"stored_bytes"`
+	Kept        int64  `json:"kept"`
+	KeptBytes   int64  `json:"kept_bytes"`
 	// Owed counts the samples by role. Only a running daemon knows its roles.
 	Owed map[string]int64 `json:"owed,omitempty"`
 }
@@ -95,13 +97,13 @@ func (h openHeld) topics(patterns []string) []heldTopic {
 	}
 	topics := []heldTopic{}
 	for _, t := range h.report.Topics {
-		line := heldTopic{t.Name, t.ROSTopic, t.Stored, t.StoredBytes, map[string]int64{}}
+		line := heldTopic{t.Name, t.ROSTopic, t.Stored, t.StoredBytes, t.Kept, t.KeptBytes, map[string]int64{}}
 		for _, role := range t.Roles {
 			if h.running && role.Held > 0 {
 				line.Owed[role.Name] = role.Held
 			}
 		}
-		if t.Stored > 0 {
+		if t.Stored+t.Kept > 0 {
 			topics = append(topics, line)
 		}
 	}
@@ -110,13 +112,14 @@ func (h openHeld) topics(patterns []string) []heldTopic {
 
 func printHeld(out io.Writer, topics []heldTopic) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "TOPIC\tSAMPLES\tBYTES\tOWED TO")
+	fmt.Fprintln(table, "TOPIC\tSAMPLES\tBYTES\tOWED TO\tKEPT")
 	for _, t := range topics {
 		var owed []string
 		for _, role := range slices.Sorted(maps.Keys(t.Owed)) {
 			owed = append(owed, fmt.Sprintf("%s (%d)", report.Safe(role), t.Owed[role]))
 		}
-		fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", report.Safe(cmp.Or(t.ROSTopic, t.Name)), t.Stored, t.StoredBytes, cmp.Or(strings.Join(owed, ", "), "-"))
+		fmt.Fprintf(table, "%s\t%d\t%d\t%s\t%d\n",
+			report.Safe(cmp.Or(t.ROSTopic, t.Name)), t.Stored, t.StoredBytes, cmp.Or(strings.Join(owed, ", "), "-"), t.Kept)
 	}
 	return table.Flush()
 }
@@ -133,7 +136,7 @@ func newHeldListCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "list --data DIR [TOPIC...]",
 		Short:   "List the topics that have stored samples",
-		Long:    "List prints each topic's stored samples and, if the daemon runs, how many each role is owed.",
+		Long:    "List prints each topic's stored and kept samples and, if the daemon runs, how many each role is owed.",
 		Example: "  ackd held list --data /var/lib/ackd",
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the list as JSON")

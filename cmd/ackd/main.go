@@ -58,6 +58,7 @@ func newRootCommand() *cobra.Command {
 		newStatusCommand(),
 		newWaitCommand(),
 		newRequireCommand(),
+		newResendCommand(),
 		newHeldCommand(),
 		newVerifyCommand(),
 		newReplayCommand(),

@@ -86,6 +86,8 @@ type Topic struct {
 	Accepted        int            `json:"accepted"`
 	Stored          int            `json:"stored"`
 	Held            int            `json:"held"`
+	Kept            int            `json:"kept"`
+	Recovered       int            `json:"recovered"`
 	Lost            map[string]int `json:"lost"`
 	Rejected        map[string]int `json:"rejected"`
 	Blocked         string         `json:"blocked"`

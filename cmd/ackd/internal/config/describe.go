@@ -25,6 +25,19 @@ func (c Config) Describe(out io.Writer) error {
 	if c.Rules.Strict {
 		fmt.Fprintln(w, "Every topic is strict.")
 	}
+	if keep := c.Rules.Keep; keep != (required.Keep{}) {
+		period := func(d, otherwise time.Duration) string {
+			if d == explicitZero {
+				d = 0
+			} else if d == 0 {
+				d = otherwise
+			}
+			return rtps.FormatDuration(d)
+		}
+		fmt.Fprintf(w, "Unverified samples are kept for %s, within %s. Those of a role that is left out are kept for %s.\n",
+			period(keep.Unverified, required.DefaultKeepUnverified), size(cmp.Or(keep.MaxBytes, required.DefaultKeepBytes)),
+			period(keep.MissingRole, required.DefaultKeepMissingRole))
+	}
 	if len(c.Rules.Topics) == 0 {
 		fmt.Fprintln(w, "No topic or role is named. The daemon keeps only the data of TRANSIENT and PERSISTENT writers.")
 	}

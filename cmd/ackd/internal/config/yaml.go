@@ -73,11 +73,15 @@ func (l *loader) readTop(n *yaml.Node) {
 		return
 	}
 	var implied []required.Requirement
+	keep := &l.config.Rules.Keep
 	l.readMapping(n, "the file", keys{
-		"topics":   l.each(l.readTopic),
-		"required": l.each(func(n *yaml.Node) { l.readRole(n, &implied) }),
-		"strict":   l.scalar("strict", into(&l.config.Rules.Strict, parseBool)),
-		"allow":    l.scalars("allow", onto(&l.config.Allow, parseNetwork)),
+		"topics":            l.each(l.readTopic),
+		"required":          l.each(func(n *yaml.Node) { l.readRole(n, &implied) }),
+		"strict":            l.scalar("strict", into(&l.config.Rules.Strict, parseBool)),
+		"keep.unverified":   l.scalar("keep.unverified", into(&keep.Unverified, parseDelay)),
+		"keep.max_bytes":    l.scalar("keep.max_bytes", into(&keep.MaxBytes, parseSize)),
+		"keep.missing_role": l.scalar("keep.missing_role", into(&keep.MissingRole, parseDelay)),
+		"allow":             l.scalars("allow", onto(&l.config.Allow, parseNetwork)),
 	})
 	if len(implied) > 0 {
 		l.config.Rules.Topics = append(l.config.Rules.Topics, required.TopicRule{Required: implied})

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"ackd/required"
 )
@@ -39,6 +40,14 @@ func TestSpellingsMeanTheSame(t *testing.T) {
 				t.Errorf("%q is not %q:\n%s", spelling, spellings[0], described(t, c))
 			}
 		}
+	}
+}
+
+func TestKeepIsReadAndDescribed(t *testing.T) {
+	c := mustParse(t, "keep:\n  unverified: 0s\n  max_bytes: 2GiB\n  missing_role: 2d\n", "")
+	want := required.Keep{Unverified: explicitZero, MaxBytes: 2 << 30, MissingRole: 48 * time.Hour}
+	if text := described(t, c); c.Rules.Keep != want || !strings.Contains(text, "kept for 0s, within 2") {
+		t.Errorf("got %+v, described as:\n%s", c.Rules.Keep, text)
 	}
 }
 

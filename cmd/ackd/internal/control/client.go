@@ -114,3 +114,8 @@ func (c *Client) Requirements(ctx context.Context) ([]required.Listed, error) {
 func (c *Client) Override(ctx context.Context, o required.Override) ([]required.Listed, error) {
 	return call[[]required.Listed](ctx, c, overrideRoute, o)
 }
+
+// Resend implements [Service].
+func (c *Client) Resend(ctx context.Context, r Resend) (int64, error) {
+	return call[int64](ctx, c, resendRoute, r)
+}

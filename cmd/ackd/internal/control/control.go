@@ -36,6 +36,15 @@ type Service interface {
 	Requirements(ctx context.Context) ([]required.Listed, error)
 	// Override changes a requirement, lastingly, and returns the new list.
 	Override(ctx context.Context, o required.Override) ([]required.Listed, error)
+	// Resend makes kept samples owed again, lastingly, and returns how many.
+	Resend(ctx context.Context, r Resend) (int64, error)
+}
+
+// Resend picks kept samples: see [engine.Engine.Resend].
+type Resend struct {
+	Role  string        `json:"role"`
+	Topic string        `json:"topic,omitempty"`
+	Since time.Duration `json:"since,omitempty"`
 }
 
 // The routes. Each takes one JSON value by POST, and returns one.
@@ -47,6 +56,7 @@ const (
 	waitRoute         = "/v1/wait"
 	lossesRoute       = "/v1/losses"
 	requirementsRoute = "/v1/requirements"
+	resendRoute       = "/v1/resend"
 	overrideRoute     = "/v1/override"
 )
 

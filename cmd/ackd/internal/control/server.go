@@ -39,6 +39,7 @@ func Serve(dir string, service Service) (*Server, error) {
 	handle(mux, purgeRoute, service.Purge)
 	handle(mux, waitRoute, service.Wait)
 	handle(mux, lossesRoute, service.Losses)
+	handle(mux, resendRoute, service.Resend)
 	handle(mux, overrideRoute, service.Override)
 	s.http = &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
 	go func() { _ = s.http.Serve(listener) }() // it ends with Close

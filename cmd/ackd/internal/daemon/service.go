@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
+	"ackd/cmd/ackd/internal/control"
 	"ackd/cmd/ackd/internal/engine"
 	"ackd/cmd/ackd/internal/report"
 	"ackd/required"
@@ -35,7 +35,16 @@ func (d *Daemon) Report(context.Context) (report.Report, error) {
 	var ledger report.Ledger
 	inTurns(&d.mu, func(yield func()) { ledger = d.engine.Status(time.Now(), yield) })
 	d.reportHost(&ledger.Report)
-	return d.tap.status(ledger), nil
+	r := d.tap.status(ledger)
+	if !d.tap.Watching() {
+		r.Findings = append(r.Findings, report.Finding{
+			Kind: report.NoTap, Severity: report.Warning, Time: r.Start,
+			Message: "the daemon has no tap, so nothing that a reader gets from a publisher can be proven: " + r.Tap.Reason,
+			Advice:  "'ackd doctor' says which privileges a tap takes; readers on the brokered path need none",
+		})
+		report.SortFindings(r.Findings)
+	}
+	return r, nil
 }
 
 // reportHost adds what the engine has no way to know.
@@ -95,14 +104,14 @@ func (d *Daemon) Requirements(context.Context) (list []required.Listed, err erro
 
 // Override changes a requirement, and returns once that is stored.
 func (d *Daemon) Override(ctx context.Context, o required.Override) ([]required.Listed, error) {
-	list, err := d.Requirements(ctx)
-	if err != nil {
-		return nil, err
+	known := true
+	if o.Removed && !d.step(func(now time.Time) { known = d.engine.Requires(o.Spec.Role, "") || d.engine.KeepsFor(now, o.Spec.Role) }) {
+		return nil, errStopped
 	}
-	if o.Removed && !slices.ContainsFunc(list, func(l required.Listed) bool { return l.Spec.Role == o.Spec.Role }) {
-		return nil, fmt.Errorf("no role %q is required: 'ackd require list' shows those that are", o.Spec.Role)
+	if !known {
+		return nil, notRequired(o.Spec.Role, "")
 	}
-	err = d.change(ctx, func(now time.Time) {
+	err := d.change(ctx, func(now time.Time) {
 		d.engine.Override(now, o)
 		d.tap.tick(now, d.engine.Rules())
 	})
@@ -111,6 +120,27 @@ func (d *Daemon) Override(ctx context.Context, o required.Override) ([]required.
 	}
 	d.log.Info("a requirement was changed", "spec", o.Spec.String(), "removed", o.Removed)
 	return d.Requirements(ctx)
+}
+
+// Resend makes kept samples owed again, and returns once that is stored.
+func (d *Daemon) Resend(ctx context.Context, r control.Resend) (n int64, err error) {
+	var known bool
+	err = d.change(ctx, func(now time.Time) {
+		known, n = d.engine.Requires(r.Role, r.Topic), d.engine.Resend(now, r.Role, r.Topic, r.Since)
+	})
+	if err == nil && !known {
+		return 0, notRequired(r.Role, r.Topic)
+	}
+	d.log.Info("kept samples are owed again", "role", r.Role, "topic", r.Topic, "samples", n)
+	return n, err
+}
+
+func notRequired(role, topic string) error {
+	where := ""
+	if topic != "" {
+		where = fmt.Sprintf(" on a held topic that fits %q", topic)
+	}
+	return fmt.Errorf("no role %q is required%s: 'ackd require list' shows those that are", role, where)
 }
 
 // Stored lists the samples of some topics.

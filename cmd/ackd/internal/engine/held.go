@@ -70,6 +70,24 @@ func (e *Engine) Resend(now time.Time, role, topic string, since time.Duration) 
 	return n
 }
 
+// Requires reports whether the rules name a role or, given a glob, whether a topic that
+// fits it requires the role.
+func (e *Engine) Requires(role, pattern string) bool {
+	if pattern == "" {
+		return slices.ContainsFunc(e.Rules().List(), func(l required.Listed) bool { return l.Spec.Role == role })
+	}
+	return slices.ContainsFunc(e.matching([]string{pattern}), func(t *topic) bool {
+		return slices.ContainsFunc(t.held.Policy().Required, func(r required.Requirement) bool { return r.Role == role })
+	})
+}
+
+// KeepsFor reports whether samples are kept for a role that the rules no longer name.
+func (e *Engine) KeepsFor(now time.Time, role string) bool {
+	return slices.ContainsFunc(e.topicList, func(t *topic) bool {
+		return slices.ContainsFunc(t.held.Missing(now), func(m required.MissingRole) bool { return m.Name == role })
+	})
+}
+
 // Mark returns how far each source has published, as far as is known.
 func (e *Engine) Mark() required.Mark { return e.ledger.Mark() }
 

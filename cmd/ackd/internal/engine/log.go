@@ -15,6 +15,9 @@ type logged struct {
 	last required.TopicStatus
 	lost map[required.Reason]int64
 	at   time.Time
+	// missing is the roles that were said to be, at a revision of the ledger.
+	missing  []string
+	revision int
 	// fillRate is how fast the topic has been filling, in shares a second.
 	fillRate float64
 	// acceptRate is how many samples it has been taking in a second.
@@ -50,6 +53,7 @@ func (t *topic) logChanges(now time.Time) {
 	j.last, j.at = is, now
 	log := t.engine.log
 	t.noteLosses(now, &is)
+	t.logMissing(now)
 	if is.Fill >= nearlyFull && was.Fill < nearlyFull {
 		log.Warn("a topic is over 80% full", "topic", t.name, "stored", is.Stored, "bytes", is.StoredBytes, "when_full", t.held.Policy().Limits.WhenFull)
 	}
@@ -71,6 +75,21 @@ func (t *topic) logChanges(now time.Time) {
 	if is.KeptWhole && !was.KeptWhole {
 		log.Warn("a keyed topic is kept whole, as its writer sends no key hash: set leading_members", "topic", t.name)
 	}
+}
+
+func (t *topic) logMissing(now time.Time) {
+	j, e := &t.logged, t.engine
+	if j.revision == e.ledger.Revision()+1 { // so that zero is none yet
+		return
+	}
+	var missing []string
+	for _, role := range t.held.Missing(now) {
+		if missing = append(missing, role.Name); !slices.Contains(j.missing, role.Name) {
+			_, advice := describeMissing(role)
+			e.log.Warn("a role is no longer required, and its samples are kept", "topic", t.name, "role", role.Name, "samples", role.Samples, "advice", advice)
+		}
+	}
+	j.missing, j.revision = missing, e.ledger.Revision()+1
 }
 
 func (t *topic) logLoss(reason required.Reason, n int64, clockOffset time.Duration) {

@@ -27,6 +27,7 @@ func everything() *report.Report {
 		Topics: []report.Topic{{
 			Name: "rt/scan", ROSTopic: "/scan", Durability: "persistent", WhenFull: "block",
 			Accepted: 30, Stored: 31, Held: 32, StoredBytes: 33, HeldBytes: 34, OldestAge: 35, MaxBytes: 36, Fill: 0.5, FullIn: 37,
+			Kept: 46, KeptBytes: 47, Recovered: 48,
 			Lost: map[string]int64{"expired": 38, "damaged": 0}, Rejected: map[string]int64{"max_bytes": 39}, DeadlinesMissed: 40, Blocked: "max_bytes",
 			Roles: []report.Role{{Name: "logger", Quorum: 41, Present: 42, Held: 43, HeldBytes: 44, OldestAge: 45}},
 		}},

@@ -47,6 +47,7 @@ const (
 	NotRequired       Kind = "not-required"
 	ReaderMayDiscard  Kind = "reader-may-discard"
 	ReaderWithoutRole Kind = "reader-without-role"
+	NoTap             Kind = "no-tap"
 	PairApart         Kind = "pair-apart"
 	TypeMismatch      Kind = "type-mismatch"
 	RoleMissing       Kind = "role-missing"

@@ -60,7 +60,7 @@ func newHolding(t *report.Topic) *holding {
 	slices.SortStableFunc(roles, func(a, b roleView) int { return worseFirst(a.Status.Level, b.Status.Level) })
 	h := &holding{Topic: t, Roles: first(maxRows, roles)}
 	for _, reason := range slices.Sorted(maps.Keys(t.Lost)) {
-		if n := t.Lost[reason]; n > 0 {
+		if n := t.Lost[reason]; n > 0 && reason != report.Unverified {
 			h.Losses = append(h.Losses, figure{words(reason), count(n)})
 		}
 	}
