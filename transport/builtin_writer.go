@@ -26,11 +26,11 @@ type builtinWriter struct {
 
 // builtinChange is the latest that a builtinWriter has said of one entity.
 type builtinChange struct {
-	entity     rtps.GUID
-	data       rtps.Data
-	forFastDDS []byte   // another payload for that vendor, if set
-	audience   *process // the others get a GAP, if set
-	withdrawn  time.Time
+	entity    rtps.GUID
+	data      rtps.Data
+	endpoint  *rtps.EndpointData // makes the payload for each peer, if set
+	audience  *process           // the others get a GAP, if set
+	withdrawn time.Time
 }
 
 // builtinReaderProxy is what a builtinWriter knows of one peer's reader (8.4.7.5).
@@ -107,13 +107,16 @@ func (rp *builtinReaderProxy) close() {
 func (rp *builtinReaderProxy) send(now time.Time, c *builtinChange) {
 	data := c.data
 	rp.sent = max(rp.sent, data.Sequence)
-	if !rp.peer.isIn(c.audience) {
+	if !rp.peer.isIn(c.audience) && rp.peer.link == nil {
 		gap := rtps.Gap{Reader: data.Reader, Writer: data.Writer, Start: data.Sequence, Set: rtps.SequenceNumberSet{Base: data.Sequence + 1}}
 		sendControl(&rp.peer.p.out, rp.peer.metatraffic, gap)
 		return
 	}
-	if c.forFastDDS != nil && rp.peer.Data.Vendor == rtps.VendorFastDDS {
-		data.Payload = c.forFastDDS
+	if c.endpoint != nil {
+		data.Payload = rp.peer.sedpPayload(*c.endpoint)
+	}
+	if rp.peer.link != nil { // a Discovery Server relays it under this identity
+		data.InlineQoS.RelatedSample = rtps.SampleIdentity{Writer: rtps.GUID{Prefix: rp.peer.p.Prefix(), Entity: data.Writer}, Sequence: data.Sequence}
 	}
 	rp.peer.p.out.sendData(rp.peer.metatraffic, rtps.TimeOf(now), &data)
 }
@@ -124,7 +127,7 @@ func (rp *builtinReaderProxy) heartbeat(now time.Time) time.Time {
 	if done && !rp.asked {
 		return time.Time{}
 	}
-	if !rp.answered && w == p.subscriptions && rp.retry.delay > 0 {
+	if !rp.answered && w == p.subscriptions && rp.retry.delay > 0 && rp.peer.link == nil {
 		// One that is heard, and has not answered in a whole lease, may know this
 		// participant by an address that is gone. If it cannot hear, it has forgotten anyway.
 		if lease := p.config.Self.Lease; now.Sub(rp.since) > lease && now.Sub(rp.peer.heard) < lease {
@@ -148,6 +151,9 @@ func (rp *builtinReaderProxy) onAckNack(now time.Time, m *rtps.AckNack) {
 	const replyDelay = 2 * time.Millisecond // keeps two stacks from provoking each other
 	if !m.Preemptive() && !rp.counts.accepts(now, m.Count) {
 		return
+	}
+	if s := rp.peer.link; s != nil && rp.answered && (m.Preemptive() || m.Set.Base <= rp.acked) {
+		s.noteForgotten(now)
 	}
 	// A reader that sends a pre-emptive ACKNACK again has forgotten all.
 	rp.answered, rp.acked, rp.since = !m.Preemptive(), m.Set.Base-1, now

@@ -44,6 +44,8 @@ type savedSelf struct {
 	Endpoints []savedEndpoint `json:"endpoints,omitempty"`
 	// Numbers is the last sequence number of each builtin writer.
 	Numbers map[rtps.EntityID]rtps.SequenceNumber `json:"numbers"`
+	// KnownAt is the address at which each Discovery Server first met this participant.
+	KnownAt map[netip.AddrPort]netip.Addr `json:"known_at,omitempty"`
 }
 
 type savedEndpoint struct {
@@ -68,10 +70,11 @@ type savedPeer struct {
 // would stall its writers for ever.
 type identity struct {
 	savedSelf
-	high       rtps.Count      // the highest count that a builtin endpoint has used
-	restoredAt time.Time       // zero if the GUID is new
-	unused     rtps.GUIDPrefix // the configured one, while that of the last life is in use
-	former     []savedEndpoint // of the last life, and not yet made again
+	high           rtps.Count          // the highest count that a builtin endpoint has used
+	clientSequence rtps.SequenceNumber // of the SPDP data that Discovery Servers get
+	restoredAt     time.Time           // zero if the GUID is new
+	drawn          rtps.GUIDPrefix     // the configured one, which is new in every life
+	former         []savedEndpoint     // of the last life, and not yet made again
 
 	dirty           bool                     // savedSelf must be saved again
 	peers           map[rtps.GUIDPrefix]bool // changed since they were saved
@@ -97,7 +100,7 @@ func selfIn(notes []Note) savedSelf {
 // restore takes up the last life's GUID, if peers can still reach it where it was.
 func (p *Participant) restore(now time.Time) {
 	id, config := &p.identity, &p.config
-	id.dirty, id.peers = true, map[rtps.GUIDPrefix]bool{}
+	id.dirty, id.peers, id.drawn, id.clientSequence = true, map[rtps.GUIDPrefix]bool{}, config.Self.Prefix, 1
 	id.savedSelf = savedSelf{Prefix: config.Self.Prefix, Domain: config.Self.Domain, Port: config.Port}
 	if old := selfIn(config.Notes); old.Port == id.Port && old.Domain == id.Domain && old.Mark < countCeiling {
 		id.savedSelf, id.former = old, slices.Clone(old.Endpoints)
@@ -105,8 +108,12 @@ func (p *Participant) restore(now time.Time) {
 			id.former[i].Count = cmp.Or(id.former[i].Count, old.Mark) + countMargin
 		}
 		id.LastKey += keyMargin
-		id.restoredAt, id.unused = now, config.Self.Prefix
+		id.clientSequence = old.Numbers[rtps.EntitySPDPWriter] + numberMargin
+		id.restoredAt = now
 		id.high, config.Self.Prefix = old.Mark+countMargin, old.Prefix
+	}
+	if id.KnownAt == nil {
+		id.KnownAt = map[netip.AddrPort]netip.Addr{}
 	}
 	for _, note := range config.Notes {
 		var prefix rtps.GUIDPrefix
@@ -144,7 +151,7 @@ func (p *Participant) Unsaved() []Note {
 	var notes []Note
 	if id.dirty {
 		id.Endpoints, id.pending = p.savedEndpoints(), true
-		id.Mark, id.Numbers = id.high, map[rtps.EntityID]rtps.SequenceNumber{}
+		id.Mark, id.Numbers = id.high, map[rtps.EntityID]rtps.SequenceNumber{rtps.EntitySPDPWriter: id.clientSequence}
 		for _, a := range p.builtinWriters() {
 			id.Numbers[a.id] = a.last + rtps.SequenceNumber(len(id.unsaved)+len(id.former))
 		}
@@ -215,6 +222,10 @@ func (p *Participant) proceed(now time.Time) {
 	p.timers.set(&p.spdp.timer, now)
 	p.timers.set(&p.livelinessTimer, now)
 	p.timers.set(&p.renewalTimer, now)
+	for _, s := range p.servers {
+		s.since = now
+		s.schedule(now)
+	}
 	for _, peer := range p.peersByAge {
 		peer.activate(now)
 	}
@@ -239,9 +250,9 @@ func (p *Participant) NotSaved(now time.Time) {
 		if now.Sub(id.restoredAt) < p.config.Self.Lease {
 			return
 		}
-		p.config.Self.Prefix, p.out.source, id.Prefix, id.dirty = id.unused, id.unused, id.unused, true
+		p.config.Self.Prefix, p.out.source, id.Prefix, id.dirty = id.drawn, id.drawn, id.drawn, true
 		for _, l := range slices.Concat(id.saving, id.unsaved) {
-			l.data.GUID.Prefix = id.unused
+			l.data.GUID.Prefix = id.drawn
 		}
 	}
 	p.proceed(now)
@@ -249,8 +260,8 @@ func (p *Participant) NotSaved(now time.Time) {
 
 func (p *Participant) eraseNotes() {
 	p.identity.left, p.identity.dirty, p.identity.started = true, true, false
-	for prefix := range p.peers {
-		p.identity.peers[prefix] = true
+	for _, peer := range p.peers {
+		p.identity.notePeer(peer)
 	}
 }
 
@@ -258,6 +269,19 @@ func (p *Participant) eraseNotes() {
 func (p *Participant) nextCount() rtps.Count {
 	p.identity.used(p.identity.high + 1)
 	return p.identity.high
+}
+
+func (id *identity) advanceClientSequence(by rtps.SequenceNumber) {
+	id.clientSequence += by
+	id.dirty = id.dirty || id.clientSequence-id.Numbers[rtps.EntitySPDPWriter] > numberMargin/2
+}
+
+// notePeer has a peer's note written again. A client of a Discovery Server has none,
+// as the server tells each life of it.
+func (id *identity) notePeer(peer *Peer) {
+	if peer.client == nil {
+		id.peers[peer.Data.Prefix] = true
+	}
 }
 
 func (id *identity) used(count rtps.Count) {

@@ -52,6 +52,18 @@ func (all links) toward(a netip.Addr) links {
 	return near[:min(len(near), maxLocators)]
 }
 
+// forClientsOf lists the links by which the clients of a Discovery Server may reach this
+// host. They need not be on the server's network.
+func (all links) forClientsOf(server netip.Addr) links {
+	list := all.toward(server)
+	for _, l := range all {
+		if own := l.Address.Addr(); own.Is4() == server.Is4() && !own.IsLoopback() && !slices.Contains(list, l) {
+			list = append(list, l)
+		}
+	}
+	return list[:min(len(list), maxLocators)]
+}
+
 // datagramSize returns the largest payload that gets to an address in one piece.
 func (all links) datagramSize(a netip.Addr) int {
 	if all.own(a) {

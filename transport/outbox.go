@@ -1,6 +1,8 @@
 package transport
 
 import (
+	"cmp"
+	"encoding/binary"
 	"net/netip"
 
 	"ackd/rtps"
@@ -16,10 +18,12 @@ type Datagram struct {
 
 // route is the way to one participant.
 type route struct {
-	to    netip.AddrPort
-	index int             // of the interface, for multicast
-	dest  rtps.GUIDPrefix // zero for anyone
-	limit int             // the size of a datagram that needs no IP fragments
+	to     netip.AddrPort
+	index  int             // of the interface, for multicast
+	source rtps.GUIDPrefix // zero for the participant itself: see serverLink
+	vendor rtps.VendorID   // in the header; zero but for some of what a Discovery Server is sent
+	dest   rtps.GUIDPrefix // zero for anyone
+	limit  int             // the size of a datagram that needs no IP fragments
 }
 
 // room is how many bytes of submessages fit in a datagram.
@@ -42,7 +46,9 @@ func (o *outbox) reserve(r route, size int) {
 	o.route = r
 	o.starts = append(o.starts, len(o.buf))
 	o.datagrams = append(o.datagrams, Datagram{To: r.to, Interface: r.index})
-	o.buf = rtps.AppendHeader(o.buf, o.source)
+	o.buf = rtps.AppendHeader(o.buf, cmp.Or(r.source, o.source))
+	const vendorAt = 6
+	binary.BigEndian.PutUint16(o.buf[len(o.buf)-rtps.HeaderSize+vendorAt:], uint16(r.vendor))
 	if r.dest != (rtps.GUIDPrefix{}) {
 		o.buf = rtps.AppendInfoDestination(o.buf, r.dest)
 	}

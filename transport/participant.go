@@ -18,6 +18,8 @@ type Config struct {
 	Links []Link
 	// Peers are asked by unicast. With no port, the well-known ones are tried.
 	Peers []netip.AddrPort
+	// Servers are Discovery Servers of Fast DDS, which it joins beside simple discovery.
+	Servers []netip.AddrPort
 	// Allow lists the networks that it talks to. An empty list allows any.
 	Allow []netip.Prefix
 	// Notes are what it saved in an earlier life.
@@ -49,6 +51,9 @@ type Participant struct {
 	writers    map[rtps.EntityID]*Writer
 
 	publications, subscriptions, liveliness *builtinWriter
+
+	servers   []*serverLink
+	observers uint32 // how many it has had: see serverLink
 
 	identity        identity
 	spdp            spdpWriter
@@ -93,6 +98,7 @@ func NewParticipant(now time.Time, config Config, handler Handler) *Participant 
 	p.liveliness = p.newBuiltinWriter(rtps.EntityParticipantMessageWriter, rtps.EntityParticipantMessageReader, rtps.HasParticipantMessageReader)
 	p.spdp.sequence = rtps.SequenceNumber(p.nextCount())
 	p.spdp.run, p.livelinessTimer.run, p.renewalTimer.run = p.announcePeriodically, p.assertLiveliness, p.renewEndpoints
+	p.SetServers(now, config.Servers)
 	return p
 }
 
@@ -115,6 +121,10 @@ func (p *Participant) SetLinks(now time.Time, current []Link) {
 	}
 	p.spdp.sequence = rtps.SequenceNumber(p.nextCount())
 	p.announceNow(now)
+	p.identity.advanceClientSequence(1)
+	for _, s := range p.servers {
+		s.schedule(now)
+	}
 }
 
 // SetPeers replaces the addresses that are asked by unicast.
@@ -183,6 +193,9 @@ func (p *Participant) Leave(now time.Time) []Datagram {
 		}
 	}
 	p.sendGoodbye(now, p.spdpRoutes(false))
+	for _, s := range p.servers {
+		s.leave(now)
+	}
 	p.eraseNotes()
 	return p.out.take()
 }

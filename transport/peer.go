@@ -46,6 +46,9 @@ type Peer struct {
 	spdpPort    uint16 // see spdpRoute
 	lease       timer
 
+	client *client     // set if it is known through Discovery Servers
+	link   *serverLink // set if it stands for a Discovery Server's builtin endpoints
+
 	alive, leaving bool
 	remotes        map[rtps.EntityID]*Remote
 	writerProxies  map[rtps.EntityID]*writerProxy // of its remotes and its SEDP writers
@@ -112,6 +115,10 @@ func (p *Participant) renewLease(now time.Time, prefix rtps.GUIDPrefix, source n
 	if !peer.alive {
 		peer.activate(now)
 	}
+	if c := peer.client; c != nil && !c.spoke {
+		c.spoke = true
+		peer.matchServices(now)
+	}
 	return peer
 }
 
@@ -165,7 +172,7 @@ func (peer *Peer) describe(data rtps.ParticipantData, announcement []byte) {
 func (peer *Peer) changed(now time.Time) {
 	metatraffic := peer.routeTo(peer.Data.MetatrafficUnicast)
 	if metatraffic != peer.metatraffic || !peer.alive {
-		peer.p.identity.peers[peer.Data.Prefix] = true
+		peer.p.identity.notePeer(peer)
 	}
 	peer.metatraffic = metatraffic
 	if !peer.alive {
@@ -200,6 +207,13 @@ func (peer *Peer) activate(now time.Time) {
 	peer.remotes, peer.writerProxies = map[rtps.EntityID]*Remote{}, map[rtps.EntityID]*writerProxy{}
 	p.stats.Peers++
 	p.timers.set(&peer.lease, now.Add(minLease))
+	if peer.client != nil {
+		p.handler.Met(now, peer)
+		for _, r := range peer.takeDormant() {
+			peer.addRemote(now, r.Data, r.announcement)
+		}
+		return
+	}
 	if peer.knowsStaleAddress() {
 		p.sendGoodbye(now, []route{peer.spdpRoute()})
 	}
@@ -209,6 +223,11 @@ func (peer *Peer) activate(now time.Time) {
 	p.sendSPDP(now, peer.spdpRoute())
 	p.handler.Met(now, peer)
 	peer.matchSEDP(now)
+	peer.matchServices(now)
+}
+
+// matchServices matches the builtin endpoints that no Discovery Server stands between.
+func (peer *Peer) matchServices(now time.Time) {
 	peer.matchLiveliness(now)
 	peer.matchTypeLookup(now)
 }
@@ -220,9 +239,13 @@ func (peer *Peer) leave(now time.Time) {
 	}
 }
 
+func (peer *Peer) leaseLength() time.Duration { return min(max(peer.Data.Lease, minLease), maxLease) }
+
 func (peer *Peer) checkLease(now time.Time) time.Time {
-	end := peer.heard.Add(min(max(peer.Data.Lease, minLease), maxLease))
+	end := peer.heard.Add(peer.leaseLength())
 	switch {
+	case peer.client != nil && !peer.leaving:
+		return peer.checkClient(now)
 	case peer.leaving || now.Sub(peer.heard) >= forgetAfter:
 		peer.forget(now)
 		return time.Time{}
@@ -242,15 +265,20 @@ func (peer *Peer) deactivate(now time.Time) {
 	for _, remote := range peer.sortedRemotes() {
 		remote.remove(now)
 	}
+	peer.unmatchBuiltin()
+	peer.alive, peer.remotes = false, nil
+	p.stats.Peers--
+	p.handler.Parted(now, peer)
+}
+
+func (peer *Peer) unmatchBuiltin() {
 	for _, wp := range peer.sortedWriterProxies() {
 		wp.close()
 	}
-	for _, l := range peer.builtinReaders {
-		l.close()
+	for _, rp := range peer.builtinReaders {
+		rp.close()
 	}
-	peer.alive, peer.remotes, peer.writerProxies, peer.builtinReaders = false, nil, nil, nil
-	p.stats.Peers--
-	p.handler.Parted(now, peer)
+	peer.writerProxies, peer.builtinReaders = nil, nil
 }
 
 func (peer *Peer) forget(now time.Time) {
@@ -260,7 +288,8 @@ func (peer *Peer) forget(now time.Time) {
 	p.discoveryBytes -= len(peer.announcement)
 	delete(p.peers, peer.Data.Prefix)
 	p.peersByAge = without(p.peersByAge, peer)
-	p.identity.peers[peer.Data.Prefix] = true
+	peer.takeDormant()
+	p.identity.notePeer(peer)
 }
 
 func (peer *Peer) writerProxy(writer rtps.EntityID) *writerProxy { return peer.writerProxies[writer] }

@@ -20,14 +20,18 @@ func (p *Participant) Receive(now time.Time, from netip.AddrPort, datagram []byt
 	}
 	sound := d.Reset(datagram) == nil
 	var peer *Peer
+	from = netip.AddrPortFrom(source, from.Port())
 	for d.Next() {
+		for _, s := range p.servers {
+			s.receive(now, from)
+		}
 		if dest := d.Destination(); d.Source() == p.Prefix() || dest != p.Prefix() && dest != (rtps.GUIDPrefix{}) {
 			continue
 		}
 		if peer == nil || peer.Data.Prefix != d.Source() || !peer.alive {
 			peer = p.renewLease(now, d.Source(), source)
 		}
-		sound = p.dispatch(now, netip.AddrPortFrom(source, from.Port()), peer) == nil && sound
+		sound = p.dispatch(now, from, peer) == nil && sound
 	}
 	if !sound || d.Err() != nil {
 		p.stats.Malformed++
@@ -41,7 +45,7 @@ func (p *Participant) dispatch(now time.Time, from netip.AddrPort, peer *Peer) e
 		m, err := d.Data()
 		switch {
 		case err != nil:
-		case m.Writer == rtps.EntitySPDPWriter:
+		case m.Writer == rtps.EntitySPDPWriter && (peer == nil || peer.link == nil):
 			err = p.onSPDP(now, from, &m)
 		case peer != nil:
 			if wp := peer.writerProxy(m.Writer); wp != nil {

@@ -17,6 +17,7 @@ type Remote struct {
 
 	announcement []byte
 	route        route
+	relayedAt    time.Time    // when a Discovery Server last told of it
 	proxy        *writerProxy // for a writer
 }
 

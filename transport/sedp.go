@@ -9,18 +9,20 @@ import (
 
 // announce publishes a local endpoint by SEDP (8.5.4).
 func (l *localEndpoint) announce(now time.Time) {
-	if l.closed {
-		return
+	if !l.closed {
+		change := builtinChange{entity: l.data.GUID, endpoint: new(l.data), audience: l.audience, data: rtps.Data{InlineQoS: keyOf(l.data.GUID)}}
+		l.p.sedpWriterOf(l.entity()).publish(now, change)
 	}
-	a := builtinChange{entity: l.data.GUID, audience: l.audience, data: rtps.Data{InlineQoS: keyOf(l.data.GUID), Payload: l.data.Append(nil)}}
-	if l.entity().IsReader() && l.entity().Keyed() {
-		// Fast DDS 2.9 sends key hashes only if asked, and Cyclone DDS (0.10 and 11) drops a
-		// reader that asks. See TestOnlyFastDDSIsAskedForKeyHashes.
-		asking := l.data
-		asking.ExpectsInlineQoS = true
-		a.forFastDDS = asking.Append(nil)
+}
+
+// sedpPayload returns the announcement of a local endpoint as this peer needs it.
+func (peer *Peer) sedpPayload(e rtps.EndpointData) []byte {
+	// Fast DDS 2.9 sends key hashes only if asked, and Cyclone DDS (0.10 and 11) drops a
+	// reader that asks. See TestOnlyFastDDSIsAskedForKeyHashes.
+	if entity := e.GUID.Entity; entity.IsReader() && entity.Keyed() && peer.Data.Vendor == rtps.VendorFastDDS {
+		e.ExpectsInlineQoS = true
 	}
-	l.p.sedpWriterOf(l.entity()).publish(now, a)
+	return peer.Data.AppendEndpoint(nil, e)
 }
 
 func (p *Participant) withdraw(now time.Time, entity rtps.EntityID) {
@@ -89,7 +91,7 @@ func (d *sedpSink) Offer(now time.Time, s *Sample) bool {
 		}
 		return true
 	}
-	data, err := rtps.ParseEndpointData(s.Payload, peer.Data.Vendor)
+	data, err := peer.Data.ParseEndpoint(s.Payload)
 	switch entity := data.GUID.Entity; {
 	case err != nil:
 		peer.p.stats.Malformed++

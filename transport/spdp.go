@@ -16,6 +16,8 @@ const (
 	quickRounds = 4
 	quickPeriod = 100 * time.Millisecond
 	probeEvery  = 3
+	// goodbyeCopies are sent, as nothing acknowledges a goodbye.
+	goodbyeCopies = 3
 )
 
 // spdpWriter announces this participant, periodically and best effort (8.5.3).
@@ -33,7 +35,11 @@ func (p *Participant) announcePeriodically(now time.Time) time.Time {
 	if b.rounds++; b.rounds < quickRounds {
 		return now.Add(quickPeriod)
 	}
-	return now.Add(min(p.config.Self.Lease/announcementsPerLease, 2*time.Second))
+	return now.Add(p.announcementPeriod())
+}
+
+func (p *Participant) announcementPeriod() time.Duration {
+	return min(p.config.Self.Lease/announcementsPerLease, 2*time.Second)
 }
 
 // spdpRoutes lists the routes of an SPDP message. Known peers get one of their
@@ -50,7 +56,7 @@ func (p *Participant) spdpRoutes(probe bool) []route {
 		}
 	}
 	for _, peer := range p.peersByAge {
-		if peer.alive || probe {
+		if peer.client == nil && (peer.alive || probe) {
 			routes = append(routes, route{to: peer.spdpRoute().to, limit: peer.metatraffic.limit})
 		}
 	}
@@ -73,6 +79,9 @@ func (peer *Peer) spdpRoute() route {
 
 func (p *Participant) probes() []route {
 	var routes []route
+	for _, s := range p.servers {
+		routes = append(routes, s.daemons...)
+	}
 	for _, at := range p.config.Peers {
 		if at.Port() != 0 {
 			routes = append(routes, route{to: at})
@@ -112,8 +121,7 @@ func (p *Participant) sendGoodbye(now time.Time, routes []route) {
 	goodbye := rtps.Goodbye(rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityParticipant})
 	goodbye.Reader, goodbye.Writer = rtps.EntitySPDPReader, rtps.EntitySPDPWriter
 	goodbye.Sequence, p.spdp.sequence = rtps.SequenceNumber(p.nextCount()), rtps.SequenceNumber(p.nextCount())
-	const tries = 3 // nothing acknowledges it
-	for range tries {
+	for range goodbyeCopies {
 		for _, r := range routes {
 			p.out.route = route{}
 			p.out.sendData(r, rtps.TimeOf(now), &goodbye)
@@ -138,11 +146,11 @@ func (p *Participant) onSPDP(now time.Time, from netip.AddrPort, m *rtps.Data) e
 		}
 		return nil
 	}
-	if peer != nil && (peer.leaving || bytes.Equal(peer.announcement, m.Payload)) {
+	if peer != nil && (peer.leaving || peer.client != nil || bytes.Equal(peer.announcement, m.Payload)) {
 		return nil
 	}
 	data, err := rtps.ParseParticipantData(m.Payload, p.decoder.Vendor())
-	if err != nil || data.Prefix != sender || !p.inDomain(data) {
+	if err != nil || data.Prefix != sender || data.Discovery != rtps.SimpleDiscovery || !p.inDomain(data) {
 		return err
 	}
 	if h, ok := p.handler.(UnreachableHandler); ok && !slices.ContainsFunc(data.MetatrafficUnicast, isUDP) {

@@ -39,7 +39,9 @@ func matchedWriter(t *testing.T, vendor rtps.VendorID, options ...traffic.Option
 	return s, w, w.GUID.Entity
 }
 
-func (s *scene) remote(w *traffic.Writer) *Remote { return s.p.peers[w.GUID.Prefix].remotes[w.GUID.Entity] }
+func (s *scene) remote(w *traffic.Writer) *Remote {
+	return s.p.peers[w.GUID.Prefix].remotes[w.GUID.Entity]
+}
 
 func (s *scene) slowSinkFor(w *traffic.Writer, limit number) *slowSink {
 	k := &slowSink{limit: limit}

@@ -12,6 +12,7 @@ import (
 func newDoctorCommand() *cobra.Command {
 	var (
 		options doctor.Options
+		servers serverFlags
 		asJSON  bool
 	)
 	cmd := &cobra.Command{
@@ -19,14 +20,18 @@ func newDoctorCommand() *cobra.Command {
 		Short: "Say what this host allows, and how to mend what it lacks",
 		Long: `Doctor looks at the kernel, the capabilities, multicast, the socket buffers and
 the disk, and gives the command that mends each lack. Run it as the user who will
-run ackd. It sends nothing and changes nothing, but for a moment it taps loopback
-and writes a small file.
+run ackd. It changes nothing, but for a moment it taps loopback and writes a
+small file. It sends nothing, unless a Discovery Server is named: it then joins
+that server to see if it answers.
 
 The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error.`,
 		Example: `  ackd doctor
   ackd doctor --interface eth0 --data /var/lib/ackd`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if options.Servers, options.BadServers, err = servers.load(); err != nil {
+				return err
+			}
 			checks, err := doctor.Examine(options)
 			if err != nil {
 				return err
@@ -44,6 +49,7 @@ The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error
 			return err
 		},
 	}
+	servers.register(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&options.Data, "data", ".", "look at the disk under the daemon's `DIR`")
 	flags.StringArrayVarP(&options.Interfaces, "interface", "i", nil, "look only at the interface with this `NAME`; may repeat")

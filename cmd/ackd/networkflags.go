@@ -17,6 +17,7 @@ import (
 type networkFlags struct {
 	network      daemon.Network
 	peers, allow []string
+	servers      serverFlags
 }
 
 func (f *networkFlags) register(cmd *cobra.Command) {
@@ -24,6 +25,7 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.network.Interfaces, "interface", nil, "use only the interface `IF` and loopback; may repeat (default all)")
 	flags.StringSliceVar(&f.peers, "peer", nil, "look for participants by unicast at `HOST[:PORT]`, or in a small subnet; may repeat")
 	flags.StringSliceVar(&f.allow, "allow", nil, "talk only to peers in this `NETWORK`, such as 10.0.0.0/24; may repeat")
+	f.servers.register(cmd)
 	flags.BoolVar(&f.network.IPv6, "ipv6", false, "use IPv6 too (default only with an IPv6 peer, or on a host with no IPv4)")
 	flags.Uint16Var(&f.network.Port, "port", 0, "the unicast UDP `PORT` (default the domain's first free one)")
 }
@@ -31,6 +33,9 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 func (f *networkFlags) load() (daemon.Network, error) {
 	network, err := f.parse("--allow")
 	if err != nil {
+		return network, err
+	}
+	if network.Servers, network.BadServers, err = f.servers.load(); err != nil {
 		return network, err
 	}
 	switch scope := os.Getenv("ROS_AUTOMATIC_DISCOVERY_RANGE"); {

@@ -149,6 +149,7 @@ func (d *Daemon) followNetwork(plan networkPlan) {
 	d.step(func(now time.Time) {
 		d.engine.SetLinks(now, plan.links)
 		d.engine.SetPeers(now, plan.peers, plan.allow)
+		d.engine.SetServers(now, plan.servers)
 	})
 }
 

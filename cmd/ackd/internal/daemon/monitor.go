@@ -56,7 +56,7 @@ func monitorNetwork(ctx context.Context, h host, network Network, log *slog.Logg
 		return nil, fmt.Errorf("follow the network interfaces: %w", err)
 	}
 	var names []string
-	for _, peer := range network.Peers {
+	for _, peer := range slices.Concat(network.Peers, network.Servers) {
 		if _, known := m.names[peer.Name]; peer.Name != "" && !known {
 			m.names[peer.Name], names = lookup{err: errors.New("no name server has answered yet")}, append(names, peer.Name)
 		}

@@ -23,6 +23,9 @@ type Network struct {
 	Port  uint16
 	Peers []Peer
 	Allow []netip.Prefix
+	// Servers are Discovery Servers. BadServers says why others cannot be used.
+	Servers    []Peer
+	BadServers []error
 }
 
 // A hostState is what the host has at one moment.
@@ -44,13 +47,14 @@ type networkPlan struct {
 	loopbackOnly bool
 	links        []transport.Link
 	peers        []netip.AddrPort
+	servers      []netip.AddrPort
 	allow        []netip.Prefix
 	findings     []report.Finding
 }
 
 func (n Network) plan(host hostState) networkPlan {
 	p := networkPlan{loopbackOnly: n.loopbackOnly(host), allow: n.Allow}
-	var static []netip.Prefix
+	static := p.addServers(n, host)
 	for _, peer := range n.Peers {
 		static = append(static, p.addPeer(peer, host.names[peer.Name])...)
 	}
@@ -72,7 +76,7 @@ func (n Network) plan(host hostState) networkPlan {
 
 func (n Network) loopbackOnly(host hostState) bool {
 	if n.Local {
-		return !slices.ContainsFunc(n.Peers, func(p Peer) bool { return !p.onLoopback() })
+		return !slices.ContainsFunc(slices.Concat(n.Peers, n.Servers), func(p Peer) bool { return !p.onLoopback() })
 	}
 	return len(n.Interfaces) > 0 && !slices.ContainsFunc(n.Interfaces, func(name string) bool {
 		return host.named(name).Flags&net.FlagLoopback == 0
@@ -112,7 +116,7 @@ func (p *networkPlan) chooseLinks(n Network, host hostState) {
 		return slices.ContainsFunc(links, func(l transport.Link) bool { return !onLoopback(l) && l.Address.Addr().Is4() == is4 })
 	}
 	ipv6 := n.IPv6 || external(false) && !external(true) ||
-		slices.ContainsFunc(p.peers, func(peer netip.AddrPort) bool { return peer.Addr().Is6() })
+		slices.ContainsFunc(slices.Concat(p.peers, p.servers), func(peer netip.AddrPort) bool { return peer.Addr().Is6() })
 	for _, l := range links {
 		if l.Multicast = l.Multicast && (!n.Local || onLoopback(l)); ipv6 || l.Address.Addr().Is4() {
 			p.links = append(p.links, l)

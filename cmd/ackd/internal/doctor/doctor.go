@@ -9,6 +9,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"ackd/cmd/ackd/internal/daemon"
 	"ackd/cmd/ackd/internal/report"
 )
 
@@ -18,6 +19,9 @@ type Options struct {
 	Data string
 	// Interfaces names those that will carry DDS. None means any.
 	Interfaces []string
+	// Servers and BadServers are as in [daemon.Network].
+	Servers    []daemon.Peer
+	BadServers []error
 }
 
 // A Check is one thing that was looked at.
@@ -43,7 +47,11 @@ func Examine(options Options) ([]Check, error) {
 	if err != nil {
 		return nil, err
 	}
-	return slices.Concat(checkTap(), multicast, checkBuffers(), []Check{checkDisk(options.Data)}), nil
+	servers, err := checkServers(options)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(checkTap(), multicast, servers, checkBuffers(), []Check{checkDisk(options.Data)}), nil
 }
 
 // WriteText writes a line for each check, and its command below.

@@ -5,4 +5,5 @@ const (
 	InterfaceMissing Kind = "interface-missing"
 	PeerUnresolved   Kind = "peer-unresolved"
 	PeerSubnet       Kind = "peer-subnet"
+	ServerSilent     Kind = "discovery-server-silent"
 )
