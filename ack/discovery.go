@@ -13,18 +13,20 @@ import (
 const afterGoodbye = time.Second
 
 // discovery reads the only payloads that a Tracker looks into, for the directory:
-// SPDP (8.5.3), SEDP (8.5.4), and the lists of ROS 2 nodes.
+// SPDP (8.5.3), SEDP (8.5.4), TypeLookup replies, and the lists of ROS 2 nodes.
 type discovery struct {
 	dir *directory
 	// seed is for digests of announcements. Most are repeats, which need no matching.
 	seed      maphash.Seed
 	assembler assembler
+	types     types
 }
 
-// announces reports whether the samples of a vendor's writer are SPDP or SEDP data.
+// announces reports whether the samples of a vendor's writer are SPDP or SEDP data,
+// or tell of types.
 func announces(writer rtps.EntityID, vendor rtps.VendorID) bool {
 	return writer.IsBuiltin() && (writer == rtps.EntityPublicationsWriter || writer == rtps.EntitySubscriptionsWriter ||
-		writer.AnnouncesParticipants(vendor))
+		writer == rtps.EntityTypeReplyWriter || writer.AnnouncesParticipants(vendor))
 }
 
 // read takes a whole sample of such a writer.
@@ -36,6 +38,8 @@ func (d *discovery) read(in *envelope, m *rtps.Data) error {
 	var err error
 	switch {
 	case m.Truncated || m.Key || len(m.Payload) == 0:
+	case m.Writer == rtps.EntityTypeReplyWriter:
+		d.types.add(m.Payload, &d.dir.limits)
 	case m.Writer.AnnouncesParticipants(in.Vendor()):
 		err = d.spdp(in, m.Payload)
 	default:

@@ -20,6 +20,9 @@ type instances struct {
 	lastID   instanceID
 	byUpdate list.List // of *instance, the least recently updated first
 	disposed []disposal
+
+	find   KeyFinder
+	rekeys []rekey
 }
 
 type instance struct {
@@ -33,11 +36,13 @@ type instance struct {
 	older, latest int
 
 	disposed store.Stamp // zero while it is alive
-	writers  []*Writer   // that have it registered
-	last     place       // of the sample that last updated it
-	newest   version
-	inBatch  bool // newest is to be written
-	deadline deadline
+	// neverWritten says that it counts as disposed only for having no value.
+	neverWritten bool
+	writers      []*Writer // that have it registered
+	last         place     // of the sample that last updated it
+	newest       version
+	inBatch      bool // newest is to be written
+	deadline     deadline
 }
 
 type place struct {
@@ -135,10 +140,11 @@ func (t *Topic) noteState(in *instance, e store.Entry) {
 	t.instances.byUpdate.MoveToBack(in.updated)
 	switch {
 	case e.Status == 0:
-		in.disposed = 0
+		in.disposed, in.neverWritten = 0, false
 	case in.disposed != 0:
+		in.neverWritten = in.neverWritten && !e.Status.Disposed()
 	case e.Status.Disposed(), t.durable() && in.data == 0: // with no value, it has nothing for a late joiner
-		in.disposed = e.Received
+		in.disposed, in.neverWritten = e.Received, !e.Status.Disposed()
 	}
 	t.awaitCleanup(in)
 }
@@ -328,6 +334,9 @@ func (t *Topic) unregisterAll(w *Writer) {
 // forgetDisposed stops keeping an instance for late joiners once it is disposed,
 // the roles have all of it, and the cleanup delay has passed.
 func (t *Topic) forgetDisposed(now time.Time) {
+	if t.Rekeying() { // its values may yet be found, and would seem alive
+		return
+	}
 	for queue := &t.instances.disposed; len(*queue) > 0; *queue = (*queue)[1:] {
 		next := (*queue)[0]
 		if next.instance.disposed != next.at {

@@ -7,9 +7,17 @@ func (t *Topic) instanceOf(w *Writer, a *Arrival) (rtps.KeyHash, bool) {
 	if !w.info.GUID.Entity.Keyed() {
 		return rtps.KeyHash{}, true
 	}
-	if t.policy.Key != nil && len(a.Payload) > 0 {
-		hash, err := hashOf(t.policy.Key, a)
-		if err == nil {
+	return t.findInstance(w.info.Class, a)
+}
+
+// findInstance goes by the key of a keyed sample, and failing that by its key hash.
+func (t *Topic) findInstance(class Class, a *Arrival) (rtps.KeyHash, bool) {
+	if find := t.instances.find; find != nil {
+		if hash, ok := find(class, a); ok {
+			return hash, true
+		}
+	} else if t.policy.Key != nil && len(a.Payload) > 0 {
+		if hash, err := hashOf(t.policy.Key, a); err == nil {
 			return hash, true
 		}
 	}

@@ -145,3 +145,11 @@ func (p *ParticipantData) Dialect() xtypes.Dialect {
 		return xtypes.Standard
 	}
 }
+
+// Representation returns that of a writer's samples: the first that it announces.
+func (e *EndpointData) Representation() xtypes.Representation {
+	if slices.Index(e.QoS.Representations, XCDR2) == 0 {
+		return xtypes.XCDR2
+	}
+	return xtypes.XCDR1
+}

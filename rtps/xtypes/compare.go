@@ -14,6 +14,9 @@ type Difference struct {
 	Member string
 	// Reason says how. Names from the network are quoted in it.
 	Reason string
+	// Partial says that the two are laid out alike, so that the reader drops only
+	// samples with certain values, or knows a member by another name.
+	Partial bool
 }
 
 // String gives the member and the reason.
@@ -25,16 +28,18 @@ func (d *Difference) String() string {
 }
 
 // Compare returns nil if a reader of one type can decode every sample that a writer
-// of another may send in a representation, and otherwise the first difference.
+// of another may send in a representation, and otherwise the gravest difference.
 //
 // The rules are those of assignability (7.2.4), made stricter where a stack would
 // match the two and then drop samples: the reader's bounds must be no tighter, and
 // it must know each of the writer's enum literals and union cases. The names of
 // the types play no part.
 func Compare(reader, writer *Type, r Representation) *Difference {
-	c := comparison{xcdr2: r == XCDR2, seen: map[[2]*Type]bool{}, outermost: [2]*Type{reader, writer}, steps: 16 * MaxMembers}
-	if reason := c.types(reader, writer); reason != "" {
-		return &Difference{Member: strings.Join(c.path, "."), Reason: reason}
+	for _, strict := range [...]bool{false, true} {
+		c := comparison{xcdr2: r == XCDR2, strict: strict, seen: map[[2]*Type]bool{}, outermost: [2]*Type{reader, writer}, steps: 16 * MaxMembers}
+		if reason := c.types(reader, writer); reason != "" {
+			return &Difference{Member: strings.Join(c.path, "."), Reason: reason, Partial: strict}
+		}
 	}
 	return nil
 }
@@ -42,6 +47,7 @@ func Compare(reader, writer *Type, r Representation) *Difference {
 // A comparison's methods return the reason for a difference, or "" for none.
 type comparison struct {
 	xcdr2     bool
+	strict    bool              // partial differences count too
 	seen      map[[2]*Type]bool // found alike, or under way
 	outermost [2]*Type
 	path      []string // it stays as it is when a difference is found
@@ -63,7 +69,7 @@ func (c *comparison) types(r, w *Type) string {
 	switch {
 	case wireKind(r) != wireKind(w) || r.size != w.size:
 		return differ(r, w)
-	case r.kind == kindArray && r.bound != w.bound, r.bound > 0 && (w.bound == 0 || w.bound > r.bound):
+	case r.kind == kindArray && r.bound != w.bound, c.strict && r.bound > 0 && (w.bound == 0 || w.bound > r.bound):
 		return differ(r, w)
 	// In XCDR1, final and appendable look the same.
 	case r.extensibility != w.extensibility && (c.xcdr2 || r.extensibility == mutable || w.extensibility == mutable):
@@ -108,7 +114,7 @@ func (c *comparison) at(m *member, reason string) string {
 
 func (c *comparison) members(r, w *member) string {
 	switch {
-	case r.nameHash != w.nameHash:
+	case c.strict && r.nameHash != w.nameHash:
 		return c.at(w, "the reader has "+r.text()+" in its place")
 	case r.key != w.key:
 		return c.at(w, "it is a key at one end only")
@@ -175,7 +181,7 @@ func (c *comparison) membersByID(r, w *Type) string {
 
 func (c *comparison) literals(r, w *Type) string {
 	for _, m := range w.members {
-		if other := r.selected(uint64(m.id)); other == nil || other.nameHash != m.nameHash {
+		if other := r.selected(uint64(m.id)); c.strict && (other == nil || other.nameHash != m.nameHash) {
 			return "the reader lacks the literal " + m.text()
 		}
 	}
@@ -186,7 +192,7 @@ func (c *comparison) literals(r, w *Type) string {
 func (c *comparison) cases(r, w *Type) string {
 	compare := func(r, w *member) string {
 		switch {
-		case w == nil: // the writer does not use the label
+		case w == nil, r == nil && !c.strict: // the writer does not use the label, or need not
 			return ""
 		case r == nil:
 			return c.at(w, onlyWriter)

@@ -33,15 +33,15 @@ func TestCompareNamesTheMemberThatDiffers(t *testing.T) {
 		"grown within":        {with(plain), with(grown), "member m.added: only the writer has it", ""},
 		"grown, though final": {structOf("V", isFinal, id), structOf("V", isFinal, id, n), "member n: only the writer has it", same},
 		"extensibility":       {structOf("V", isFinal, id, n), plain, "", "the writer's type is appendable, the reader's final"},
-		"another member":      {structOf("V", isAppendable, id, added), plain, "member n: the reader has added in its place", same},
+		"another member":      {structOf("V", isAppendable, id, added), plain, "member n: the reader has added in its place (partial)", same},
 		"another type":        {with(stringType), with(uint64Type), `member m: the writer has "uint64", the reader "string"`, same},
 		"another key":         {structOf("V", isAppendable, id, keyField("n", uint32Type)), plain, "member n: it is a key at one end only", same},
-		"a tighter bound":     {with(&idl{shape: text, bound: 8}), with(stringType), `member m: the writer has "string", the reader "string<8>"`, same},
+		"a tighter bound":     {with(&idl{shape: text, bound: 8}), with(stringType), `member m: the writer has "string", the reader "string<8>" (partial)`, same},
 		"a looser bound":      {with(stringType), with(&idl{shape: text, bound: 8}), "", same},
 		"more literals":       {with(colors("RED", "BLUE")), with(colors("RED")), "", same},
-		"fewer literals":      {with(colors("RED")), with(colors("RED", "BLUE")), "member m: the reader lacks the literal BLUE", same},
+		"fewer literals":      {with(colors("RED")), with(colors("RED", "BLUE")), "member m: the reader lacks the literal BLUE (partial)", same},
 		"more cases":          {with(either(a, b)), with(either(a)), "", same},
-		"fewer cases":         {with(either(a)), with(either(a, b)), "member m.b: only the writer has it", same},
+		"fewer cases":         {with(either(a)), with(either(a, b)), "member m.b: only the writer has it (partial)", same},
 		"optional": {
 			structOf("V", isAppendable, id, field{name: "n", of: uint32Type, optional: true}), plain,
 			"member n: it is optional at one end only", same,
@@ -58,7 +58,9 @@ func TestCompareNamesTheMemberThatDiffers(t *testing.T) {
 		for r, want := range []string{xtypes.XCDR1: c.xcdr1, xtypes.XCDR2: c.xcdr2} {
 			got := ""
 			if d := xtypes.Compare(learn(t, c.reader), learn(t, c.writer), xtypes.Representation(r)); d != nil {
-				got = d.String()
+				if got = d.String(); d.Partial {
+					got += " (partial)"
+				}
 			}
 			if got != want {
 				t.Errorf("%s in XCDR%d: got %q, want %q", name, r+1, got, want)

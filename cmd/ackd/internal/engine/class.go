@@ -12,6 +12,8 @@ import (
 	"ackd/required"
 	"ackd/required/store"
 	"ackd/rtps"
+	"ackd/rtps/xtypes"
+	"ackd/transport"
 )
 
 // classKind is the first part of the key of a class's record.
@@ -23,8 +25,9 @@ const classKind = "class/"
 type class struct {
 	name required.Class
 	// writer stands for any writer of the class. Its GUID says only whether it is keyed.
-	writer rtps.EndpointData
-	relay  bool // its writers are daemons
+	writer  rtps.EndpointData
+	release uint8 // of their stack: see [rtps.ParticipantData]
+	relay   bool  // its writers are daemons
 	// superseded says that the topic's latest writers were all of other classes.
 	superseded bool
 }
@@ -35,10 +38,13 @@ type classRecord struct {
 	// Superseded is no part of the class's name.
 	Superseded bool `json:"superseded,omitempty"`
 	// Announcement is the writer as SEDP would carry it.
-	Announcement []byte `json:"announcement"`
+	Announcement []byte             `json:"announcement"`
+	Type         xtypes.Information `json:"type,omitzero"`
+	Release      uint8              `json:"release,omitempty"`
 }
 
-func classOf(writer rtps.EndpointData, relay bool) *class {
+func classOf(remote *transport.Remote) *class {
+	writer := remote.Data
 	q, from := rtps.DefaultWriterQoS(), writer.QoS
 	q.Reliability, q.Durability, q.Deadline, q.LatencyBudget = from.Reliability, from.Durability, from.Deadline, from.LatencyBudget
 	q.Liveliness, q.Ownership, q.DestinationOrder, q.Presentation = from.Liveliness, from.Ownership, from.DestinationOrder, from.Presentation
@@ -49,12 +55,18 @@ func classOf(writer rtps.EndpointData, relay bool) *class {
 	if len(from.Representations) > 0 && from.Representations[0] != rtps.XCDR1 {
 		q.Representations = from.Representations[:1]
 	}
-	c := &class{relay: relay, writer: rtps.EndpointData{
+	c := &class{relay: isDaemon(remote.Peer), release: remote.Peer.Data.Release, writer: rtps.EndpointData{
 		GUID:   rtps.GUID{Entity: rtps.WriterID(1, writer.GUID.Entity.Keyed())},
 		Vendor: writer.Vendor, Topic: writer.Topic, Type: writer.Type, QoS: q, UserData: typeHashOf(writer),
+		TypeInformation: writer.TypeInformation,
 	}}
 	c.name = required.Class(digest(c.record().Value))
 	return c
+}
+
+// dialect says how the class's writers serialize and hash keys.
+func (c *class) dialect() xtypes.Dialect {
+	return (&rtps.ParticipantData{Vendor: c.writer.Vendor, Release: c.release}).Dialect()
 }
 
 // typeHashOf keeps the one part of an endpoint's USER_DATA that ROS 2 looks for.
@@ -71,7 +83,7 @@ func digest(b []byte) string {
 }
 
 func (c *class) record() store.Record {
-	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.superseded, c.writer.Append(nil)}) // it always marshals
+	value, _ := json.Marshal(classRecord{c.writer.Vendor, c.relay, c.superseded, c.writer.Append(nil), c.writer.TypeInformation, c.release}) // it always marshals
 	return store.Record{Key: store.Key(classKind + c.name), Value: value}
 }
 
@@ -88,8 +100,9 @@ func (e *Engine) applyClass(r store.Record) error {
 	if err != nil {
 		return fmt.Errorf("record %s: %w", r.Key, err)
 	}
+	writer.TypeInformation = saved.Type
 	if t := e.topic(writer.Topic); t.class(required.Class(name)) == nil {
-		t.classes = append(t.classes, &class{required.Class(name), writer, saved.Relay, saved.Superseded})
+		t.classes = append(t.classes, &class{name: required.Class(name), writer: writer, release: saved.Release, relay: saved.Relay, superseded: saved.Superseded})
 		t.due = e.started
 	}
 	return nil

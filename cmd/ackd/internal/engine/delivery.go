@@ -34,8 +34,10 @@ type delivery struct {
 
 // Read asks for samples from the store.
 type Read struct {
-	Spans    []store.Span
+	Spans []store.Span
+	// It is either for a delivery, or to find the instances of a topic's samples.
 	delivery *delivery
+	rekeyed  *topic
 }
 
 func (d *delivery) wake() {
@@ -107,7 +109,7 @@ func (d *delivery) dequeue() { d.queue, d.queued = d.queue[1:], d.queued-d.queue
 
 func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
 	t := d.localWriter.topic
-	e, peer := t.engine, d.recipients[0].remote.Peer
+	peer := d.recipients[0].remote.Peer
 	daemon := isDaemon(peer)
 	if len(d.queue) > 0 {
 		d.updatePace(now)
@@ -121,7 +123,7 @@ func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
 		if !d.admit(now, s) {
 			return
 		}
-		e.outgoing(s, peer, daemon, &out)
+		t.outgoing(s, peer, daemon, &out)
 		room -= d.session.Send(now, &out)
 	}
 	if len(d.queue) == 0 {
@@ -131,6 +133,10 @@ func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
 
 // ReadDone answers a [Read] with what [store.Store.Read] returned.
 func (e *Engine) ReadDone(now time.Time, read *Read, samples []store.Sample, err error) {
+	if read.rekeyed != nil {
+		read.rekeyed.rekeyReadDone(now, samples, err)
+		return
+	}
 	d := read.delivery
 	if d.read != read {
 		return

@@ -151,9 +151,16 @@ func (f *findings) ofPairs(s *subscription, subject report.Finding, label string
 		if writer == nil || matches {
 			continue
 		}
+		difference, compared := f.topic.engine.types.difference(writer, &s.remote.Data)
+		if compared && difference == nil {
+			continue
+		}
 		types := fmt.Sprintf("reader %s announces the type %s, and the writer %s", label, describeType(&s.remote.Data), describeType(writer))
 		const advice = "build both from one definition of the type"
-		if known {
+		if compared {
+			types += ", which differ (" + difference.String() + ")"
+		}
+		if known || compared && !difference.Partial {
 			f.add(subject, report.TypeMismatch, report.Error, types+": they do not match, so each sample is sent once and stays held", advice)
 		} else {
 			f.add(subject, report.TypeMismatch, report.Warning, types+": it may not decode what it acknowledges, so that is kept as unverified", advice)

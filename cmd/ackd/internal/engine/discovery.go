@@ -24,6 +24,7 @@ func (e discovery) Met(now time.Time, peer *transport.Peer) {
 func (e discovery) Parted(now time.Time, peer *transport.Peer) {
 	e.config.Witness.Remove(now, rtps.GUID{Prefix: peer.Data.Prefix, Entity: rtps.EntityParticipant})
 	e.nodes.Forget(peer.Data.Prefix)
+	e.types.forget(peer)
 	if slices.Contains(e.daemons, peer) {
 		e.log.Info("another daemon has left", "name", daemonName(peer))
 		e.daemons = without(e.daemons, peer)

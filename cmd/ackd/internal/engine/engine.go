@@ -85,6 +85,10 @@ type Engine struct {
 	losses    lossHistory
 	refused   map[limit]int64
 
+	types   types
+	keyed   map[required.Class]keyedRecord
+	digests digests
+
 	storage  storage
 	runnable []*delivery // that may have something to plan or to send
 	paced    []turn      // of the deliveries that wait to send their next sample, soonest first
@@ -110,8 +114,9 @@ type Work struct {
 func New(now time.Time, config Config, load func(apply func(store.Change)) error) (*Engine, error) {
 	e := &Engine{
 		config: config, log: config.Logger, ledger: required.NewLedger(now, config.ID, config.Rules), started: now,
-		topics: map[string]*topic{}, refused: map[limit]int64{}, storage: newStorage(),
+		topics: map[string]*topic{}, refused: map[limit]int64{}, storage: newStorage(), keyed: map[required.Class]keyedRecord{},
 	}
+	e.digests.put = e.ledger.Put
 	e.participant = e.addParticipant("participant", Domain{config.Participant, config.Listen})
 	if config.Served != nil {
 		e.served = e.addParticipant("served", *config.Served)

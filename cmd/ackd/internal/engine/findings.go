@@ -26,6 +26,10 @@ func (e *Engine) overtakes(f report.Finding) bool {
 		return t != nil && t.subscription(f.Reader) != nil && len(t.subscription(f.Reader).requiredRoles()) > 0
 	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
 		return t != nil && t.held.Held()
+	case report.DeadlineMissed: // the daemon can name the instances
+		return t != nil && t.held.Held() && len(t.keys.byClass) > 0 && f.Reader.IsZero()
+	case report.TypeMismatch: // it tells of those that it serves
+		return t != nil && t.subscription(f.Reader) != nil && t.subscription(f.Reader).reader != nil
 	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
 		return t != nil && t.held.Held() && (t.subscription(f.Reader) == nil || len(t.subscription(f.Reader).recipients) > 0)
 	default:
@@ -50,6 +54,8 @@ func (f *findings) add(subject report.Finding, kind report.Kind, severity report
 func (t *topic) findings(now time.Time, status *required.TopicStatus) []report.Finding {
 	f := &findings{topic: t, now: now}
 	f.ofStorage(status)
+	f.ofTypes()
+	f.ofDeadlines(status)
 	for _, role := range status.Roles {
 		f.ofRole(&role)
 	}
@@ -70,7 +76,7 @@ func (f *findings) ofStorage(status *required.TopicStatus) {
 	}
 	if status.KeptWhole {
 		f.add(report.Finding{}, report.KeptWhole, report.Warning,
-			"the topic is kept whole, with no history depth or limit per instance: its writer sends no key hash",
+			"the topic is kept whole, with no history depth or limit per instance: its writer sends no key hash, and has not told its type",
 			"give the type's members, up to its last key, as leading_members")
 	}
 	if n := status.Lost[required.Damaged]; n > 0 {

@@ -37,6 +37,11 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 		return w
 	}
 	announce := func(p *participant, c *class, offer rtps.EndpointData, inROS profile) {
+		for _, sub := range t.subscriptions {
+			if renamed, ok := sub.renamedOffer(c, offer); ok && sub.inServedDomain == (p != t.engine.participant) {
+				add(c, t.localWriter(now, p, renamed, sub.remote.Peer))
+			}
+		}
 		if !t.isROS() {
 			add(c, t.localWriter(now, p, offer, nil))
 			return

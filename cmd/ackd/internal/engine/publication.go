@@ -46,7 +46,7 @@ func (t *topic) addPublication(now time.Time, remote *transport.Remote) {
 		s = &publication{topic: t, remote: remote, found: now}
 		t.publications = append(t.publications, s)
 	}
-	s.class = classOf(remote.Data, isDaemon(remote.Peer))
+	s.class = classOf(remote)
 }
 
 func (t *topic) removePublication(now time.Time, remote *transport.Remote) {
@@ -149,10 +149,7 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 		e.noteActivity(now)
 	}
 	e.storage.gathered += len(sample.Payload) + gatherOverhead
-	arrival := (*required.Arrival)(sample)
-	if t.keys.layout != nil {
-		arrival = t.keys.complete(arrival)
-	}
+	arrival := t.withKey(k.publication.info.Class, (*required.Arrival)(sample))
 	if !k.Writer.Offer(now, arrival) {
 		return false
 	}

@@ -43,7 +43,10 @@ func (e servedDiscovery) Met(_ time.Time, peer *transport.Peer) {
 	}
 }
 
-func (e servedDiscovery) Parted(_ time.Time, peer *transport.Peer) { e.nodes.Forget(peer.Data.Prefix) }
+func (e servedDiscovery) Parted(_ time.Time, peer *transport.Peer) {
+	e.nodes.Forget(peer.Data.Prefix)
+	e.types.forget(peer)
+}
 
 func (e servedDiscovery) Found(now time.Time, remote *transport.Remote) {
 	switch {

@@ -150,7 +150,7 @@ func (e *Engine) Apply(now time.Time, change store.Change) {
 func (e *Engine) apply(change store.Change) {
 	errs := []error{e.ledger.Apply(change)}
 	for _, r := range change.Records {
-		errs = append(errs, e.applyClass(r))
+		errs = append(errs, e.applyClass(r), e.applyType(r), e.applyKeyed(r), e.digests.apply(r))
 	}
 	if err := errors.Join(errs...); err != nil {
 		e.log.Error("the store has a record that cannot be read: run 'ackd verify'", "cause", err)

@@ -73,6 +73,9 @@ func (s *subscription) reconcile(now time.Time) {
 		return
 	}
 	if s.reader == nil {
+		if s.awaitsTypes(now) {
+			return
+		}
 		s.reader = t.held.AddReader(now, s.who, s.roles, s.durable())
 		t.engine.log.Info("a reader has come", "topic", t.name, "roles", roles, "reader", s.who.GUID, "address", s.remote.Peer.Source())
 	}
@@ -106,7 +109,7 @@ func (s *subscription) reconcile(now time.Time) {
 
 func (s *subscription) pathFrom(c *class) required.Path {
 	switch data := s.remote.Data; {
-	case s.inServedDomain || c.relay || isDaemon(s.remote.Peer) || data.NoDirectCommunication || rtps.Match(c.writer, data) != nil:
+	case s.inServedDomain || c.relay || isDaemon(s.remote.Peer) || data.NoDirectCommunication || rtps.Match(s.asMatched(c), data) != nil:
 		return required.Brokered
 	case c.writer.QoS.Ownership == rtps.Exclusive: // the daemon's writer would compete with the owner
 		return required.Watched

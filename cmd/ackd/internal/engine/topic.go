@@ -36,7 +36,7 @@ type topic struct {
 	subscriptions []*subscription
 	localReaders  []*localReader
 	localWriters  []*localWriter
-	keys          keyCache
+	keys          keys
 	newWriters    []*firstSamples
 	bystanders    []*bystander
 
@@ -93,7 +93,6 @@ func (t *topic) reconcile(now time.Time) {
 	if current { // these changed no other topic
 		e.revision = e.ledger.Revision()
 	}
-	t.keys.use(t.held.Policy().Key)
 
 	for _, m := range t.localReaders {
 		m.wanted = false
@@ -108,6 +107,8 @@ func (t *topic) reconcile(now time.Time) {
 		}
 		return !m.wanted
 	})
+	t.askForTypes(now)
+	t.reconcileKeys(now)
 	t.reconcileLocalWriters(now)
 	t.reconcileBystanders(now)
 	for _, sub := range t.subscriptions {
@@ -229,6 +230,7 @@ func (t *topic) reconcileAt(at time.Time) {
 
 func (t *topic) tick(now time.Time) {
 	t.checkLease(now)
+	t.readForRekey(now)
 	if !t.due.IsZero() && !now.Before(t.due) {
 		t.reconcile(now)
 	}

@@ -17,7 +17,7 @@ const typesSettle = 10 * time.Second
 func (e *Engine) typesDiffer(writer, reader *rtps.EndpointData) bool {
 	w, r := announcedType(writer), announcedType(reader)
 	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
-	return differ(w.information, r.information) || differ(w.hash, r.hash)
+	return differ(w.information, r.information) && !e.types.matchAlike(writer, reader) || differ(w.hash, r.hash)
 }
 
 // typeIdentity is what an endpoint announces of its type beside the name: the type
@@ -62,7 +62,8 @@ func (s *subscription) judgeTypes(now time.Time) {
 	}
 }
 
-// decoding goes by whether the stacks match the reader with a writer of another type.
+// decoding goes by whether the stacks match the reader with a writer of another type,
+// and by the two types if they are known.
 func (s *subscription) decoding(now time.Time, c *class, pub *publication) required.Decoding {
 	if s.seenToMatch == nil {
 		s.seenToMatch = map[required.Class]bool{}
@@ -73,10 +74,11 @@ func (s *subscription) decoding(now time.Time, c *class, pub *publication) requi
 	} else if _, known := s.seenToMatch[c.name]; !known && pub != nil && s.reader.Apart(pub.remote.Data.GUID) && pub.remote.SharesNetwork(s.remote) {
 		s.seenToMatch[c.name] = false
 	}
+	difference, compared := s.topic.engine.types.difference(&c.writer, &s.remote.Data)
 	switch matches, known := s.seenToMatch[c.name]; {
-	case matches:
+	case matches, compared && difference == nil:
 		return required.Decodable
-	case known, sight.Observable && now.Sub(sight.Since) < typesSettle:
+	case known, compared && !difference.Partial, sight.Observable && now.Sub(sight.Since) < typesSettle:
 		return required.Undecodable
 	default:
 		return required.MaybeDecodable

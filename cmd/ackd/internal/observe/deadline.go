@@ -27,6 +27,7 @@ type deadlineLog struct {
 }
 
 type update struct {
+	key   string // as in "id=7", if it is known
 	at    ack.Moment
 	ended bool // disposed or unregistered, so that no update is due
 	misses
@@ -70,7 +71,10 @@ func (o *Observer) checkDeadline(d *deadlineLog, in instance, e *ack.Event) {
 	case u != nil:
 		u.merge(d.since(u, e.Time))
 	case !ends && o.admitInstance():
-		u = &update{}
+		u = &update{key: o.keyText(e)}
+		if all := d.instances[instance{}]; all != nil && in.known { // the type has become known
+			all.ended = true
+		}
 		d.instances[in] = u
 	default:
 		return
@@ -91,6 +95,7 @@ func (o *Observer) dropDeadline(log *writerLog) {
 type lateInstance struct {
 	instance
 	misses
+	key string
 }
 
 // late returns the instances that have missed deadlines by a time, worst first.
@@ -98,7 +103,7 @@ func (d *deadlineLog) late(until time.Time) (list []lateInstance, all misses) {
 	for in, u := range d.instances {
 		m := u.misses
 		if m.merge(d.since(u, until)); m.count > 0 {
-			list = append(list, lateInstance{in, m})
+			list = append(list, lateInstance{in, m, u.key})
 			all.merge(m)
 		}
 	}
@@ -154,7 +159,7 @@ func listInstances(w *ack.Writer, late []lateInstance) string {
 	var parts []string
 	for _, in := range late[:min(len(late), maxNamedInstances)] {
 		if in.known {
-			parts = append(parts, fmt.Sprintf("instance %s: %d", in.hash, in.count))
+			parts = append(parts, fmt.Sprintf("instance %s: %d", cmp.Or(in.key, in.hash.String()), in.count))
 		} else {
 			parts = append(parts, fmt.Sprintf("all instances together, as their keys are not known: %d", in.count))
 		}

@@ -47,6 +47,7 @@ func (v *view) gravity() report.Severity {
 }
 
 func (b *builder) diagnosePair(v *view) {
+	b.diagnoseTypes(v)
 	if v.state == report.Incompatible {
 		b.diagnoseMismatch(v)
 		return

@@ -29,7 +29,7 @@ func (o *Observer) inspect(log *writerLog, e *ack.Event) {
 	if log.deadline == nil && log.order == nil {
 		return
 	}
-	in := log.instanceOf(e.Data)
+	in := o.instanceOf(log, e.Data)
 	if log.deadline != nil {
 		o.checkDeadline(log.deadline, in, e)
 	}
@@ -78,28 +78,6 @@ func (o *Observer) admitInstance() bool {
 	}
 	o.instances++
 	return true
-}
-
-func (log *writerLog) instanceOf(m *rtps.Data) instance {
-	switch {
-	case !log.writer.GUID.Entity.Keyed():
-		return instance{known: true}
-	case m.InlineQoS.HasKeyHash:
-		return instance{m.InlineQoS.KeyHash, true}
-	case log.key == nil:
-		return instance{}
-	}
-	hashOf := log.key.HashSample
-	if m.Key {
-		hashOf = log.key.HashKey
-	} else if len(content(m.Payload)) == 0 {
-		return instance{}
-	}
-	hash, err := hashOf(m.Payload)
-	if err != nil {
-		return instance{}
-	}
-	return instance{hash, true}
 }
 
 // content returns a payload without its encapsulation header and its trailing

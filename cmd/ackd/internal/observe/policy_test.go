@@ -62,7 +62,7 @@ func TestD1AConfiguredPeriodAndKeyApply(t *testing.T) {
 		w.Salt = id
 		w.Deliver(r, sn(i+1), sn(i+1))
 	}
-	s.wantFindings("deadline-missed: once (instance 07")
+	s.wantFindings("deadline-missed: once (instance member1=7: 1)")
 }
 
 func TestD1SamplesThatWereNotSeenAreNoMiss(t *testing.T) {
