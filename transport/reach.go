@@ -51,10 +51,12 @@ func (r *Remote) usable(by *Remote) []netip.Addr {
 	sameHost := r.Peer.source == by.Peer.source || r.Peer.Local() && by.Peer.Local()
 	return slices.DeleteFunc(r.Addresses(), func(a netip.Addr) bool {
 		switch {
+		case r.Peer.Local() && !a.IsLoopback(): // the host may have lost the address since
+			return !r.Peer.p.links.own(a)
 		case sameHost:
 			return false
 		case r.Peer.Local():
-			return a.IsLoopback() || !r.Peer.p.links.own(a)
+			return true
 		}
 		return a != r.Peer.source.WithZone("")
 	})
