@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"time"
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
@@ -17,20 +18,27 @@ import (
 type audit struct {
 	samples []*sample // by serial number
 	runs    []*run
-	readers map[rtps.GUID]map[*sample]bool
+	readers map[rtps.GUIDPrefix][]*readerLife
 	decoder rtps.Decoder
 
 	faults       []string
 	ruptured     bool // the network may have parted the daemon from a reader
 	crashed      bool
 	diskTroubled bool
-	// abandoned is the samples that left the store before their quorum had them.
-	abandoned []*sample
+	diskFilled   bool
+	resent       bool
+	// calmSince is when the last fault ended, and zero before.
+	calmSince time.Duration
+	// unknowable counts the samples that only resend could bring.
+	unknowable int
 }
+
+func newAudit() audit { return audit{readers: map[rtps.GUIDPrefix][]*readerLife{}} }
 
 // run is one life of a writer.
 type run struct {
 	*writer
+	topic        *heldTopic
 	first, limit rtps.SequenceNumber
 	follows      *run // the one whose GUID it has, if any
 	samples      []*sample
@@ -43,7 +51,13 @@ type sample struct {
 	run     *run
 	number  rtps.SequenceNumber
 	payload []byte
+	written time.Duration
+	// removed is set once it has left the store, and removedUnknowing if nothing
+	// had shown by then that a role lacked it.
+	removed, removedUnknowing bool
 }
+
+func (m *sample) wasStored() bool { return m.run.stored.Contains(m.number) }
 
 func (m *sample) String() string {
 	return fmt.Sprintf("s%d (%d of %v)", serialOf(m.payload), m.number, m.run.data.GUID)
@@ -57,10 +71,12 @@ func payloadOf(serial, size int) []byte {
 
 func serialOf(payload []byte) int { return int(binary.LittleEndian.Uint32(payload[4:])) }
 
-func (a *audit) newSample(r *run, size int) []byte {
-	m := &sample{r, r.last + 1, payloadOf(len(a.samples), size)}
+func (s *scenario) newSample(r *run, size int) *sample {
+	a := &s.audit
+	m := &sample{run: r, number: r.last + 1, payload: payloadOf(len(a.samples), size), written: s.elapsed}
 	a.samples, r.samples = append(a.samples, m), append(r.samples, m)
-	return m.payload
+	s.noteReachable(m)
+	return m
 }
 
 func (s *scenario) sampleOf(payload []byte) *sample {
@@ -71,10 +87,17 @@ func (s *scenario) sampleOf(payload []byte) *sample {
 	return m
 }
 
-func (s *scenario) drops() bool { return s.settings.Limits.WhenFull == required.DropOldest }
+func (t *heldTopic) drops() bool { return t.settings.Limits.WhenFull == required.DropOldest }
 
 // mayAcknowledgeUnsynced is for a topic that would rather lose samples than stall their writer.
-func (s *scenario) mayAcknowledgeUnsynced() bool { return s.drops() && s.audit.diskTroubled }
+func (s *scenario) mayAcknowledgeUnsynced(t *heldTopic) bool {
+	return t.drops() && s.audit.diskTroubled
+}
+
+// cramped reports whether a topic's samples may have had to make room.
+func (s *scenario) cramped(t *heldTopic) bool {
+	return t.settings.Limits.MaxSamples > 0 || s.audit.diskFilled || s.mayAcknowledgeUnsynced(t)
+}
 
 // forgetful reports whether the daemon may have restarted without its latest acknowledgments.
 func (a *audit) forgetful() bool { return a.crashed || a.diskTroubled }
@@ -109,7 +132,7 @@ func (s *scenario) auditSent(datagram []byte) {
 		if r == nil || m.Set.Base-1 <= r.acknowledged || r.follows != nil && m.Set.Base-1 > r.limit {
 			continue // it is of discovery, old, or for the run before
 		}
-		if s.mayAcknowledgeUnsynced() {
+		if s.mayAcknowledgeUnsynced(r.topic) {
 			continue
 		}
 		unsafe := ack.SetOf(ack.Range{First: r.acknowledged + 1, Last: m.Set.Base - 1}).Minus(r.stored).Minus(r.waived).Minus(r.writtenOff)
@@ -120,18 +143,28 @@ func (s *scenario) auditSent(datagram []byte) {
 }
 
 // lacking returns a role whose quorum does not have a sample, or nil.
-func (s *scenario) lacking(m *sample) *role {
-	return find(s.roles, func(r *role) bool { return r.lacks(m) })
+func lacking(m *sample) *role {
+	return find(m.run.topic.roles, func(r *role) bool { return r.lacks(m) })
 }
 
 func (r *role) lacks(m *sample) bool {
-	have := 0
+	return !r.reaches(func(member *member) bool { return member.got[m] })
+}
+
+// reaches reports whether a quorum of the members passes a test.
+func (r *role) reaches(test func(*member) bool) bool {
+	n := 0
 	for _, member := range r.members {
-		if member.got[m] {
-			have++
+		if test(member) {
+			n++
 		}
 	}
-	return have < r.Quorum
+	return n >= r.Quorum
+}
+
+// unverifiable reports whether the daemon may ever stop owing the role a sample without proof.
+func (r *role) unverifiable() bool {
+	return !r.topic.settings.Strict && slices.ContainsFunc(r.members, func(m *member) bool { return !m.brokered })
 }
 
 // auditCommit checks each batch as it becomes durable.
@@ -142,38 +175,38 @@ func (s *scenario) auditCommit(batch *store.Batch) {
 	}
 	for _, removed := range must(s.daemon.store.Read(batch.Removed)) {
 		m := s.sampleOf(removed.Payload)
-		r := s.lacking(m)
-		if r == nil {
-			continue
-		}
-		s.audit.abandoned = append(s.audit.abandoned, m)
-		mayBeUnverified := !s.settings.Strict && slices.ContainsFunc(r.members, func(m *member) bool { return !m.brokered })
-		if !mayBeUnverified && !s.drops() {
-			s.violate(quorum, "%v was released, and role %s lacks it", m, r.Role)
+		t := m.run.topic
+		m.removed, m.removedUnknowing = true, !s.neglected(m)
+		if r := lacking(m); r != nil && (!s.cramped(t) || !t.drops() && !r.unverifiable()) {
+			s.violate(quorum, "%v was removed, and role %s lacks it", m, r.Role)
 		}
 	}
 }
 
-// auditReader returns what takes a reader's samples. One that shares its position
-// also gets its siblings' backlogs.
-func (s *scenario) auditReader(of *member, guid rtps.GUID, shares bool) func(*peer, rtps.Data) {
-	got, highest := map[*sample]bool{}, map[*run]rtps.SequenceNumber{}
-	if s.audit.readers == nil {
-		s.audit.readers = map[rtps.GUID]map[*sample]bool{}
+// auditArrival checks a sample as a reader's stack accepts it. A reader that shares
+// its position also gets its siblings' backlogs.
+func (s *scenario) auditArrival(r *readerLife, from *peer, m *sample) {
+	of, direct := r.member, from.Vendor != rtps.VendorUnknown
+	switch {
+	case !of.brokered || r.shares:
+	case s.audit.forgetful() && !of.role.lacks(m): // the daemon may have lost its note of that
+	case of.role.unverifiable() && !r.got[m]: // another member's sample may be owed again
+	case !of.got[m] && m.number < r.highest[m.run]:
+		s.violate(ordering, "reader %v got %v after %d", r.guid, m, r.highest[m.run])
+	case r.got[m] && !s.audit.ruptured && !s.audit.forgetful():
+		s.violate(ordering, "reader %v got %v twice", r.guid, m)
 	}
-	s.audit.readers[guid] = got
-	return func(_ *peer, data rtps.Data) {
-		m := s.sampleOf(data.Payload)
-		switch {
-		case !of.brokered || shares:
-		case s.audit.forgetful() && !of.role.lacks(m): // the daemon may have lost its note of that
-		case !of.got[m] && m.number < highest[m.run]:
-			s.violate(ordering, "reader %v got %v after %d", guid, m, highest[m.run])
-		case got[m] && !s.audit.ruptured && !s.audit.forgetful():
-			s.violate(ordering, "reader %v got %v twice", guid, m)
+	if direct {
+		r.pairWith(m.run).arrived(m, s.elapsed)
+	} else if r.got[m] && s.healthy(r, m) {
+		s.violate(economy, "reader %v had %v from its writer at %v, and ackd sent it too", r.guid, m, m.written)
+	}
+	if r.history != nil {
+		if lost := r.history.add(s.elapsed, m, direct); lost != nil {
+			s.violate(pace, "reader %v had not taken %v when %v overwrote it", r.guid, lost, m)
 		}
-		got[m], of.got[m], highest[m.run] = true, true, max(highest[m.run], m.number)
 	}
+	r.got[m], of.got[m], r.highest[m.run] = true, true, max(r.highest[m.run], m.number)
 }
 
 // unsettled says what is still to happen, if anything.
@@ -181,46 +214,69 @@ func (s *scenario) unsettled() string {
 	for _, pub := range s.publishers {
 		r := pub.run
 		waits := func(p *readerProxy) bool { return p.isDaemon() && (!p.answered || p.acked < r.last) }
-		lags := r.acknowledged < r.last && !s.mayAcknowledgeUnsynced()
+		lags := r.acknowledged < r.last && !s.mayAcknowledgeUnsynced(r.topic)
 		if lags || !slices.ContainsFunc(r.readers, (*readerProxy).isDaemon) || slices.ContainsFunc(r.readers, waits) {
 			return fmt.Sprintf("writer %v is at %d, and the daemon at %d", r.data.GUID, r.last, r.acknowledged)
 		}
 	}
-	if n := s.daemon.store.Len(); n > 0 || s.daemon.underWay != nil {
-		return fmt.Sprintf("%d samples are stored", n)
+	for _, t := range s.daemon.report().Topics {
+		if t.Held > 0 || s.daemon.underWay != nil {
+			return fmt.Sprintf("%d samples of %s are held", t.Held, t.Name)
+		}
 	}
 	return ""
 }
 
+// lost returns how many samples of a topic the daemon has given up for these reasons.
+func lost(rep *report.Report, t *heldTopic, reasons ...required.Reason) (n int64) {
+	for _, status := range rep.Topics {
+		for _, reason := range reasons {
+			if status.Name == t.name {
+				n += status.Lost[string(reason)]
+			}
+		}
+	}
+	return n
+}
+
 // auditReport checks the daemon's account of the whole run.
 func (s *scenario) auditReport() {
-	s.run(processTick)
+	if s.run(processTick); s.broken != nil {
+		return
+	}
 	rep := s.daemon.report()
-	status := rep.Topics[0]
-	lost := func(reasons ...required.Reason) (n int64) {
-		for _, reason := range reasons {
-			n += status.Lost[string(reason)]
-		}
-		return n
+	for _, t := range s.topics {
+		s.auditLosses(rep, t)
 	}
-	if given := lost(required.Unverified, required.OverBudget, required.Unstored); int64(len(s.audit.abandoned)) > given {
-		s.violate(accounting, "%v were released short of a quorum, and the losses are %v", s.audit.abandoned, status.Lost)
+	for i := range rep.Writers {
+		s.auditClaims(&rep.Writers[i])
 	}
-	// The daemon need not know of a dead writer's last samples.
-	var least, most int64
+}
+
+func (s *scenario) auditLosses(rep *report.Report, t *heldTopic) {
+	var short, least, most int64
 	for _, r := range s.audit.runs {
-		known := r.acknowledged
+		if r.topic != t {
+			continue
+		}
+		for _, m := range r.samples {
+			if m.wasStored() && lacking(m) != nil {
+				short++
+			}
+		}
+		known := r.acknowledged // the daemon need not know of a dead writer's last samples
 		if !r.dead && !s.audit.diskTroubled {
 			known = r.last
 		}
 		least += ack.SetOf(ack.Range{First: 1, Last: known}).Minus(r.stored).Len()
 		most += int64(r.last) - r.stored.Minus(r.writtenOff).Len()
 	}
-	if lost(required.NeverSeen, required.Unstored, required.OverBudget) < least || lost(required.NeverSeen) > most {
-		s.violate(accounting, "%d to %d samples were never stored, and the losses are %v", least, most, status.Lost)
+	if given := lost(rep, t, required.Unverified, required.OverBudget, required.Unstored); short > given {
+		s.violate(accounting, "%d samples of %s are short of a quorum, and %d are counted", short, t.name, given)
 	}
-	for i := range rep.Writers {
-		s.auditClaims(&rep.Writers[i])
+	neverSeen, dropped := lost(rep, t, required.NeverSeen), lost(rep, t, required.Unstored, required.OverBudget)
+	if neverSeen+dropped < least || neverSeen > most {
+		s.violate(accounting, "%d to %d samples of %s were never stored; %d count as never seen, and %d as dropped", least, most, t.name, neverSeen, dropped)
 	}
 }
 
@@ -231,7 +287,7 @@ func (s *scenario) auditClaims(w *report.Writer) {
 	}
 	for _, m := range r.samples {
 		for _, reader := range w.Readers {
-			if reader.Received.Contains(m.number) && !s.audit.readers[reader.GUID][m] {
+			if reader.Received.Contains(m.number) && !s.audit.reader(reader.GUID).got[m] {
 				s.violate(proof, "reader %v is said to have %v", reader.GUID, m)
 			}
 		}

@@ -37,6 +37,7 @@ type daemon struct {
 	syncTime     time.Duration // the longest that a healthy commit takes
 	stalledUntil time.Duration
 	readErr      error
+	tapLoss      float64 // the share of packets that the tap drops
 	// hasty makes it report a commit before the disk has done it.
 	hasty bool
 
@@ -44,6 +45,7 @@ type daemon struct {
 	sent      func(datagram []byte)
 	committed func(batch *store.Batch)
 	lost      func(endpoint rtps.GUID)
+	tapped    func(datagram []byte)
 	// around wraps each step of the engine, which has a datagram or none.
 	around func(datagram []byte, step func())
 
@@ -73,6 +75,7 @@ func (d *daemon) links() []transport.Link {
 
 func (d *daemon) start() {
 	l, seen, handler := &life{}, d.newWitness(), slog.DiscardHandler
+	tap := seen
 	if d.trace != nil {
 		handler = slog.NewTextHandler(d.trace, nil)
 	}
@@ -93,7 +96,21 @@ func (d *daemon) start() {
 		Listen:      func(uint16) (uint16, error) { return l.socket.port, nil },
 	}, d.store.Load))
 	seen.Ignore(l.engine.Prefix())
+	dropped := false
 	d.life, d.host.tap = l, func(from, to netip.AddrPort, payload []byte) {
+		if d.tapLoss > 0 && d.chance(d.tapLoss) {
+			dropped = true
+			return
+		}
+		if dropped { // the kernel tells of a drop with the next frame
+			dropped = false
+			if tracker, ok := tap.(interface{ Dropped(time.Time) }); ok {
+				tracker.Dropped(l.clock())
+			}
+		}
+		if d.tapped != nil {
+			d.tapped(payload)
+		}
 		seen.Observe(&ack.Packet{Time: l.clock(), Source: from, Destination: to, Payload: payload})
 	}
 	d.keepHouse(l)

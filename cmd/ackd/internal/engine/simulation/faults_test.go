@@ -16,12 +16,20 @@ type fault struct {
 	begin func(s *scenario, over func()) bool
 }
 
-var faults = []fault{
+// linkFaults are what parts a reader from its writer, or hides that from the daemon.
+var linkFaults = []fault{
 	{"loss", (*scenario).lose},
 	{"reordering, duplicates and delay", (*scenario).shuffle},
 	{"one-way link", func(s *scenario, over func()) bool { return s.cut(over, s.chance(0.5), false) }},
 	{"partition", func(s *scenario, over func()) bool { return s.cut(over, true, true) }},
+	{"reader reaches only ackd", (*scenario).part},
 	{"changed address", (*scenario).move},
+	{"tap drops", (*scenario).dropInTap},
+	{"reader paused", (*scenario).pauseReader},
+	{"reader restarted", (*scenario).restartReader},
+}
+
+var faults = slices.Concat(linkFaults, []fault{
 	{"clock step", (*scenario).stepClock},
 	{"failing disk", (*scenario).failDisk},
 	{"failing reads", (*scenario).failReads},
@@ -30,13 +38,11 @@ var faults = []fault{
 	{"daemon killed", (*scenario).killDaemon},
 	{"daemon killed in a commit", (*scenario).killDaemonInCommit},
 	{"daemon stopped", (*scenario).stopDaemon},
-	{"reader restarted", (*scenario).restartReader},
 	{"writer restarted", func(s *scenario, over func()) bool { return s.restartWriter(over, false) }},
 	{"writer restarted under its GUID", func(s *scenario, over func()) bool { return s.restartWriter(over, true) }},
-}
+})
 
-func (s *scenario) injectFault() {
-	f := oneOf(s.world, faults...)
+func (s *scenario) injectFault(f fault) {
 	s.faults++
 	over := func() {
 		s.faults--
@@ -50,10 +56,10 @@ func (s *scenario) injectFault() {
 	}
 }
 
-// outage is short, or longer than any lease. It outlasts the packets on their way,
+// outage is short, or lasts up to three of the longest lease. It outlasts the packets on their way,
 // so that two lives of a process do not overlap on the wire.
 func (s *scenario) outage() time.Duration {
-	return s.between(2*maxDelay, oneOf(s.world, time.Second, 5*time.Second, 14*time.Second))
+	return s.between(2*maxDelay, oneOf(s.world, time.Second, 5*time.Second, 14*time.Second, 3*longLease))
 }
 
 // until has a fault end after an outage.
@@ -78,7 +84,8 @@ func (s *scenario) shuffle(over func()) bool {
 }
 
 func (s *scenario) anyHost() *host {
-	return oneOf(s.world, s.daemon.host, oneOf(s.world, s.publishers...).host, oneOf(s.world, s.subscribers...).host)
+	reader := oneOf(s.world, s.subscribers...).host
+	return oneOf(s.world, s.daemon.host, oneOf(s.world, s.publishers...).host, reader, reader)
 }
 
 func (s *scenario) cut(over func(), inward, both bool) bool {
@@ -95,6 +102,41 @@ func (s *scenario) cut(over func(), inward, both bool) bool {
 	s.logf("%v: deaf %d, mute %d", h.address, h.deaf, h.mute)
 	s.audit.ruptured = true
 	return s.until(over, func() { change(-1) })
+}
+
+// part keeps a writer's packets from a reader, or the reader's from the writer, or both.
+func (s *scenario) part(over func()) bool {
+	pub, sub := &oneOf(s.world, s.publishers...).application, &oneOf(s.world, s.subscribers...).application
+	routes := oneOf(s.world, []route{{pub, sub}}, []route{{sub, pub}}, []route{{pub, sub}, {sub, pub}})
+	s.bar(1, routes...)
+	return s.until(over, func() { s.bar(-1, routes...) })
+}
+
+func (s *scenario) bar(by int, routes ...route) {
+	for _, r := range routes {
+		s.barred[r] += by
+		s.logf("%v > %v: barred %d", r.from.host.address, r.to.host.address, s.barred[r])
+	}
+}
+
+func (s *scenario) dropInTap(over func()) bool {
+	s.daemon.tapLoss = oneOf(s.world, 0.02, 0.3, 1)
+	return s.until(over, func() { s.daemon.tapLoss = 0 })
+}
+
+func (s *scenario) pauseReader(over func()) bool {
+	sub := oneOf(s.world, s.subscribers...)
+	p := sub.process
+	if sub.down || p.paused {
+		return false
+	}
+	p.paused, s.audit.ruptured = true, true
+	s.logf("%v is paused", p.socket.address())
+	return s.until(over, func() {
+		if !p.dead {
+			p.resume()
+		}
+	})
 }
 
 // move spares unnamed members, which are known to count twice if they move.
@@ -136,7 +178,7 @@ func (s *scenario) stallDisk(over func()) bool {
 
 func (s *scenario) fillDisk(over func()) bool {
 	s.daemon.store.SetCapacity(oneOf[int64](s.world, 0, 500))
-	s.audit.diskTroubled = true
+	s.audit.diskTroubled, s.audit.diskFilled = true, true
 	return s.until(over, func() { s.daemon.store.SetCapacity(math.MaxInt64) })
 }
 
@@ -182,6 +224,7 @@ func (s *scenario) restart(a *application, goodbye bool, over, start func()) boo
 		return false
 	}
 	a.down = true
+	goodbye = goodbye && !a.process.paused
 	a.process.exit(goodbye)
 	s.logf("%v exits, goodbye=%v", a.process.socket.address(), goodbye)
 	return s.until(over, func() {

@@ -25,7 +25,12 @@ type network struct {
 	hosts     map[netip.Addr]*host
 	addresses int
 	members   []*socket // of the multicast group
+	// barred counts the faults that keep one application's packets from another,
+	// while both still reach the daemon.
+	barred map[route]int
 }
+
+type route struct{ from, to *application }
 
 type host struct {
 	address    netip.Addr
@@ -39,6 +44,7 @@ type host struct {
 type socket struct {
 	host    *host
 	port    uint16
+	owner   *application // nil for a daemon's
 	receive func(from netip.AddrPort, payload []byte)
 }
 
@@ -94,7 +100,7 @@ func (w *world) send(from *socket, to netip.AddrPort, payload []byte) {
 
 func (w *world) carry(from *socket, h *host, port uint16, to netip.AddrPort, payload []byte) {
 	source, remote := from.address(), from.host != h
-	if remote && (from.host.mute > 0 || h.deaf > 0) || w.chance(w.loss) {
+	if remote && (from.host.mute > 0 || h.deaf > 0) || w.bars(from, h.sockets[port]) || w.chance(w.loss) {
 		if w.trace != nil {
 			w.logf("  lost %v > %v:%d %s", source, h.address, port, describe(payload))
 		}
@@ -122,6 +128,10 @@ func (w *world) carry(from *socket, h *host, port uint16, to netip.AddrPort, pay
 	}
 }
 
+func (w *world) bars(from, to *socket) bool {
+	return len(w.barred) > 0 && to != nil && w.barred[route{from.owner, to.owner}] > 0
+}
+
 func describe(payload []byte) string {
 	var d rtps.Decoder
 	var text strings.Builder
@@ -135,7 +145,7 @@ func describe(payload []byte) string {
 			fmt.Fprintf(&text, "FRAG(%v>%v %d %d/%d) ", m.Writer, m.Reader, m.Sequence, m.First, m.Total())
 		case rtps.KindHeartbeat:
 			m, _ := d.Heartbeat()
-			fmt.Fprintf(&text, "HB(%v>%v %d..%d #%d) ", m.Writer, m.Reader, m.First, m.Last, m.Count)
+			fmt.Fprintf(&text, "HB(%v>%v %d..%d #%d final=%v) ", m.Writer, m.Reader, m.First, m.Last, m.Count, m.Final)
 		case rtps.KindGap:
 			m, _ := d.Gap()
 			fmt.Fprintf(&text, "GAP(%v>%v %d..%d +%d) ", m.Writer, m.Reader, m.Start, m.Set.Base-1, m.Set.Len())

@@ -14,6 +14,8 @@ const (
 	processTick = 100 * time.Millisecond
 	// applicationPort leaves the daemon its own port when it restarts.
 	applicationPort = 7412
+	// socketBuffer is how many datagrams wait for a process that is paused.
+	socketBuffer = 100
 )
 
 // process is an application with one participant.
@@ -25,6 +27,10 @@ type process struct {
 	dead       bool
 	ticks      int
 	version    rtps.SequenceNumber // of its SPDP data
+	// rooted is set if it goes on announcing its first address, as real stacks do.
+	rooted  bool
+	paused  bool
+	waiting [][]byte // what came while it was paused
 
 	peers                       []*peer
 	writers                     []*writer
@@ -118,22 +124,55 @@ func (p *process) tick() {
 	if p.dead {
 		return
 	}
-	if p.ticks%10 == 0 {
+	if p.after(processTick, p.tick); p.paused {
+		return
+	}
+	if p.ticks < 5 || p.ticks%int(p.announcementPeriod()/processTick) == 0 {
 		p.introduce(discoveryGroup)
 	}
 	p.ticks++
-	for _, peer := range slices.Clone(p.peers) {
-		if p.elapsed-peer.heard > peer.Lease {
-			p.forget(peer)
-		}
-	}
+	p.expire()
 	for _, w := range p.writers {
 		w.tick()
 	}
 	for _, m := range p.matches {
 		m.tick()
 	}
-	p.after(processTick, p.tick)
+}
+
+// announcementPeriod follows a few quick ones at the start. It decides how long two
+// who have forgotten each other stay apart.
+func (p *process) announcementPeriod() time.Duration {
+	if p.cyclone() {
+		return p.self.Lease * 8 / 10
+	}
+	return min(3*time.Second, p.self.Lease/3)
+}
+
+// resume undoes a pause. Its timers may run before it reads its socket, or after.
+func (p *process) resume() {
+	p.paused = false
+	waiting := p.waiting
+	p.waiting = nil
+	if p.chance(0.5) {
+		p.expire()
+	}
+	for _, payload := range waiting {
+		p.receive(netip.AddrPort{}, payload)
+	}
+}
+
+func (p *process) expire() {
+	for _, peer := range slices.Backward(p.peers) {
+		if p.elapsed-peer.heard > peer.Lease {
+			p.forget(peer)
+		}
+	}
+}
+
+// misaddressed reports whether it announces an address that is no longer its own.
+func (p *process) misaddressed() bool {
+	return len(p.self.DefaultUnicast) > 0 && p.self.DefaultUnicast[0] != rtps.LocatorOf(p.socket.address())
 }
 
 func (p *process) header() []byte {
@@ -148,7 +187,8 @@ func (p *process) tell(to *peer, submessages func([]byte) []byte) {
 }
 
 func (p *process) introduce(to netip.AddrPort) {
-	if here := []rtps.Locator{rtps.LocatorOf(p.socket.address())}; !slices.Equal(here, p.self.DefaultUnicast) {
+	if p.version == 0 || p.misaddressed() && !p.rooted {
+		here := []rtps.Locator{rtps.LocatorOf(p.socket.address())}
 		p.self.DefaultUnicast, p.self.MetatrafficUnicast = here, here
 		p.version++
 	}
@@ -160,6 +200,12 @@ func (p *process) peer(prefix rtps.GUIDPrefix) *peer {
 }
 
 func (p *process) receive(_ netip.AddrPort, payload []byte) {
+	if p.paused {
+		if len(p.waiting) < socketBuffer {
+			p.waiting = append(p.waiting, payload)
+		}
+		return
+	}
 	d := &p.decoder
 	if d.Reset(payload) != nil || d.Source() == p.self.Prefix {
 		return

@@ -65,8 +65,11 @@ func (w *writerProxy) tick() {
 	}
 }
 
+// wants is false for much of what reaches Cyclone DDS before the first heartbeat: all
+// that its own kind sends, and what passes its reorder buffer.
 func (w *writerProxy) wants(number rtps.SequenceNumber) bool {
-	return number >= w.next && (w.heard || !w.cyclone() || w.peer.Vendor != rtps.VendorCyclone)
+	const reorderBuffer = 128
+	return number >= w.next && (w.heard || !w.cyclone() || w.peer.Vendor != rtps.VendorCyclone && len(w.ahead) < reorderBuffer)
 }
 
 func (w *writerProxy) onData(m rtps.Data) {

@@ -3,8 +3,14 @@ package simulation
 import (
 	"flag"
 	"os"
+	"runtime"
+	"runtime/debug"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
+
+	"ackd/required"
 )
 
 var (
@@ -15,6 +21,26 @@ var (
 
 const quickSeeds = 100
 
+// tally sums up many seeds.
+type tally struct {
+	sync.Mutex
+	faults              map[string]int
+	broken              map[promise]int
+	samples, unknowable int
+}
+
+func (t *tally) add(s *scenario, broken *violation) {
+	t.Lock()
+	defer t.Unlock()
+	for _, name := range s.audit.faults {
+		t.faults[name]++
+	}
+	if broken != nil {
+		t.broken[broken.promise]++
+	}
+	t.samples, t.unknowable = t.samples+len(s.audit.samples), t.unknowable+s.audit.unknowable
+}
+
 func TestSeeds(t *testing.T) {
 	first, count := max(*firstSeed, 1), *seedCount
 	if count == 0 {
@@ -22,25 +48,33 @@ func TestSeeds(t *testing.T) {
 			count = 1
 		}
 	}
-	met := map[string]int{}
-	var samples, abandoned int
-	for seed := first; seed < first+count; seed++ {
-		w := newWorld(seed)
-		if *tracing {
-			w.trace = os.Stdout
-		}
-		s := newScenario(w)
-		if broken := s.play(); broken != nil {
-			t.Errorf("-seed %d: %v; after %q", seed, broken, s.audit.faults)
-		}
-		for _, name := range s.audit.faults {
-			met[name]++
-		}
-		samples, abandoned = samples+len(s.audit.samples), abandoned+len(s.audit.abandoned)
+	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // a seed's heap is tiny, and collecting it is a tenth of the time
+	sum := tally{faults: map[string]int{}, broken: map[promise]int{}}
+	var started atomic.Uint64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for n := started.Add(1); n <= count; n = started.Add(1) {
+				seed := first + n - 1
+				w := newWorld(seed)
+				if *tracing {
+					w.trace = os.Stdout
+				}
+				s := newScenario(w)
+				broken := s.play()
+				if sum.add(s, broken); broken != nil {
+					t.Errorf("-seed %d: %v; after %q", seed, broken, s.audit.faults)
+				}
+			}
+		})
 	}
-	t.Logf("%d seeds, %d samples, %d of them given up and counted; faults: %v", count, samples, abandoned, met)
+	workers.Wait()
+	t.Logf("%d seeds, %d samples, %d of which took a resend; faults: %v", count, sum.samples, sum.unknowable, sum.faults)
+	for p, n := range sum.broken {
+		t.Logf("%d seeds broke the promise that %s", n, p)
+	}
 	for _, f := range faults {
-		if met[f.name] == 0 && count >= quickSeeds {
+		if sum.faults[f.name] == 0 && count >= quickSeeds {
 			t.Errorf("no seed had the fault %q", f.name)
 		}
 	}
@@ -65,6 +99,13 @@ func TestTheChecksCatchAFlawedDaemon(t *testing.T) {
 	}{
 		{"acknowledging before the sync", func(d *daemon) { d.hasty = true }, []promise{durability}},
 		{"trusting the base of an ACKNACK", func(d *daemon) { d.newWitness = newCredulous }, []promise{quorum}},
+		{"letting go although the tap shows trouble", func(d *daemon) { d.newWitness = func() witness { return tapless{} } }, []promise{delivery}},
+		{"letting nothing go", func(d *daemon) { d.rules.Strict = true }, []promise{economy}},
+		{"sending a backlog at once", func(d *daemon) {
+			for _, rule := range d.rules.Topics {
+				rule.Settings.CatchUpRate = required.Unpaced
+			}
+		}, []promise{pace}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			for seed := uint64(1); seed <= quickSeeds; seed++ {

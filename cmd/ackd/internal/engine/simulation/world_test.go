@@ -31,6 +31,10 @@ const (
 	durability promise = "only what is synced is acknowledged"
 	quorum     promise = "nothing is released without its quorum"
 	proof      promise = "no receipt is claimed falsely"
+	delivery   promise = "a role gets every sample, unless it cannot be known that it did not"
+	recovery   promise = "resend brings what was let go unverified"
+	economy    promise = "a healthy stream is not doubled"
+	pace       promise = "a backlog does not overwrite a reader's history"
 	accounting promise = "every loss is counted"
 	ordering   promise = "brokered delivery is in order, and once"
 	integrity  promise = "a payload arrives as it was written"
@@ -114,6 +118,6 @@ func (h *events) Push(x any) {
 
 func (h *events) Pop() any {
 	e := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
+	(*h)[len(*h)-1], *h = nil, (*h)[:len(*h)-1]
 	return e
 }

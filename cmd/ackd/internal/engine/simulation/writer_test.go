@@ -3,12 +3,19 @@ package simulation
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"ackd/ack"
 	"ackd/rtps"
 )
 
-const fragmentSize = 1344
+const (
+	fragmentSize = 1344
+	// unacknowledged is how many samples a KEEP_ALL writer of a scenario can be ahead of a reader.
+	unacknowledged = 30
+	// steadyGap is the longest pause in a stream on which Cyclone DDS asks for no acknowledgment.
+	steadyGap = 80 * time.Millisecond
+)
 
 // writer is an application's reliable writer.
 type writer struct {
@@ -18,8 +25,11 @@ type writer struct {
 	qos     rtps.InlineQoS // of the samples that it writes next
 	last    rtps.SequenceNumber
 	history []change
+	wroteAt time.Duration
 	count   rtps.Count
 	readers []*readerProxy
+	// unhurried is set if it has the heartbeat period of a stock Fast DDS writer, 3 s.
+	unhurried bool
 	// scripted is set if a test sends its samples, and sends them again.
 	scripted bool
 	// waived is what it has let a daemon skip, by a GAP or a heartbeat.
@@ -75,10 +85,15 @@ func (w *writer) first() rtps.SequenceNumber {
 }
 
 // blocked reports whether a KEEP_ALL writer is waiting for a reader.
-func (w *writer) blocked(limit rtps.SequenceNumber) bool {
-	return w.depth == 0 && slices.ContainsFunc(w.readers, func(r *readerProxy) bool { return w.last-max(r.acked, w.first()-1) >= limit })
+func (w *writer) blocked() bool {
+	return w.depth == 0 && slices.ContainsFunc(w.readers, func(r *readerProxy) bool { return w.lag(r) >= unacknowledged })
 }
 
+func (w *writer) lag(r *readerProxy) rtps.SequenceNumber { return w.last - max(r.acked, w.first()-1) }
+
+// write sends a sample. Cyclone DDS adds a heartbeat to each, which asks for an answer
+// only after a pause, or when the history fills. Fast DDS adds one once it has
+// overwritten what a reader had not acknowledged.
 func (w *writer) write(instance int, payload []byte) {
 	w.last++
 	c := change{w.last, instance, rtps.TimeOf(w.now().Add(w.socket.host.clock)), w.qos, payload}
@@ -93,10 +108,14 @@ func (w *writer) write(instance int, payload []byte) {
 		case !slices.ContainsFunc(w.readers[:i], func(other *readerProxy) bool { return other.peer == r.peer }):
 			w.transmit(r.peer, rtps.EntityUnknown, c, false)
 		}
-		if w.last%8 == 0 {
+		switch filling := w.depth == 0 && w.lag(r) >= unacknowledged/2; {
+		case w.cyclone() && (filling || w.wroteAt == 0 || w.elapsed-w.wroteAt >= steadyGap), !w.cyclone() && (filling || r.acked < w.first()-1):
 			w.heartbeat(r)
+		case w.cyclone():
+			w.offer(r, true)
 		}
 	}
+	w.wroteAt = w.elapsed
 	w.purge()
 }
 
@@ -151,19 +170,27 @@ func (w *writer) fragment(to *peer, reader rtps.EntityID, c change, index int) {
 	})
 }
 
-// tick asks those who lag. Fast DDS does so less often.
+// tick asks those who lag: Cyclone DDS once the stream has paused, and Fast DDS at its period.
 func (w *writer) tick() {
+	due := w.elapsed-w.wroteAt >= processTick
+	if !w.cyclone() {
+		due = w.ticks%30 == 0 || w.ticks%5 == 0 && !w.unhurried
+	}
 	for _, r := range w.readers {
-		if (r.acked < w.last || !r.answered) && (w.cyclone() || w.ticks%5 == 0) {
+		if due && (r.acked < w.last || !r.answered && !w.unhurried) {
 			w.heartbeat(r)
 		}
 	}
 }
 
-func (w *writer) heartbeat(r *readerProxy) {
+// heartbeat asks a reader for an answer.
+func (w *writer) heartbeat(r *readerProxy) { w.offer(r, false) }
+
+// offer sends a heartbeat. A reader answers a final one only if it lacks something.
+func (w *writer) offer(r *readerProxy, final bool) {
 	w.count++
 	w.waive(r, ack.Range{First: 1, Last: w.first() - 1})
-	w.tell(r.peer, rtps.Heartbeat{Reader: r.reader, Writer: w.data.GUID.Entity, First: w.first(), Last: w.last, Count: w.count}.Append)
+	w.tell(r.peer, rtps.Heartbeat{Reader: r.reader, Writer: w.data.GUID.Entity, First: w.first(), Last: w.last, Count: w.count, Final: final}.Append)
 }
 
 func (w *writer) gap(r *readerProxy, numbers ack.Range) {
@@ -187,10 +214,14 @@ func (w *writer) available(r *readerProxy, number rtps.SequenceNumber) (change, 
 	return w.history[i], true
 }
 
-// onAckNack clamps a base beyond what was written in Cyclone DDS, and ignores it in
-// Fast DDS. That sends nothing twice once it is acknowledged, except after base 0.
+// onAckNack clamps a base beyond what was written in Cyclone DDS. Fast DDS ignores
+// that, and Cyclone's pre-emptive count of 0. It sends nothing twice once it is
+// acknowledged, except after base 0.
 func (w *writer) onAckNack(r *readerProxy, m rtps.AckNack) {
-	if m.Set.Base > w.last+1 && !w.cyclone() || (m.Count != 0 || !m.Preemptive()) && !r.counts.accept(w.process, m.Count) {
+	if !w.cyclone() && (m.Set.Base > w.last+1 || m.Count == 0 && m.Preemptive() && w.unhurried) {
+		return
+	}
+	if (m.Count != 0 || !m.Preemptive()) && !r.counts.accept(w.process, m.Count) {
 		return
 	}
 	if m.Set.Base == 0 && !w.cyclone() && w.data.QoS.Durability > rtps.Volatile {
