@@ -13,7 +13,7 @@ const (
 	persistent = "--durability=persistent"
 	latched    = "--durability=transient-local"
 
-	// keyLayout tells instances apart for a Cyclone writer, which sends no key hash.
+	// keyLayout spells out the key of the peers' usual type.
 	keyLayout = "leading_members: [key uint32]"
 )
 
@@ -29,7 +29,7 @@ func configured(host *lab.Host, flags []string, settings ...string) *lab.Daemon 
 func TestLatePersistentReaderGetsTheLastValueOfEachKey(t *testing.T) {
 	l := newLab(t)
 	robot, desk := l.Host("robot"), l.Host("desk")
-	ackd := configured(robot, nil, keyLayout)
+	ackd := configured(robot, nil)
 	qos := []string{persistent, "--history=1", "--keys=3", "--rate=20"}
 	publishAndLeave(robot, lab.Cyclone, 12, qos...)
 	ackd.Restart()
@@ -44,6 +44,7 @@ func TestLatePersistentReaderGetsTheLastValueOfEachKey(t *testing.T) {
 
 func TestKeysThatCannotBeToldApartAreKeptWhole(t *testing.T) {
 	robot := newLab(t).Host("robot")
+	ignoreTypeRequests(robot)
 	ackd := robot.Daemon() // with no topic named, it serves each that asks
 	publishAndLeave(robot, lab.Cyclone, 12, persistent, "--history=4", "--keys=2", "--rate=20")
 	reader := robot.Subscriber(lab.Cyclone, persistent)
@@ -113,11 +114,8 @@ func wantEndedInstances(t *testing.T, reader *lab.Subscriber) {
 func TestDisposalsAndUnregistersAreHeldLikeSamples(t *testing.T) {
 	eachPair(t, func(t *testing.T, vendor pair) {
 		robot := newLab(t).Host("robot")
-		var settings []string
-		if vendor.writer != vendor.reader { // each spells a key in a way that the other may misread
-			settings = append(settings, keyLayout)
-		}
-		ackd := configured(robot, forLogger, settings...)
+		// Each spells a key in a way that the other may misread, and only Cyclone DDS tells its type.
+		ackd := robot.Daemon(forLogger...)
 		endInstances(publisher(robot, vendor.writer, "--keys=3", eager))
 		ackd.AwaitHeld(topic, 8)
 		wantEndedInstances(t, robot.Subscriber(vendor.reader, asLogger, brokered))

@@ -71,13 +71,14 @@ type Required struct {
 
 // Finding is one thing that a Report says went wrong.
 type Finding struct {
-	Kind    string `json:"kind"`
-	Topic   string `json:"topic"`
-	Role    string `json:"role"`
-	Writer  GUID   `json:"writer"`
-	Reader  GUID   `json:"reader"`
-	Message string `json:"message"`
-	Advice  string `json:"advice"`
+	Kind     string `json:"kind"`
+	Severity string `json:"severity"`
+	Topic    string `json:"topic"`
+	Role     string `json:"role"`
+	Writer   GUID   `json:"writer"`
+	Reader   GUID   `json:"reader"`
+	Message  string `json:"message"`
+	Advice   string `json:"advice"`
 }
 
 // Topic is what the daemon holds of one topic.
@@ -91,6 +92,7 @@ type Topic struct {
 	Lost            map[string]int `json:"lost"`
 	Rejected        map[string]int `json:"rejected"`
 	Blocked         string         `json:"blocked"`
+	Instances       int            `json:"instances"`
 	KeptWhole       bool           `json:"kept_whole"`
 	Standby         bool           `json:"standby"`
 	DeadlinesMissed int            `json:"deadlines_missed"`

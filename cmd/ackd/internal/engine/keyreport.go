@@ -17,6 +17,27 @@ import (
 // maxNamedInstances is how many late instances a finding lists.
 const maxNamedInstances = 8
 
+// reportKey says where the key of the topic's latest keyed class comes from, and
+// what the keys of its late instances are.
+func (t *topic) reportKey(status *required.TopicStatus, out *report.Topic) {
+	for _, c := range t.classes {
+		switch k := t.keys.byClass[c.name]; {
+		case k != nil:
+			out.Key = &report.Key{Source: k.source, Type: k.typeName, Members: k.Members()}
+		case out.Key == nil && c.writer.GUID.Entity.Keyed():
+			out.Key = &report.Key{Source: report.KeyFromHashes}
+		}
+	}
+	for instance := range status.LateInstances {
+		if text := t.keyText(instance); text != "" {
+			if out.InstanceKeys == nil {
+				out.InstanceKeys = map[string]string{}
+			}
+			out.InstanceKeys[instance.String()] = text
+		}
+	}
+}
+
 // ofTypes notes the writers' types that the daemon has asked for in vain.
 func (f *findings) ofTypes() {
 	t := f.topic

@@ -62,6 +62,7 @@ func (t *topic) report(status *required.TopicStatus) report.Topic {
 	for hash := range maps.Keys(status.LateInstances) {
 		out.LateInstances = addCounts(out.LateInstances, map[string]int64{hash.String(): status.LateInstances[hash]})
 	}
+	t.reportKey(status, &out)
 	for _, role := range status.Roles {
 		out.Roles = append(out.Roles, t.reportRole(&role))
 	}

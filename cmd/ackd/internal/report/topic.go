@@ -117,6 +117,8 @@ type Topic struct {
 	Durability string `json:"durability"`
 	Strict     bool   `json:"strict,omitempty"`
 	Instances  int    `json:"instances,omitempty"`
+	// Key is set for a keyed topic.
+	Key *Key `json:"key,omitempty"`
 	// KeptWhole is set for a keyed topic whose instances cannot be told apart.
 	KeptWhole bool `json:"kept_whole,omitempty"`
 	// Standby is set while another daemon of a shared store delivers the topic.
@@ -124,6 +126,8 @@ type Topic struct {
 
 	DeadlinesMissed int64            `json:"deadlines_missed"`
 	LateInstances   map[string]int64 `json:"late_instances,omitempty"`
+	// InstanceKeys has the keys of those, as in "id=7", by the same hashes.
+	InstanceKeys map[string]string `json:"instance_keys,omitempty"`
 
 	Roles []Role `json:"roles"`
 }
@@ -169,6 +173,9 @@ func writeTopics(w io.Writer, topics []Topic) {
 			name = t.ROSTopic
 		}
 		_, _ = fmt.Fprintf(table, "%s: %s\n", Safe(name), t.summary())
+		if t.Key != nil {
+			_, _ = fmt.Fprintf(table, "  key: %s\n", Safe(t.Key.String()))
+		}
 		for _, role := range t.Roles {
 			_, _ = fmt.Fprintf(table, "  role %s: %d of %d present, %s\n", Safe(role.Name), role.Present, role.Quorum, role.summary())
 			for _, m := range role.Members {
