@@ -110,6 +110,7 @@ func describeRole(r required.Requirement) string {
 	}
 	return clauses(r.Role, fmt.Sprint("quorum ", r.Quorum),
 		when(len(match) > 0, "also readers with "+strings.Join(match, " and ")),
+		timed("rewind ", r.Rewind),
 		when(len(r.Allow) > 0, "only from "+networks(r.Allow)))
 }
 
@@ -129,6 +130,7 @@ func describeDurability(s *required.Settings) string {
 		depth = cmp.Or(depth, s.HistoryDepth)
 	}
 	return clauses(kind, when(depth > 0, fmt.Sprintf("late joiners get the last %d of each instance", depth)),
+		when(s.Durability.Latch != "", "latch "+string(s.Durability.Latch)),
 		timed("service_cleanup_delay ", s.Durability.CleanupDelay))
 }
 

@@ -130,6 +130,7 @@ func (l *loader) topicKeys(e *entry) keys {
 func (l *loader) readRole(n *yaml.Node, list *[]required.Requirement) {
 	var r required.Requirement
 	known := keys{"allow": l.scalars("allow", onto(&r.Allow, parseNetwork))}
+	known["rewind"] = l.scalar("rewind", into(&r.Rewind, parseRewind))
 	for _, field := range selectorFields(&r.Match) {
 		known["match."+field.name] = l.scalar("match."+field.name, into(field.glob, parseName))
 	}
