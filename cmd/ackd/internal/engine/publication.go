@@ -98,7 +98,15 @@ func (s *publication) take(now time.Time) {
 	if isNew {
 		t.watchFirstSamples(s)
 	}
+	s.identify()
 	s.remote.Take(now, localReader, sink{s.writer, s})
+}
+
+// identify tells the ledger whose the writer is, so that its next run can replace what it latched.
+func (s *publication) identify() {
+	if peer := s.remote.Peer; s.writer != nil && !isDaemon(peer) {
+		s.writer.Identify(s.topic.engine.nodes.Lookup(s.remote.Data.GUID), peer.Data.Host, peer.Data.Process)
+	}
 }
 
 func (s *publication) release(now time.Time) {
