@@ -65,7 +65,8 @@ func (e *Engine) topicOf(remote *transport.Remote) *topic {
 	return e.topic(name)
 }
 
-// learnNodes takes a sample of ros_discovery_info, which may give readers a role.
+// learnNodes takes a sample of ros_discovery_info, which may give readers a role, and
+// writers a name.
 func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte) {
 	if said, err := rtps.ParseROSParticipant(payload); err != nil || said.GUID.Prefix != peer.Data.Prefix || e.nodes.Update(payload) != nil {
 		return
@@ -74,6 +75,11 @@ func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte)
 	for _, t := range e.topicList {
 		if slices.ContainsFunc(t.subscriptions, func(s *subscription) bool { return s.remote.Peer == peer }) {
 			t.due = now
+		}
+		for _, pub := range t.publications {
+			if pub.remote.Peer == peer {
+				pub.identify() // at once, as its goodbye may be next
+			}
 		}
 	}
 	e.tickAt = now
