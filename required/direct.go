@@ -21,6 +21,8 @@ type Sight struct {
 	Gone bool
 	// History is set if the writer sends a late joiner its own history.
 	History bool
+	// HeardAt is when ackd last heard from the writer's participant.
+	HeardAt time.Time
 	// Compatible is set if their locators show that the two can reach each other, and
 	// they announce no differing types.
 	Compatible bool

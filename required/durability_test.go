@@ -80,7 +80,9 @@ func TestU4HistoryThatTheWriterSendsIsNotRepeated(t *testing.T) {
 	s := newScene(t, rulesOf(lastValues(1, 0)))
 	s.publisher().write("a1")
 	r := s.join(s.on(1), required.Direct, true)
-	r.judge(required.Sight{Since: s.now, History: true})
+	since := s.now
+	s.wait(2 * time.Second)
+	r.judge(required.Sight{Since: since, HeardAt: s.now, History: true})
 	equal(t, "undecided", r.wantSent("").Undecided(), false)
 }
 

@@ -100,6 +100,8 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	}
 	if !r.hasRole() {
 		f.forLateJoiner(s, sight, latest(sight.Since, r.contact.first))
+	} else if sight.History && sight.Compatible && !sight.Observable {
+		f.forHistory(s.latchedByWriter(), sight, latest(sight.Since, r.contact.first, r.contact.latest.to))
 	}
 	return f
 }
@@ -113,7 +115,8 @@ func (f *facts) forLateJoiner(s *stream, sight *Sight, met time.Time) {
 	case sight.Acking:
 		f.sent, f.presumed = sight.Uncertain, ack.Set{}
 	case sight.History:
-		f.presumed = all
+		f.presumed = s.since(met)
+		f.forHistory(s.latched, sight, met)
 	default:
 		f.presumed = s.since(met)
 	}

@@ -110,3 +110,20 @@ func (rs *roles) recent(s *stream) (recent ack.Set) {
 	}
 	return recent
 }
+
+// forHistory spares a reader a second copy of latched values that a durable writer sends
+// it out of the tap's sight. It is presumed to have them once the writer is known to have
+// outlived their meeting. They are sent if the writer turns out to be dead.
+func (f *facts) forHistory(values ack.Set, sight *Sight, met time.Time) {
+	if sight.HeardAt.After(met.Add(survival)) {
+		f.presumed, f.calm = f.presumed.Union(values), f.calm.Union(values)
+	} else if !sight.Gone {
+		f.offered, f.timely = f.offered.Union(values.Minus(f.presumed)), f.timely.Union(values)
+	}
+}
+
+// latchedByWriter returns the latched values that a role may be presumed to get from
+// their writer. Of those that a role lacks, only the last is sure to be in its history.
+func (s *stream) latchedByWriter() ack.Set {
+	return s.latched.Minus(s.topic.roles.owed(s, s.latched).Within(upTo(s.highest - 1)))
+}

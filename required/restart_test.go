@@ -29,6 +29,27 @@ func TestDurableRoleGetsTheLatchedValuesOnceAtEachStart(t *testing.T) {
 	s.wantLost("")
 }
 
+func TestLatchedValueOutOfTheTapsSightIsSentOnlyIfItsWriterDidNotLast(t *testing.T) {
+	for want, lasts := range map[string]bool{"": true, "a1": false} {
+		s := forLogger(t, lastValues(1, 0))
+		s.publisher().write("a1")
+		s.logger(s.on(1)).wantSent("a1").Leave()
+		s.wait(time.Minute)
+		r := s.planner(s.on(1), required.Direct)
+		sight := required.Sight{Since: s.now, HeardAt: s.now, History: true, Compatible: true}
+		for range 100 {
+			s.wait(100 * time.Millisecond)
+			r.judge(sight)
+		}
+		equal(t, "undecided while the writer is silent", r.wantSent("").Undecided(), true)
+		if sight.Gone = true; lasts {
+			sight.HeardAt = s.now
+		}
+		r.judge(sight)
+		equal(t, "undecided", r.wantSent(want).Undecided(), false)
+	}
+}
+
 // rewinding has a logger with a rewind of 2 s, which took a1 3 s ago, and a2 and a3 1 s ago.
 func rewinding(t *testing.T) (*scene, *subscriber) {
 	s := newScene(t, required.Rules{Topics: []required.TopicRule{

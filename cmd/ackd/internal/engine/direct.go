@@ -74,7 +74,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		Gone:       !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
 		History:    writer.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
 		Compatible: s.reaches(pub) && !(s.otherTypes && e.typesDiffer(&writer.Data, &s.remote.Data)),
-		Lease:      writer.Peer.Data.Lease,
+		Lease:      writer.Peer.Data.Lease, HeardAt: writer.Peer.LastHeard(),
 	}
 	sight.Midstream = sight.Since.Sub(e.started) < discoveryTime
 	if depth := s.overwritesAfter(); depth == 1 && s.remote.Data.Vendor == rtps.VendorFastDDS {
