@@ -83,7 +83,7 @@ func (s *subscription) reconcile(now time.Time) {
 
 	var served []required.Class
 	for _, w := range t.localWriters {
-		matches := !s.inServedDomain && w.serves(s)
+		matches := w.serves(s)
 		linked := func(r *recipient) bool { return r.delivery.localWriter == w }
 		if !matches {
 			s.detach(now, linked)
