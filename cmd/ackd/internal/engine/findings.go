@@ -3,7 +3,6 @@ package engine
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"ackd/cmd/ackd/internal/report"
@@ -12,30 +11,6 @@ import (
 )
 
 const brokeredAdvice = "have the reader listen in the daemon's --serve-partition, or under its --serve-suffix"
-
-// overtakes reports whether the daemon knows better than a finding of the tap's.
-func (e *Engine) overtakes(f report.Finding) bool {
-	t := e.topics[f.Topic]
-	switch f.Kind {
-	case report.TopicNeverSeen:
-		return slices.ContainsFunc(e.matching([]string{f.Topic}), func(t *topic) bool { return len(t.classes) > 0 })
-	case report.RoleNeverSeen:
-		return t != nil && t.held.Held() || slices.ContainsFunc(e.topicList, func(t *topic) bool { return t.held.Members(f.Role) > 0 })
-	case report.BestEffortRole: // the tap takes a name with the served suffix for another topic
-		t = e.topics[strings.TrimSuffix(f.Topic, e.config.ServeSuffix)]
-		return t != nil && t.subscription(f.Reader) != nil && len(t.subscription(f.Reader).requiredRoles()) > 0
-	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
-		return t != nil && t.held.Held()
-	case report.DeadlineMissed: // the daemon can name the instances
-		return t != nil && t.held.Held() && len(t.keys.byClass) > 0 && f.Reader.IsZero()
-	case report.TypeMismatch: // it tells of those that it serves
-		return t != nil && t.subscription(f.Reader) != nil && t.subscription(f.Reader).reader != nil
-	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
-		return t != nil && t.held.Held() && (t.subscription(f.Reader) == nil || len(t.subscription(f.Reader).recipients) > 0)
-	default:
-		return false
-	}
-}
 
 type findings struct {
 	topic *topic

@@ -14,7 +14,7 @@ import (
 // yield after each topic and each stream, and the engine may run meanwhile.
 func (e *Engine) Status(now time.Time, yield func()) report.Ledger {
 	stats := e.participant.Stats()
-	l := report.Ledger{Held: map[string]bool{}, Unserved: map[rtps.GUID]bool{}, Report: report.Report{
+	l := report.Ledger{ByTopic: map[string]report.LedgerTopic{}, ByReader: map[rtps.GUID]report.LedgerReader{}, Report: report.Report{
 		Schema: report.Schema, Start: e.started, End: now, Daemon: e.describe(stats.Peers), Topics: []report.Topic{},
 		Packets: report.Packets{Malformed: stats.Malformed}, Refused: addCounts(addCounts(nil, stats.Refused), e.refused),
 	}}
@@ -40,12 +40,11 @@ func (t *topic) addStatus(now time.Time, l *report.Ledger, yield func()) {
 	status := t.held.Status(now)
 	l.Topics = append(l.Topics, t.report(&status))
 	l.Findings = append(l.Findings, t.findings(now, &status)...)
-	l.Held[t.name] = t.held.Held()
-	if len(t.classes) > 0 {
-		l.Written = append(l.Written, t.name)
-	}
+	l.ByTopic[t.name] = report.LedgerTopic{Held: t.held.Held(), Written: len(t.classes) > 0, KnowsKeys: len(t.keys.byClass) > 0}
 	for _, sub := range t.subscriptions {
-		l.Unserved[sub.who.GUID] = len(sub.recipients) == 0
+		l.ByReader[sub.who.GUID] = report.LedgerReader{
+			Required: len(sub.requiredRoles()) > 0, Followed: sub.reader != nil, Served: len(sub.recipients) > 0,
+		}
 	}
 	index := map[rtps.GUID]int{} // a writer may be in several streams
 	for _, stream := range t.held.Streams(now) {

@@ -88,19 +88,26 @@ func (b *builder) leftToLedger(kind report.Kind, subject report.Finding) bool {
 	if b.ledger == nil {
 		return false
 	}
-	held := b.ledger.Held[subject.Topic]
+	topic := b.ledger.ByTopic[subject.Topic]
+	reader, present := b.ledger.ByReader[subject.Reader]
 	switch kind {
 	case report.TopicNeverSeen:
-		return slices.ContainsFunc(b.ledger.Written, func(topic string) bool { return required.MatchTopic(subject.Topic, topic) })
+		return slices.ContainsFunc(b.ledger.Topics, func(t report.Topic) bool {
+			return b.ledger.ByTopic[t.Name].Written && required.MatchTopic(subject.Topic, t.Name)
+		})
 	case report.RoleNeverSeen:
 		hasMembers := func(r report.Role) bool { return r.Name == subject.Role && len(r.Members) > 0 }
-		return held || slices.ContainsFunc(b.ledger.Topics, func(t report.Topic) bool { return slices.ContainsFunc(t.Roles, hasMembers) })
+		return topic.Held || slices.ContainsFunc(b.ledger.Topics, func(t report.Topic) bool { return slices.ContainsFunc(t.Roles, hasMembers) })
 	case report.QuorumShort, report.ReaderLeft, report.UnnamedMembers, report.UnobservedRole:
-		return held
-	case report.BestEffortRole: // the daemon names the held topic, where the reader's has the served suffix
-		return slices.ContainsFunc(b.ledger.Findings, func(f report.Finding) bool { return f.Kind == kind && f.Reader == subject.Reader })
+		return topic.Held
+	case report.DeadlineMissed:
+		return topic.Held && topic.KnowsKeys && subject.Reader.IsZero()
+	case report.BestEffortRole:
+		return reader.Required
+	case report.TypeMismatch:
+		return reader.Followed
 	case report.IncompatibleQoS: // it is served on the brokered path, or was while it was there
-		return held && !b.ledger.Unserved[subject.Reader]
+		return topic.Held && (reader.Served || !present)
 	default:
 		return false
 	}

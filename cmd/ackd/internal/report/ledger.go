@@ -11,12 +11,23 @@ type Ledger struct {
 	// Report has the daemon, its topics, its findings, and the writers whose samples
 	// it has taken, with the readers that it serves.
 	Report
-	// Held has the topics whose roles the daemon judges.
-	Held map[string]bool
-	// Written lists the topics of which it has known a writer.
-	Written []string
-	// Unserved has the readers on held topics that it does not send to either.
-	Unserved map[rtps.GUID]bool
+	// ByTopic and ByReader say what the daemon judges itself, so that no finding is raised twice.
+	ByTopic  map[string]LedgerTopic
+	ByReader map[rtps.GUID]LedgerReader
+}
+
+// LedgerTopic is what the daemon does for a topic.
+type LedgerTopic struct {
+	Held      bool // it judges the topic's roles
+	Written   bool // it has known a writer
+	KnowsKeys bool // it can name the instances
+}
+
+// LedgerReader is what the daemon does for a reader that is there now.
+type LedgerReader struct {
+	Required bool // the reader has a required role
+	Followed bool // the ledger follows what it has
+	Served   bool // it matches one of the daemon's writers
 }
 
 // DeriveLacking fills in each reader's Missing and each role's Held: the samples up
