@@ -125,7 +125,7 @@ func start(ctx context.Context, options Options, host host, disk *disk) (_ *Daem
 	}
 	d.log.Info("ackd has started", "version", options.Version, "domain", options.Storage.Domain, "port", d.sockets.Port(),
 		"guid_prefix", d.engine.Prefix(), "tap", d.tap.mechanism(), "data", options.Storage.Dir)
-	d.step(func(time.Time) {})
+	d.step(func(now time.Time) { d.engine.SetServers(now, d.network.plan().servers) })
 	return d, nil
 }
 

@@ -35,6 +35,7 @@ type networkMonitor struct {
 	network Network
 	names   map[string]lookup
 	current networkPlan
+	silent  []report.Finding // about Discovery Servers
 }
 
 // A signal wakes one goroutine, once for any number of calls.

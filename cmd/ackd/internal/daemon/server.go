@@ -7,9 +7,11 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"ackd/cmd/ackd/internal/report"
 	"ackd/rtps"
+	"ackd/transport"
 )
 
 // withTransport is the long form of Fast DDS, such as UDPv4:[robot]:11811.
@@ -65,4 +67,37 @@ func (p *networkPlan) addServers(n Network, host hostState) (where []netip.Prefi
 		p.servers, where = append(p.servers, at), append(where, single(at.Addr()))
 	}
 	return where
+}
+
+// noteServers keeps a finding for each Discovery Server that does not answer, and logs
+// when that changes.
+func (m *networkMonitor) noteServers(now time.Time, servers []transport.Server) {
+	const patience = 3 * time.Second
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var silent []report.Finding
+	for _, s := range servers {
+		f := report.Finding{
+			Kind: report.ServerSilent, Severity: report.Warning, Time: s.Since,
+			Message: fmt.Sprintf("the Discovery Server at %s does not answer, so its new clients are not found, and their samples are not held", s.Address),
+			Advice:  "start the server, or check its address, --allow and the firewalls; ackd keeps trying",
+		}
+		was := slices.ContainsFunc(m.silent, func(old report.Finding) bool { return old.Message == f.Message })
+		switch is := !s.Answering && now.Sub(s.Since) > patience; {
+		case is && !was:
+			m.log.Warn("a Discovery Server does not answer", "address", s.Address)
+			fallthrough
+		case is:
+			silent = append(silent, f)
+		case was:
+			m.log.Info("a Discovery Server answers", "address", s.Address)
+		}
+	}
+	m.silent = silent
+}
+
+func (m *networkMonitor) silentServers() []report.Finding {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.silent
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -50,7 +51,7 @@ func (d *Daemon) Report(context.Context) (report.Report, error) {
 // reportHost adds what the engine has no way to know.
 func (d *Daemon) reportHost(r *report.Report) {
 	r.Daemon.Version = d.options.Version
-	r.Findings = append(r.Findings, d.network.plan().findings...)
+	r.Findings = slices.Concat(r.Findings, d.network.plan().findings, d.network.silentServers())
 	if d.served != nil {
 		for _, f := range d.served.network.plan().findings {
 			f.Message = "in the served domain, " + f.Message
