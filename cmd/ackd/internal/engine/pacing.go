@@ -62,7 +62,8 @@ func (s *subscription) overwritesAfter() int {
 // that ackd has lost a moment ago, while the reader was there, may still reach it.
 func (s *subscription) hearsPublisher() bool {
 	direct := func(pub *publication) bool {
-		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct
+		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct &&
+			!s.reader.Apart(pub.remote.Data.GUID)
 	}
 	return slices.ContainsFunc(s.topic.publications, direct) || slices.ContainsFunc(s.topic.departed, direct)
 }
@@ -111,7 +112,7 @@ func (d *delivery) wakeAt(at time.Time) {
 // served, and when it will have caught up with the publishers.
 func (t *topic) reportPace(m *report.Member) {
 	sub := t.subscription(m.Reader.GUID)
-	if sub == nil || m.State != report.Live {
+	if sub == nil || sub.reader == nil || m.State != report.Live {
 		return
 	}
 	for _, r := range sub.recipients {
