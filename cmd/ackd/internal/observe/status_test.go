@@ -38,7 +38,7 @@ func TestTrafficGoesOnWhileAStatusIsBuilt(t *testing.T) {
 }
 
 func TestAStatusTakesRolesFromTheLedgerAndTrafficFromTheTap(t *testing.T) {
-	spec, err := required.ParseSpec("logger@*")
+	spec, err := required.ParseSpec("absent@*")
 	if err != nil {
 		t.Fatal(err)
 	}
