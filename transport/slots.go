@@ -37,11 +37,12 @@ func unicastPorts(domain, from, to uint32) (list []uint16) {
 // to call several times a second.
 func (p *Participant) ProbeNewcomers(now time.Time) {
 	const ahead = 2
-	if !p.identity.started {
+	slots := unicastPorts(p.config.Self.Domain, 0, spareIndex-1)
+	if !p.identity.started || slices.Contains(slots, p.config.Port) {
 		return
 	}
-	free := slices.DeleteFunc(unicastPorts(p.config.Self.Domain, 0, spareIndex-1), func(port uint16) bool {
-		return port == p.config.Port || slices.ContainsFunc(p.peersByAge, func(peer *Peer) bool {
+	free := slices.DeleteFunc(slots, func(port uint16) bool {
+		return slices.ContainsFunc(p.peersByAge, func(peer *Peer) bool {
 			return peer.alive && !peer.leaving && peer.metatraffic.to.Port() == port && peer.Local()
 		})
 	})

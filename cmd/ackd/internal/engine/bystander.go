@@ -20,8 +20,10 @@ import (
 const (
 	// openingFor is how long a writer counts as new. A reader that it has not matched by
 	// then was not kept from it by the daemon.
-	openingFor                         = 2 * time.Second
+	openingFor                         = 5 * time.Second
 	maxOpeningSamples, maxOpeningBytes = 1024, 4 << 20
+	// freshFor is the age above which a sample was written before the writer met the daemon.
+	freshFor = 2 * time.Second
 	// tapCatchUp is how long the tap takes to tell of a sample that was sent.
 	tapCatchUp = 50 * time.Millisecond
 	// repairWait is the time given to a writer that may still send a sample itself.
@@ -128,7 +130,7 @@ func (t *topic) keepFirstSample(now time.Time, pub *publication, s *transport.Sa
 	}
 	f := t.newWriters[i]
 	f.bytes += len(s.Payload)
-	fresh := pub.remote.SentAlone(s.Number) || s.Timestamp.Valid() && s.Timestamp.Time().After(later(t.engine.started, now.Add(-openingFor)))
+	fresh := pub.remote.SentAlone(s.Number) || s.Timestamp.Valid() && s.Timestamp.Time().After(later(t.engine.started, now.Add(-freshFor)))
 	if !fresh || len(f.bystanders) == 0 || int(s.Number) != len(f.samples)+1 || s.QoS.Status != 0 ||
 		len(f.samples) == maxOpeningSamples || f.bytes > maxOpeningBytes {
 		t.newWriters = without(t.newWriters, f)

@@ -28,7 +28,7 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 	classes := map[*localWriter][]required.Class{}
 	var publishers, readers profile
 	if t.isROS() && len(t.classes) > 0 {
-		publishers, readers = t.publishersProfile(), t.readersProfile()
+		publishers, readers = t.publishersProfile(now), t.readersProfile()
 	}
 	add := func(c *class, w *localWriter) *localWriter {
 		if !slices.Contains(classes[w], c.name) {

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"ackd/rtps"
 )
@@ -60,11 +61,19 @@ func (t *topic) offerOf(c *class) rtps.EndpointData {
 
 // publishersProfile returns the weakest of what the publishers offer, or if there is
 // none, of what the last ones did. It notes in the store which those are.
-func (t *topic) publishersProfile() profile {
+func (t *topic) publishersProfile(now time.Time) profile {
 	var current []*class
 	for _, s := range t.publications {
 		if !isDaemon(s.remote.Peer) || s.writer != nil {
 			current = append(current, s.class)
+		}
+	}
+	// Publishers that stop together leave one by one, and the last must not stand for all.
+	const together = 500 * time.Millisecond
+	for _, s := range t.departed {
+		if until := s.left.Add(together); len(current) > 0 && now.Before(until) {
+			current = append(current, s.class)
+			t.reconcileAt(until)
 		}
 	}
 	if len(current) == 0 {
