@@ -65,6 +65,11 @@ func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 		// One that lacks the oldest sample on offer may have lacked any number before it.
 		p.noteOutage(base-1, false)
 	}
+	if requests && p.env.since(p.Answered.Time) < longestJoin {
+		// The link has been losing samples since the last answer. Those that the writer
+		// overwrote meanwhile could not be asked for.
+		p.mistrust(Range{p.next, min(base, p.offeredFrom) - 1})
+	}
 	if late {
 		p.env.emit(Resumed, w, p, Range{})
 	}

@@ -52,6 +52,7 @@ type stream struct {
 
 	highest rtps.SequenceNumber // that any writer has sent or announced
 	opened  time.Time
+	lag     lag
 	early   []earlyArrival // that opened the holes beyond Ready
 	awaited []sender       // from before a restart, and not yet found again
 	recent  []checksum     // of the latest samples of a shared source, by number
@@ -109,6 +110,25 @@ func (s *stream) giveUp(reason Reason, n int64) {
 		s.lose(reason, n)
 		s.touch()
 	}
+}
+
+// lag is the latest time in which samples reached ackd late, as repairs or after a refusal.
+// They may have passed a direct reader at any moment of it.
+type lag struct {
+	interval
+	onTime time.Time // when a sample last came as it was written
+}
+
+func (s *stream) noteArrival(now time.Time, late bool) {
+	l := &s.lag
+	if !late && now.After(l.to) { // those that waited behind a late one come with it
+		l.onTime = now
+		return
+	}
+	if l.onTime.Sub(l.to) > nearby {
+		l.from = l.onTime
+	}
+	l.to = now
 }
 
 // see marks a number as dealt with.

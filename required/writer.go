@@ -204,6 +204,7 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 		return true
 	}
 
+	s.noteArrival(now, a.Number <= w.announced || a.Number == w.refused)
 	sample.Received = l.nextStamp(now)
 	sample.InlineQoS, sample.Payload = l.open.keep(inlineQoS), l.open.keep(a.Payload)
 	l.open.Samples = append(l.open.Samples, sample)

@@ -273,7 +273,6 @@ func cloneBatch(batch *store.Batch) *store.Batch {
 }
 
 func (d *daemon) report() *report.Report {
-	var r report.Report
-	d.engine.Complete(d.clock(), &r)
+	r := d.engine.Status(d.clock(), func() {}).Report
 	return &r
 }

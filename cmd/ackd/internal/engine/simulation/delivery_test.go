@@ -204,11 +204,18 @@ func (s *scenario) undelivered() (promise, string) {
 	return delivery, ""
 }
 
-// unrecovered tells of a sample that is still stored after a resend. The audit of
-// each commit has made sure that none left the store before its roles had it.
+// unrecovered tells of a sample that a role lacks after a resend, though it is on disk. The
+// audit of each commit has made sure that only a lack of room removed any other.
 func (s *scenario) unrecovered() (promise, string) {
-	if m := find(s.audit.samples, func(m *sample) bool { return m.wasStored() && !m.removed }); m != nil {
-		return recovery, fmt.Sprintf("%v of %s is still stored, among %d", m, m.run.topic.name, s.daemon.store.Len())
+	if m := find(s.audit.samples, func(m *sample) bool { return m.wasStored() && !m.removed && lacking(m) != nil }); m != nil {
+		return recovery, fmt.Sprintf("role %s still lacks %v of %s", lacking(m).Role, m, m.run.topic.name)
+	}
+	stray := int64(s.daemon.store.Len())
+	for _, t := range s.daemon.report().Topics {
+		stray -= t.Kept
+	}
+	if stray != 0 {
+		return progress, fmt.Sprintf("%d samples are stored, and neither owed nor kept", stray)
 	}
 	return recovery, ""
 }
