@@ -132,6 +132,7 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 		d.step(func(now time.Time) {
 			d.engine.SetRoom(room)
 			d.tap.tick(now, d.engine.Rules())
+			d.network.noteServers(now, d.engine.Servers())
 			if d.disk.shared != nil {
 				wanted = d.engine.Wanted()
 			}
