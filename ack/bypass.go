@@ -49,11 +49,9 @@ func (b Bypass) Remedy() string {
 func BypassOf(writerHost *rtps.ParticipantData, writer *rtps.EndpointData, readerHost *rtps.ParticipantData, reader *rtps.EndpointData) Bypass {
 	vendor := writer.Vendor
 	switch {
-	case writer.GUID.Prefix == reader.GUID.Prefix && vendor != rtps.VendorConnext:
-		return SameProcess
 	case vendor != reader.Vendor:
-	case sameProcess(writerHost, readerHost):
-		return SameProcess
+	case vendor != rtps.VendorConnext && (writer.GUID.Prefix == reader.GUID.Prefix || writerHost.SameProcess(readerHost)):
+		return SameProcess // Connext alone uses a transport even there
 	case writer.SharesData(*reader):
 		return DataSharing
 	case shareMemory(unicastOf(writerHost, writer), unicastOf(readerHost, reader), vendor):
@@ -66,20 +64,6 @@ func BypassOf(writerHost *rtps.ParticipantData, writer *rtps.EndpointData, reade
 		return NoPositiveAcks
 	}
 	return NoBypass
-}
-
-// sameProcess reports whether two participants of one vendor live in a process
-// that delivers between them directly.
-func sameProcess(a, b *rtps.ParticipantData) bool {
-	const hostAndProcess = 8 // the bytes of a Fast DDS prefix that name them
-	switch a.Vendor {
-	case rtps.VendorFastDDS:
-		return [hostAndProcess]byte(a.Prefix[:]) == [hostAndProcess]byte(b.Prefix[:])
-	case rtps.VendorCyclone: // its participants share their sockets
-		return a.PID == b.PID && len(a.DefaultUnicast) > 0 && slices.Equal(a.DefaultUnicast, b.DefaultUnicast)
-	default:
-		return false
-	}
 }
 
 func unicastOf(host *rtps.ParticipantData, e *rtps.EndpointData) []rtps.Locator {

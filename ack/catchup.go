@@ -29,7 +29,7 @@ func siblingAt(w *Writer, r *Reader) (at rtps.SequenceNumber) {
 	}
 	for _, other := range w.Pairs[max(len(w.Pairs)-maxSiblingSearch, 0):] {
 		ours, theirs := &r.Participant.ParticipantData, &other.Reader.Participant.ParticipantData
-		if other.Traffic.Heartbeats+other.Traffic.AckNacks > 0 && (theirs == ours || sameProcess(ours, theirs)) {
+		if other.Traffic.Heartbeats+other.Traffic.AckNacks > 0 && (theirs == ours || ours.SameProcess(theirs)) {
 			at = max(at, other.next, 1)
 		}
 	}

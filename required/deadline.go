@@ -4,6 +4,7 @@ import (
 	"container/list"
 	"time"
 
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
@@ -27,18 +28,13 @@ type deadline struct {
 // deadlinePeriod is the configured period, or else the shortest that a writer
 // offers. Zero is none.
 func (t *Topic) deadlinePeriod() time.Duration {
-	period := t.policy.Deadline
-	if period == 0 {
-		for _, w := range t.writers {
-			if offered := w.info.Deadline; offered > 0 && (period == 0 || offered < period) {
-				period = offered
-			}
+	var shortest time.Duration
+	for _, w := range t.writers {
+		if offered := w.info.Deadline; offered > 0 && (shortest == 0 || offered < shortest) {
+			shortest = offered
 		}
 	}
-	if period == rtps.Infinite {
-		return 0
-	}
-	return period
+	return rule.DeadlinePeriod(t.policy.Deadline, shortest)
 }
 
 func (d *deadlines) restart(now time.Time, t *Topic, in *instance) {
@@ -64,10 +60,10 @@ func (d *deadlines) stop(in *instance) {
 
 // count adds the periods that have ended with no update.
 func (d *deadlines) count(now time.Time, in *instance, period time.Duration) {
-	if !now.After(in.deadline.due) {
+	missed := rule.DeadlinesMissed(now.Sub(in.deadline.due.Add(-period)), period)
+	if missed == 0 {
 		return
 	}
-	missed := 1 + int64((now.Sub(in.deadline.due)-1)/period)
 	in.deadline.due = in.deadline.due.Add(time.Duration(missed) * period)
 	d.missed += missed
 	if d.late == nil {

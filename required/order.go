@@ -4,16 +4,13 @@ import (
 	"slices"
 	"time"
 
+	"ackd/required/rule"
 	"ackd/required/store"
 	"ackd/rtps"
 )
 
-// version says which sample is an instance's value, on a topic ordered by source.
-type version struct {
-	Timestamp rtps.Time `json:"timestamp"`
-	Writer    rtps.GUID `json:"writer"`
-	Strength  int32     `json:"strength,omitempty"`
-}
+// version is an instance's value, on a topic ordered by source.
+type version = rule.Version
 
 // checkOrder returns why ordering by source drops a sample, if it does. It raises
 // a timestamp that has gone back by no more than the writer tolerance.
@@ -27,12 +24,13 @@ func (t *Topic) checkOrder(now time.Time, w *Writer, sample *store.Sample, histo
 		t.clockOffset = offset
 		return ReaderClock
 	}
-	if sample.Timestamp < w.previous && !w.info.Relay {
-		if back := w.previous.Time().Sub(sample.Timestamp.Time()); back > order.WriterTolerance {
+	if !w.info.Relay {
+		raised, back, ok := rule.Monotonic(w.previous, sample.Timestamp, order.WriterTolerance)
+		if !ok {
 			t.clockOffset = -back
 			return WriterClock
 		}
-		sample.Timestamp = w.previous
+		sample.Timestamp = raised
 	}
 	w.previous = sample.Timestamp
 	if in := t.instances.byHash[sample.Instance]; sample.HasInstance && in != nil && !in.overtaken(sample.Entry) && !in.yieldsTo(w, sample.Timestamp) {
@@ -54,17 +52,12 @@ func (w *Writer) timely(now time.Time, offset, tolerance time.Duration) bool {
 
 // yieldsTo reports whether a writer's sample becomes the instance's value.
 func (in *instance) yieldsTo(w *Writer, timestamp rtps.Time) bool {
-	newest := in.newest
-	if w.info.Exclusive && w.info.Strength != newest.Strength {
-		ownerLives := slices.ContainsFunc(in.writers, func(owner *Writer) bool { return owner.info.GUID == newest.Writer })
-		if w.info.Strength > newest.Strength || ownerLives {
-			return w.info.Strength > newest.Strength
-		}
-	}
-	if timestamp != newest.Timestamp {
-		return timestamp > newest.Timestamp
-	}
-	return w.info.GUID.Compare(newest.Writer) <= 0
+	ownerLives := slices.ContainsFunc(in.writers, func(owner *Writer) bool { return owner.info.GUID == in.newest.Writer })
+	return w.version(timestamp).Supersedes(in.newest, w.info.Exclusive, ownerLives)
+}
+
+func (w *Writer) version(timestamp rtps.Time) version {
+	return version{Timestamp: timestamp, Writer: w.info.GUID, Strength: w.info.Strength}
 }
 
 // setNewest records an instance's value. It is stored, as it outlasts the sample.
@@ -72,7 +65,7 @@ func (t *Topic) setNewest(in *instance, w *Writer, sample *store.Sample) {
 	if !t.policy.Order.BySource || !sample.Timestamp.Valid() {
 		return
 	}
-	in.newest = version{sample.Timestamp, w.info.GUID, w.info.Strength}
+	in.newest = w.version(sample.Timestamp)
 	if !in.inBatch {
 		in.inBatch = true
 		t.ledger.open.versions = append(t.ledger.open.versions, versionOf{t, in})

@@ -49,14 +49,14 @@ func Members(readers []Presence) [][]int {
 	var members [][]int
 	for _, i := range order {
 		reader := readers[i]
-		seat := slices.IndexFunc(members, func(member []int) bool {
+		found := slices.IndexFunc(members, func(member []int) bool {
 			latest := readers[member[len(member)-1]]
 			return reader.couldBe(latest.Member, latest.Addresses) && (reader.Member != "" || !latest.Last.After(reader.First))
 		})
-		if seat < 0 {
+		if found < 0 {
 			members = append(members, []int{i})
 		} else {
-			members[seat] = append(members[seat], i)
+			members[found] = append(members[found], i)
 		}
 	}
 	return members

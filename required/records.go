@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"ackd/ack"
+	"ackd/required/rule"
 	"ackd/required/store"
 	"ackd/rtps"
 )
@@ -65,7 +66,7 @@ type retiredRecord struct {
 type versionRecord struct {
 	Topic    string       `json:"topic"`
 	Instance rtps.KeyHash `json:"instance"`
-	version
+	rule.Version
 }
 
 type recordValue interface {
@@ -243,7 +244,7 @@ func (l *Ledger) applyRecord(r store.Record) error {
 	case versionKind:
 		return decode(r, func(saved versionRecord) {
 			if in := l.Topic(saved.Topic).instance(saved.Instance); saved.Timestamp >= in.newest.Timestamp {
-				in.newest = saved.version
+				in.newest = saved.Version
 			}
 		})
 	}

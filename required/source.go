@@ -1,11 +1,10 @@
 package required
 
 import (
-	"bytes"
-	"hash/crc32"
 	"slices"
 	"time"
 
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
@@ -16,17 +15,13 @@ const (
 	recentChecksums  = 1 << 14
 )
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
 type checksum struct {
 	Number rtps.SequenceNumber `json:"number"`
 	Sum    uint32              `json:"sum"`
 }
 
-// sumOf leaves out trailing zeros, since stacks pad a payload differently.
 func sumOf(number rtps.SequenceNumber, payload []byte) checksum {
-	body := payload[min(4, len(payload)):] // past the encapsulation, which counts the padding
-	return checksum{number, crc32.Checksum(bytes.TrimRight(body, "\x00"), castagnoli)}
+	return checksum{number, rule.Checksum(payload)}
 }
 
 func (s *stream) remember(c checksum) {
@@ -76,10 +71,8 @@ func (c *cursor) fits(sample checksum, hasPayload bool) bool {
 	if sample.Number > s.Ready && !s.Seen.Contains(sample.Number) {
 		return true
 	}
-	if known, ok := s.recall(sample.Number); ok && hasPayload {
-		return known == sample
-	}
-	return c.confirmed || c.writer.since <= s.Latest
+	known, recalled := s.recall(sample.Number)
+	return rule.SameRun(recalled && hasPayload, known == sample, c.confirmed || c.writer.since <= s.Latest)
 }
 
 func (w *Writer) cursorOf(s *stream) *cursor {

@@ -296,20 +296,17 @@ func (peer *Peer) writerProxy(writer rtps.EntityID) *writerProxy { return peer.w
 
 // process names the readers that keep one position for each remote writer.
 type process struct {
-	prefix rtps.GUIDPrefix
-	host   string
-	pid    int
+	participant rtps.GUIDPrefix
+	cyclone     rtps.ProcessID
 }
 
 // process is the participant, except in Cyclone DDS, where all participants of a
-// process share their positions and the first four bytes of their prefixes.
+// process share their positions.
 func (peer *Peer) process() process {
-	id := process{prefix: peer.Data.Prefix}
 	if peer.Data.Vendor == rtps.VendorCyclone {
-		clear(id.prefix[4:])
-		id.host, id.pid = peer.Data.Host, peer.Data.PID
+		return process{cyclone: peer.Data.ProcessID()}
 	}
-	return id
+	return process{participant: peer.Data.Prefix}
 }
 
 // isIn reports whether the peer is of that process, or for nil, true.

@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	socketBuffer = 8 << 20
+	// SocketBuffer is the bytes that a socket asks for, to receive and to send.
+	SocketBuffer = 8 << 20
 	maxDatagram  = 1 << 16
 )
 

@@ -31,8 +31,8 @@ func socketOptions(use portUse) func(string, string, syscall.RawConn) error {
 				return
 			}
 			// Without CAP_NET_ADMIN, the system's limit on buffers applies.
-			if set(unix.SO_RCVBUFFORCE, socketBuffer) != nil || set(unix.SO_SNDBUFFORCE, socketBuffer) != nil {
-				err = errors.Join(set(unix.SO_RCVBUF, socketBuffer), set(unix.SO_SNDBUF, socketBuffer))
+			if set(unix.SO_RCVBUFFORCE, SocketBuffer) != nil || set(unix.SO_SNDBUFFORCE, SocketBuffer) != nil {
+				err = errors.Join(set(unix.SO_RCVBUF, SocketBuffer), set(unix.SO_SNDBUF, SocketBuffer))
 			}
 		})
 		return errors.Join(controlErr, err)

@@ -24,7 +24,7 @@ type storageFlags struct{ storage daemon.Storage }
 func (f *storageFlags) register(cmd *cobra.Command) {
 	flags, cluster := cmd.Flags(), &f.storage.Cluster
 	registerData(cmd, &f.storage.Dir)
-	flags.Uint32Var(&f.storage.Domain, "domain", 0, "the DDS domain `N` (default $ROS_DOMAIN_ID, or 0)")
+	registerDomain(cmd, &f.storage.Domain)
 	flags.StringVar(&cluster.URL, "nats", "", "keep samples in NATS JetStream at these `URLS`, with commas between them")
 	flags.StringVar(&cluster.CredsFile, "nats-creds", "", "a NATS credentials `FILE`")
 	flags.StringVar(&cluster.CAFile, "nats-ca", "", "check the NATS servers against the authorities in `FILE`")
@@ -33,16 +33,27 @@ func (f *storageFlags) register(cmd *cobra.Command) {
 }
 
 func (f *storageFlags) load(cmd *cobra.Command) (daemon.Storage, error) {
-	storage, origin := f.storage, "--domain"
+	storage := f.storage
+	err := loadDomain(cmd, &storage.Domain)
+	return storage, err
+}
+
+func registerDomain(cmd *cobra.Command, domain *uint32) {
+	cmd.Flags().Uint32Var(domain, "domain", 0, "the DDS domain `N` (default $ROS_DOMAIN_ID, or 0)")
+}
+
+// loadDomain checks --domain, or else takes ROS_DOMAIN_ID.
+func loadDomain(cmd *cobra.Command, domain *uint32) error {
+	origin := "--domain"
 	if text := strings.TrimSpace(os.Getenv("ROS_DOMAIN_ID")); text != "" && !cmd.Flags().Changed("domain") {
-		domain, err := strconv.ParseUint(text, 10, 32)
+		n, err := strconv.ParseUint(text, 10, 32)
 		if err != nil {
-			return storage, fmt.Errorf("ROS_DOMAIN_ID is %q: it must be a number from 0 to %d", text, rtps.MaxDomain)
+			return fmt.Errorf("ROS_DOMAIN_ID is %q: it must be a number from 0 to %d", text, rtps.MaxDomain)
 		}
-		storage.Domain, origin = uint32(domain), "ROS_DOMAIN_ID"
+		*domain, origin = uint32(n), "ROS_DOMAIN_ID"
 	}
-	if storage.Domain > rtps.MaxDomain {
-		return storage, fmt.Errorf("%s is %d: it must be from 0 to %d", origin, storage.Domain, rtps.MaxDomain)
+	if *domain > rtps.MaxDomain {
+		return fmt.Errorf("%s is %d: it must be from 0 to %d", origin, *domain, rtps.MaxDomain)
 	}
-	return storage, nil
+	return nil
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,8 +22,9 @@ func newDoctorCommand() *cobra.Command {
 		Long: `Doctor looks at the kernel, the capabilities, multicast, the socket buffers and
 the disk, and gives the command that mends each lack. Run it as the user who will
 run ackd. It changes nothing, but for a moment it taps loopback and writes a
-small file. It sends nothing, unless a Discovery Server is named: it then joins
-that server to see if it answers.
+small file. It listens for participants that ackd cannot reach: those with only
+TCP or shared memory, or with DDS Security. It sends nothing, unless a Discovery
+Server is named: it then joins that server to see if it answers.
 
 The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error.`,
 		Example: `  ackd doctor
@@ -30,6 +32,9 @@ The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if options.Servers, options.BadServers, err = servers.load(); err != nil {
+				return err
+			}
+			if err := loadDomain(cmd, &options.Domain); err != nil {
 				return err
 			}
 			checks, err := doctor.Examine(options)
@@ -50,9 +55,12 @@ The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error
 		},
 	}
 	servers.register(cmd)
+	registerDomain(cmd, &options.Domain)
 	flags := cmd.Flags()
 	flags.StringVar(&options.Data, "data", ".", "look at the disk under the daemon's `DIR`")
 	flags.StringArrayVarP(&options.Interfaces, "interface", "i", nil, "look only at the interface with this `NAME`; may repeat")
+	// Fast DDS announces itself every 3 s.
+	flags.DurationVar(&options.Listen, "listen", 3500*time.Millisecond, "listen for participants for this `TIME`; 0 does not")
 	flags.BoolVar(&asJSON, "json", false, "print the checks as JSON")
 	return cmd
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"ackd/cmd/ackd/internal/daemon"
 	"ackd/cmd/ackd/internal/report"
@@ -19,6 +20,9 @@ type Options struct {
 	Data string
 	// Interfaces names those that will carry DDS. None means any.
 	Interfaces []string
+	// Listen is how long to listen for the participants of Domain.
+	Listen time.Duration
+	Domain uint32
 	// Servers and BadServers are as in [daemon.Network].
 	Servers    []daemon.Peer
 	BadServers []error
@@ -51,7 +55,7 @@ func Examine(options Options) ([]Check, error) {
 	if err != nil {
 		return nil, err
 	}
-	return slices.Concat(checkTap(), multicast, servers, checkBuffers(), []Check{checkDisk(options.Data)}), nil
+	return slices.Concat(checkTap(), multicast, servers, checkEnvironment(), checkParticipants(options), checkBuffers(), []Check{checkDisk(options.Data)}), nil
 }
 
 // WriteText writes a line for each check, and its command below.

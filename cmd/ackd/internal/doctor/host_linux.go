@@ -10,10 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"ackd/ebpf"
+	"ackd/transport"
 )
-
-// wantedBuffer is what the daemon asks for its sockets.
-const wantedBuffer = 8 << 20
 
 func checkTap() []Check {
 	checks := []Check{checkKernel(kernelRelease()), checkCapabilities()}
@@ -88,18 +86,18 @@ func checkBuffer(name string, privileged, option int, setting string) Check {
 		return lacking(name, "", "cannot open a UDP socket: %v", err)
 	}
 	defer unix.Close(fd)
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, wantedBuffer) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, wantedBuffer) // what was granted is read next
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, transport.SocketBuffer) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, option, transport.SocketBuffer) // what was granted is read next
 	}
 	granted, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, option)
 	if err != nil {
 		return lacking(name, "", "cannot read its size: %v", err)
 	}
-	if granted /= 2; granted < wantedBuffer { // the kernel doubles it for its own records
-		return lacking(name, fmt.Sprintf("echo %s=%d | sudo tee -a /etc/sysctl.d/60-ackd.conf | sudo sysctl -p -", setting, wantedBuffer),
-			"a socket gets %d KiB of the %d asked, so bursts are lost and must be repaired", granted>>10, wantedBuffer>>10)
+	if granted /= 2; granted < transport.SocketBuffer { // the kernel doubles it for its own records
+		return lacking(name, fmt.Sprintf("echo %s=%d | sudo tee -a /etc/sysctl.d/60-ackd.conf | sudo sysctl -p -", setting, transport.SocketBuffer),
+			"a socket gets %d KiB of the %d asked, so bursts are lost and must be repaired", granted>>10, transport.SocketBuffer>>10)
 	}
-	return fine(name, "a socket gets the %d KiB asked", wantedBuffer>>10)
+	return fine(name, "a socket gets the %d KiB asked", transport.SocketBuffer>>10)
 }
 
 func isMemory(dir string) bool {

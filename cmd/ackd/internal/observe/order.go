@@ -7,18 +7,14 @@ import (
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
 	"ackd/required"
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
 // topicOrder has the newest source timestamp of each instance of a topic.
 type topicOrder struct {
-	newest  map[instance]version
+	newest  map[instance]rule.Version
 	writers int
-}
-
-type version struct {
-	timestamp rtps.Time
-	writer    rtps.GUID
 }
 
 // An orderLog checks the timestamps of a writer whose topic is ordered by source.
@@ -43,7 +39,7 @@ func (v *violation) note(e *ack.Event, by time.Duration) {
 func (o *Observer) followOrder(log *writerLog, order required.Order) {
 	if log.order == nil {
 		name := log.writer.Topic
-		o.orders[name] = cmp.Or(o.orders[name], &topicOrder{newest: map[instance]version{}})
+		o.orders[name] = cmp.Or(o.orders[name], &topicOrder{newest: map[instance]rule.Version{}})
 		o.orders[name].writers++
 		log.order = &orderLog{topic: o.orders[name]}
 	}
@@ -86,22 +82,23 @@ func (o *Observer) checkOrder(log *orderLog, in instance, e *ack.Event) {
 		log.offClock.note(e, offset)
 		return
 	}
-	if back := log.previous.Time().Sub(e.Timestamp.Time()); back > log.WriterTolerance {
+	raised, back, ok := rule.Monotonic(log.previous, e.Timestamp, log.WriterTolerance)
+	if !ok {
 		log.backwards.note(e, back)
 		return
 	}
-	log.previous = max(log.previous, e.Timestamp)
-	if !in.known || e.Writer.QoS.Ownership == rtps.Exclusive { // there, strength decides first
+	log.previous = raised
+	if !in.known || e.Writer.QoS.Ownership == rtps.Exclusive { // there, only the reader knows whether the owner lives
 		return
 	}
 	newest, followed := log.topic.newest[in]
-	switch {
-	case newest.timestamp > log.previous && newest.writer != e.Writer.GUID:
+	switch version := (rule.Version{Timestamp: raised, Writer: e.Writer.GUID}); {
+	case followed && !version.Supersedes(newest, false, true):
 		if !history {
-			log.superseded.note(e, newest.timestamp.Time().Sub(log.previous.Time()))
+			log.superseded.note(e, newest.Timestamp.Time().Sub(raised.Time()))
 		}
 	case followed || o.admitInstance():
-		log.topic.newest[in] = version{log.previous, e.Writer.GUID}
+		log.topic.newest[in] = version
 	}
 }
 

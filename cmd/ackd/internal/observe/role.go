@@ -17,7 +17,7 @@ const (
 	maxRestartReaders = 1 << 8
 )
 
-func latest[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
+func lastN[T any](list []T, n int) []T { return list[max(len(list)-n, 0):] }
 
 // A role is a requirement on one topic, with the readers that have it.
 type role struct {
@@ -42,7 +42,7 @@ func (b *builder) roles(t *topic) []*role {
 			}
 		}
 		b.refused[limitRoleReaders] += int64(max(len(reliable)-maxRoleReaders, 0))
-		r.members, r.memberOf, roles[i] = b.members(latest(reliable, maxRoleReaders)), map[*reader]int{}, r
+		r.members, r.memberOf, roles[i] = b.members(lastN(reliable, maxRoleReaders)), map[*reader]int{}, r
 		for m, member := range r.members {
 			for _, reader := range member {
 				r.memberOf[reader] = m
@@ -72,17 +72,17 @@ func (b *builder) members(readers []*reader) [][]*reader {
 // judge says how far the role has a writer's samples.
 func (r *role) judge(w *ack.Writer, views []*view) report.Required {
 	var received, possible []ack.Set
-	seats := map[int]int{} // from a member to its place in those two
+	places := map[int]int{} // from a member to its index in those two
 	for _, v := range views {
 		member, counts := r.memberOf[v.reader]
 		if !counts {
 			continue
 		}
-		if _, seated := seats[member]; !seated {
-			seats[member], received, possible = len(received), append(received, ack.Set{}), append(possible, ack.Set{})
+		if _, placed := places[member]; !placed {
+			places[member], received, possible = len(received), append(received, ack.Set{}), append(possible, ack.Set{})
 		}
-		received[seats[member]].AddSet(v.all.received)
-		possible[seats[member]].AddSet(v.all.possible)
+		received[places[member]].AddSet(v.all.received)
+		possible[places[member]].AddSet(v.all.possible)
 	}
 	satisfied, reached := required.Quorum(received, r.Quorum), required.Quorum(possible, r.Quorum)
 	return report.Required{
@@ -110,7 +110,7 @@ func (b *builder) findRestarts(t *topic) {
 		alike[key] = append(alike[key], r)
 	}
 	for _, readers := range alike {
-		for _, member := range b.members(latest(readers, maxRestartReaders)) {
+		for _, member := range b.members(lastN(readers, maxRestartReaders)) {
 			for i, r := range member[1:] {
 				if b.replaces(r, member[i], awaited[member[i].Reader]) {
 					member[i].successor = r

@@ -2,11 +2,11 @@ package observe
 
 import (
 	"cmp"
-	"hash/crc64"
 	"slices"
 
 	"ackd/ack"
 	"ackd/required"
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
@@ -17,12 +17,10 @@ const (
 	// printsKept is how many of a writer's first samples, and of its latest, are
 	// remembered by their content.
 	printsKept = 256
-	// printedBytes is how much of a sample is compared. Every stack's first
+	// summedBytes is how much of a sample is compared. Every stack's first
 	// fragment is longer.
-	printedBytes = 1000
+	summedBytes = 1000
 )
-
-var printTable = crc64.MakeTable(crc64.ECMA)
 
 // fingerprints tell whether two writers of a source carry the same samples under
 // the same numbers, or one of them has restarted with new data.
@@ -33,15 +31,15 @@ type fingerprints struct {
 
 type fingerprint struct {
 	sn  rtps.SequenceNumber
-	sum uint64
+	sum uint32
 }
 
 func (f *fingerprints) add(m *rtps.Data) {
-	body := content(m.Payload[:min(len(m.Payload), printedBytes)])
-	if len(body) == 0 || m.Key || m.Truncated && len(m.Payload) < printedBytes || !m.InlineQoS.OriginalWriter.IsZero() {
+	head := m.Payload[:min(len(m.Payload), summedBytes)]
+	if len(rule.Content(head)) == 0 || m.Key || m.Truncated && len(m.Payload) < summedBytes || !m.InlineQoS.OriginalWriter.IsZero() {
 		return
 	}
-	p := fingerprint{m.Sequence, crc64.Checksum(body, printTable)}
+	p := fingerprint{m.Sequence, rule.Checksum(head)}
 	if len(f.list) < 2*printsKept {
 		f.list = append(f.list, p)
 	} else {
@@ -50,12 +48,12 @@ func (f *fingerprints) add(m *rtps.Data) {
 	f.seen++
 }
 
-// A carrier is a writer with the part of its samples that belongs to one source.
-type carrier struct {
+// A sourceWriter is a writer with the part of its samples that belongs to one source.
+type sourceWriter struct {
 	writer   *ack.Writer
 	segments []segment
 	// prints is nil for a relay, whose samples name their source themselves.
-	prints map[rtps.SequenceNumber]uint64
+	prints map[rtps.SequenceNumber]uint32
 }
 
 // A segment is a run of a writer's numbers, and what to add to get the source's.
@@ -70,8 +68,8 @@ func shift(to *ack.Set, numbers ack.Set, by rtps.SequenceNumber) {
 	}
 }
 
-// translate returns some numbers of c's writer as those of another carrier's.
-func (c *carrier) translate(numbers ack.Set, to *carrier) (theirs ack.Set) {
+// translate returns some numbers of c's writer as those of another sourceWriter's.
+func (c *sourceWriter) translate(numbers ack.Set, to *sourceWriter) (theirs ack.Set) {
 	var source ack.Set
 	for _, s := range c.segments {
 		shift(&source, numbers.Within(s.own), s.offset)
@@ -82,42 +80,39 @@ func (c *carrier) translate(numbers ack.Set, to *carrier) (theirs ack.Set) {
 	return theirs
 }
 
-// sameRun reports whether two writers that declare one source mean the same
-// samples by the same numbers. With no sample in common to show it, they must
-// have lived at the same time.
-func (b *builder) sameRun(c, d *carrier) bool {
-	agreed := false
+// sameRun applies [rule.SameRun] to two writers that declare one source. One whose
+// payloads were not seen, or that began anew under its old GUID, gets no benefit of doubt.
+func (b *builder) sameRun(c, d *sourceWriter) bool {
+	compared, agree := false, true
 	for sn, sum := range c.prints {
-		if other, ok := d.prints[sn]; ok && other != sum {
-			return false
-		} else if ok {
-			agreed = true
+		if other, ok := d.prints[sn]; ok {
+			compared, agree = true, agree && other == sum
 		}
 	}
 	v, w := c.writer, d.writer
-	return agreed || len(c.prints) > 0 && len(d.prints) > 0 && v.GUID != w.GUID &&
-		v.First.Time.Before(b.lastAlive(&w.Endpoint)) && w.First.Time.Before(b.lastAlive(&v.Endpoint))
+	return rule.SameRun(compared, agree, len(c.prints) > 0 && len(d.prints) > 0 && v.GUID != w.GUID &&
+		v.First.Time.Before(b.lastAlive(&w.Endpoint)) && w.First.Time.Before(b.lastAlive(&v.Endpoint)))
 }
 
 // A link leads from a writer to another that carries some of its samples.
-type link struct{ own, other *carrier }
+type link struct{ own, other *sourceWriter }
 
 func sourceOf(w *ack.Writer) rtps.GUID {
 	return required.SourceOf(w.Participant.ParticipantData, w.EndpointData)
 }
 
-// carriers groups the writers of a topic by source.
-func (b *builder) carriers(writers []*ack.Writer) map[rtps.GUID][]*carrier {
-	sources, alias := map[rtps.GUID][]*carrier{}, map[rtps.GUID]rtps.GUID{}
+// sourceWriters groups the writers of a topic by source.
+func (b *builder) sourceWriters(writers []*ack.Writer) map[rtps.GUID][]*sourceWriter {
+	sources, alias := map[rtps.GUID][]*sourceWriter{}, map[rtps.GUID]rtps.GUID{}
 	for _, w := range writers {
 		alias[w.GUID] = cmp.Or(sourceOf(w), w.GUID)
 	}
 	for _, w := range writers {
-		plain, relays := everything(w), map[rtps.GUID]*carrier{}
+		plain, relays := everything(w), map[rtps.GUID]*sourceWriter{}
 		for _, run := range w.Relayed() {
 			source := cmp.Or(alias[run.Origin.Writer], run.Origin.Writer)
 			if relays[source] == nil {
-				relays[source] = &carrier{writer: w}
+				relays[source] = &sourceWriter{writer: w}
 				sources[source] = append(sources[source], relays[source])
 			}
 			relays[source].segments = append(relays[source].segments, segment{run.Numbers, run.Origin.Sequence - run.Numbers.First})
@@ -125,7 +120,7 @@ func (b *builder) carriers(writers []*ack.Writer) map[rtps.GUID][]*carrier {
 		if len(relays) > 0 || plain.Empty() {
 			continue // whatever else a relay sent, its numbers are not the source's
 		}
-		c := &carrier{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint64{}}
+		c := &sourceWriter{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint32{}}
 		if prints := b.writerLog(w).prints; prints != nil {
 			for _, p := range prints.list {
 				c.prints[p.sn] = p.sum
@@ -136,18 +131,18 @@ func (b *builder) carriers(writers []*ack.Writer) map[rtps.GUID][]*carrier {
 	return sources
 }
 
-// maxCarriers is how many of a source's latest writers share acknowledgments.
-const maxCarriers = 64
+// maxSourceWriters is how many of a source's latest writers share acknowledgments.
+const maxSourceWriters = 64
 
 // links returns, for each writer of a topic, the others that carry its samples.
 func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 	links := map[*ack.Writer][]link{}
-	for _, carriers := range b.carriers(writers) {
-		carriers = latest(carriers, maxCarriers)
+	for _, sourceWriters := range b.sourceWriters(writers) {
+		sourceWriters = lastN(sourceWriters, maxSourceWriters)
 		var direct, relayed []link
 		oneRun := true
-		for i, c := range carriers {
-			for _, d := range carriers[:i] {
+		for i, c := range sourceWriters {
+			for _, d := range sourceWriters[:i] {
 				switch {
 				case c.prints == nil || d.prints == nil:
 					relayed = append(relayed, link{c, d})

@@ -52,6 +52,8 @@ func notices(r *report.Report) (lines []string) {
 		switch f.Kind {
 		case report.RoleNeverSeen, report.TopicNeverSeen, report.FramesDropped, report.NoDiscovery:
 			lines = append(lines, report.Safe(fmt.Sprintf("%s: %s", f.Kind, f.Message)))
+		case report.NoUDP, report.SecureParticipant:
+			lines = append(lines, report.Safe(fmt.Sprintf("%s: %s: %s", f.Kind, f.Message, f.Advice)))
 		default:
 		}
 	}
