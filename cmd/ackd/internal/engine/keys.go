@@ -172,13 +172,19 @@ func (t *topic) rekeyReadDone(now time.Time, samples []store.Sample, err error) 
 // awaitsTypes reports whether a new reader had better wait a moment. What it is owed
 // depends on the samples' instances, and what its acknowledgment proves on its type.
 func (s *subscription) awaitsTypes(now time.Time) bool {
-	t, all := s.topic, &s.topic.engine.types
-	waits := t.held.Rekeying() && now.Sub(s.found) < rekeyPatience || all.expects(now, s.remote.Data.TypeInformation) ||
-		slices.ContainsFunc(t.classes, func(c *class) bool { return t.held.Stores(c.name) && all.expects(now, c.writer.TypeInformation) })
+	t := s.topic
+	waits := t.held.Rekeying() && now.Sub(s.found) < rekeyPatience || t.expectsTypes(now) || t.engine.types.expects(now, s.remote.Data.TypeInformation)
 	if waits {
 		t.reconcileAt(now.Add(idleTick))
 	}
 	return waits
+}
+
+// expectsTypes reports whether the type of some stored samples may be known at any moment.
+func (t *topic) expectsTypes(now time.Time) bool {
+	return slices.ContainsFunc(t.classes, func(c *class) bool {
+		return t.engine.types.expects(now, c.writer.TypeInformation) && t.held.Stores(c.name)
+	})
 }
 
 // instanceOf is the topic's [required.KeyFinder].

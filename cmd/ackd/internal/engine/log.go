@@ -46,6 +46,7 @@ func (e *Engine) review(now time.Time) {
 func (t *topic) logChanges(now time.Time) {
 	j, is := &t.logged, t.held.Totals()
 	was := j.last
+	is.KeptWhole = is.KeptWhole && !t.expectsTypes(now)
 	if !j.at.IsZero() {
 		j.fillRate += ((is.Fill-was.Fill)/now.Sub(j.at).Seconds() - j.fillRate) / 4
 		j.acceptRate += (float64(is.Accepted-was.Accepted)/now.Sub(j.at).Seconds() - j.acceptRate) / 2
@@ -73,7 +74,7 @@ func (t *topic) logChanges(now time.Time) {
 		log.Warn("a deadline was missed", "topic", t.name, "times", missed, "instances", instances)
 	}
 	if is.KeptWhole && !was.KeptWhole {
-		log.Warn("a keyed topic is kept whole, as its writer sends no key hash: set leading_members", "topic", t.name)
+		log.Warn("a keyed topic is kept whole, as its writer sends no key hash and has not told its type: set leading_members", "topic", t.name)
 	}
 }
 

@@ -15,6 +15,9 @@ type typePair struct {
 // difference returns why a reader cannot decode a writer's samples, or nil if it can.
 // It reports false unless both types are known, or are announced as the same.
 func (all *types) difference(writer, reader *rtps.EndpointData) (d *xtypes.Difference, compared bool) {
+	if hash := writer.UserData.Get("typehash"); hash != "" && hash == reader.UserData.Get("typehash") {
+		return nil, true // ROS 2 has made both from one message
+	}
 	return all.compare(writer.TypeInformation, reader.TypeInformation, writer.Representation())
 }
 
