@@ -315,3 +315,26 @@ func TestSamplesAboveTheMessageLimit(t *testing.T) {
 	wantInOrder(t, reader, 4)
 	f.Await("the space to come back", func() bool { return f.stream(f.hosts[0]).State.Bytes < 10_000 })
 }
+
+// Each sample takes longer over the link than a request, a ping or a lease may.
+func TestASlowLink(t *testing.T) {
+	for _, link := range []struct{ rate, size string }{{"5mbit", "4000000"}, {"400kbit", "300000"}} {
+		t.Run(link.rate, func(t *testing.T) {
+			f := newFleet(t, 1)
+			robot, size := f.Host("robot"), "--size="+link.size
+			// Only NATS is held up. DDS between two programs of one host goes over loopback.
+			for _, host := range []*lab.Host{robot, f.hosts[0]} {
+				host.Shell("tc qdisc add dev eth0 root tbf rate %s burst 16k latency 200ms", link.rate)
+			}
+			ackd := robot.NewDaemon(f.nats(), "--require=logger@"+topic, "--serve-partition=held", "--interface=lo").Start()
+			f.publish(robot, lab.Cyclone, 1, 1, size).Stop()
+			ackd.Restart() // so that the sample has to come back over the link
+			reader := robot.Subscriber(lab.Cyclone, asLogger, brokered, size)
+			reader.AwaitSamples(lab.Span(1, 1))
+			wantNoLoss(t, awaitDrained(ackd))
+			if log := ackd.Log(); strings.Contains(log, "connection to NATS is lost") || strings.Contains(log, "taken for dead") {
+				t.Errorf("the link was taken for dead:\n%s", log)
+			}
+		})
+	}
+}

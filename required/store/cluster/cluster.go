@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	// requestTimeout bounds each request. All of them can be made again.
+	// requestTimeout bounds each request, but for the time that a slow link takes. All of them can be made again.
 	requestTimeout = 3 * time.Second
 	// retryInterval is the pause before work in the background is tried again.
 	retryInterval = 250 * time.Millisecond
@@ -71,11 +71,16 @@ type Store struct {
 	samples jetstream.Stream
 	bucket  jetstream.KeyValue // of the records
 
+	link        linkState
+	up, down    window
+	lastFetched atomic.Int64 // the size of a body
+
 	// mu guards this daemon's copy of what the cluster holds.
 	mu      sync.Mutex
 	logs    map[store.StreamID]*streamLog
-	parts   map[uint64]time.Time // as found during Open, and nil afterwards
+	parts   map[uint64]storedPart // as found during Open, and nil afterwards
 	records map[store.Key]record
+	uploads map[uploadKey]*upload
 	loaded  bool // changes are reported from now on
 	chores  chores
 
@@ -108,12 +113,14 @@ func Open(ctx context.Context, options Options) (*Store, error) {
 		names:   namesOf(options.Domain),
 		self:    rand.Text()[:12],
 		logs:    map[store.StreamID]*streamLog{},
-		parts:   map[uint64]time.Time{},
+		parts:   map[uint64]storedPart{},
+		uploads: map[uploadKey]*upload{},
 		records: map[store.Key]record{},
 		changes: newChangeQueue(),
 	}
 	s.ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.nextConnection()
+	s.lastFetched.Store(chunkBytes)
 	// The client gives a request its timeout only under a context without a deadline.
 	keep := context.AfterFunc(ctx, s.stop)
 	err := s.start(s.ctx)
@@ -130,6 +137,7 @@ func (s *Store) start(ctx context.Context) error {
 	if err := s.persist(ctx, s.connect); err != nil {
 		return err
 	}
+	s.workers.Go(func() { s.link.watch(s.ctx, s.conn) })
 	if err := s.persist(ctx, s.provision); err != nil {
 		return err
 	}

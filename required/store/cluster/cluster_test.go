@@ -320,3 +320,25 @@ func TestDaemonsAgreeThroughBrokenLinks(t *testing.T) {
 	onlooker := startDaemon(t, Options{URL: server.address})
 	Eventually(t, "the space is back", func() bool { return onlooker.state(t).Bytes < count*size/5 })
 }
+
+// No connection lasts for the whole sample, so it is stored only if each goes on
+// where the last has ended.
+func TestConfirmedPartsAreNotSentAgain(t *testing.T) {
+	t.Parallel()
+	const size = 8 << 20
+	server := startServer(t, "", "max_payload: 65536")
+	link := server.link()
+	link.cutAt.Store(size / 2)
+	d := startDaemon(t, Options{URL: link.address})
+	want := []store.Sample{Sample(1, 1, size)}
+	d.commit(t, store.Batch{Samples: want})
+	// What was under way at each cut is sent again.
+	if sent := link.sent.Load(); sent > size*3/2 {
+		t.Errorf("%d bytes were sent for a sample of %d", sent, size)
+	}
+	other := startDaemon(t, Options{URL: server.address})
+	Expect(t, Read(t, other, Span(1, 1, 1)), want)
+	if stored := other.state(t).Bytes; stored > size+size/50 {
+		t.Errorf("the cluster holds %d bytes", stored)
+	}
+}

@@ -3,7 +3,6 @@ package cluster
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/nats-io/nats.go"
@@ -71,13 +70,19 @@ func each[T any](ctx context.Context, items []T, work func(context.Context, T) e
 // messageLimit is the most that one message may carry.
 func (s *Store) messageLimit() int { return int(min(s.conn.MaxPayload()-headroom, chunkBytes)) }
 
+// messageSize is what a message should carry on the link as it is now. Two fill the window.
+func (s *Store) messageSize() int { return min(s.messageLimit(), s.up.limit()/2) }
+
 func (s *Store) publish(ctx context.Context, m *nats.Msg, options ...jetstream.PublishOpt) (sequence uint64, err error) {
-	confirmed, err := s.js.PublishMsg(ctx, m, append(options, jetstream.WithRetryAttempts(0))...)
-	if err != nil {
-		return 0, err
-	}
-	s.budget.spend(m.Size())
-	return confirmed.Sequence, nil
+	err = s.up.transfer(ctx, &s.link, m.Size(), func(ctx context.Context) error {
+		confirmed, err := s.js.PublishMsg(ctx, m, append(options, jetstream.WithRetryAttempts(0))...)
+		if err == nil {
+			s.budget.spend(m.Size())
+			sequence = confirmed.Sequence
+		}
+		return err
+	})
+	return sequence, err
 }
 
 // draft is a message that is yet to be appended. Its samples go in its body.
@@ -121,9 +126,13 @@ func (s *Store) extend(ctx context.Context, id store.StreamID, next func(*stream
 }
 
 func (s *Store) addSamples(ctx context.Context, samples []*store.Sample) error {
-	limit := s.messageLimit()
 	for len(samples) > 0 {
-		n := slices.IndexFunc(samples, func(sample *store.Sample) bool { return costOf(sample) > limit })
+		limit := s.messageSize()
+		s.mu.Lock()
+		n := slices.IndexFunc(samples, func(sample *store.Sample) bool {
+			return costOf(sample) > limit || len(s.uploads) > 0 && s.uploads[sampleKey(sample)] != nil
+		})
+		s.mu.Unlock()
 		var err error
 		switch {
 		case n == 0:
@@ -132,7 +141,7 @@ func (s *Store) addSamples(ctx context.Context, samples []*store.Sample) error {
 			n = len(samples)
 			fallthrough
 		default:
-			err = s.addSmall(ctx, samples[:n], limit)
+			err = s.addSmall(ctx, samples[:n])
 		}
 		if err != nil {
 			return err
@@ -144,10 +153,11 @@ func (s *Store) addSamples(ctx context.Context, samples []*store.Sample) error {
 
 func costOf(sample *store.Sample) int { return layout.SampleSize(sample) + itemCost }
 
-func (s *Store) addSmall(ctx context.Context, samples []*store.Sample, limit int) error {
+func (s *Store) addSmall(ctx context.Context, samples []*store.Sample) error {
+	most := s.messageLimit()
 	return s.extend(ctx, samples[0].Stream, func(log *streamLog) draft {
 		samples = s.skipKnown(log, samples)
-		return pack(samples, limit, func(sample *store.Sample) bool { return log.at(sample.Number).message == nil })
+		return pack(samples, min(most, s.up.limit()/2), func(sample *store.Sample) bool { return log.at(sample.Number).message == nil })
 	})
 }
 
@@ -189,26 +199,30 @@ func pack(samples []*store.Sample, limit int, wanted func(*store.Sample) bool) (
 
 // addLarge stores a sample in parts, and then a chunk that names them.
 func (s *Store) addLarge(ctx context.Context, sample *store.Sample) error {
-	id := sample.Stream
-	known := func(log *streamLog) bool { return len(s.skipKnown(log, []*store.Sample{sample})) == 0 }
+	known := func(log *streamLog) bool {
+		if len(s.skipKnown(log, []*store.Sample{sample})) > 0 {
+			return false
+		}
+		s.endUpload(sampleKey(sample), log.at(sample.Number).parts) // another daemon may have been first
+		return true
+	}
 	s.mu.Lock()
-	done := known(s.logOf(id))
+	done := known(s.logOf(sample.Stream))
 	s.mu.Unlock()
 	if done {
 		return nil
 	}
-	parts, err := s.putParts(ctx, fmt.Sprintf("%s/%s/%d/%d", s.self, id, sample.Number, sample.Received), layout.AppendSample(nil, sample))
+	parts, err := s.putParts(ctx, sampleKey(sample), layout.AppendSample(nil, sample))
 	if err != nil {
 		return err
 	}
-	return s.extend(ctx, id, func(log *streamLog) draft {
-		if !known(log) {
-			m := newChunk([]store.Entry{layout.EntryOf(sample)})
-			m.parts = parts
-			return draft{message: m}
+	return s.extend(ctx, sample.Stream, func(log *streamLog) draft {
+		if known(log) {
+			return draft{}
 		}
-		s.chores.dropParts(parts, log.at(sample.Number).parts) // another daemon may have been first
-		return draft{}
+		m := newChunk([]store.Entry{layout.EntryOf(sample)})
+		m.parts = parts
+		return draft{message: m}
 	})
 }
 

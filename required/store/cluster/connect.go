@@ -90,11 +90,11 @@ func (s *Store) connectOptions() ([]nats.Option, error) {
 		nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(retryInterval),
 		nats.ReconnectBufSize(-1), // a write that has failed must not land later
-		// A host that has lost power closes no connection.
+		nats.SetCustomDialer(&s.link),
 		nats.PingInterval(time.Second),
-		nats.MaxPingsOutstanding(2),
-		nats.Timeout(time.Second),
-		nats.FlusherTimeout(requestTimeout),
+		nats.MaxPingsOutstanding(unansweredPings),
+		nats.Timeout(linkSilence),
+		nats.FlusherTimeout(10 * time.Minute), // a slow link may take that long over one message
 		nats.NoCallbacksAfterClientClose(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
 			s.nextConnection()

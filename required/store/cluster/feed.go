@@ -38,6 +38,7 @@ func (d delivery) deleted() bool { return d.header.Get("KV-Operation") != "" }
 // lease to notice one.
 type feed struct {
 	js          jetstream.JetStream
+	link        *linkState
 	stream      string
 	headersOnly bool
 	take        func(context.Context, delivery) error
@@ -49,7 +50,7 @@ type feed struct {
 }
 
 func (s *Store) follow(stream string, headersOnly bool, take func(context.Context, delivery) error) *feed {
-	f := &feed{js: s.js, stream: stream, headersOnly: headersOnly, take: take, ready: make(chan struct{})}
+	f := &feed{js: s.js, link: &s.link, stream: stream, headersOnly: headersOnly, take: take, ready: make(chan struct{})}
 	s.workers.Go(func() {
 		for {
 			err := f.run(s.connection.Load())
@@ -108,11 +109,17 @@ func (f *feed) read(ctx context.Context, consumer jetstream.Consumer, messages j
 		}
 		message, err := messages.Next(jetstream.NextMaxWait(wait))
 		if errors.Is(err, nats.ErrTimeout) {
+			if owed && f.link.busySince(time.Now().Add(-quietTime)) {
+				continue // what is owed may be behind that
+			}
 			if owed {
 				return errFeedBroken
 			}
-			info, err := consumer.Info(ctx)
-			if err != nil {
+			var info *jetstream.ConsumerInfo
+			if err := f.link.request(ctx, func(ctx context.Context) (err error) {
+				info, err = consumer.Info(ctx)
+				return err
+			}); err != nil {
 				return err
 			}
 			if owed = info.NumPending > 0 || info.Delivered.Consumer > received; !owed {

@@ -34,7 +34,7 @@ func (s *Store) takeSampleMessage(ctx context.Context, d delivery) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if d.subject == s.names.parts() && s.parts != nil {
-		s.parts[d.sequence] = d.stored
+		s.parts[d.sequence] = partOf(d)
 	}
 	name, isLog := strings.CutPrefix(d.subject, s.names.prefix+"log.")
 	id, err := parseStreamID(name)
@@ -104,11 +104,14 @@ func (s *Store) catchUp(ctx context.Context, id store.StreamID) error {
 	s.mu.Lock()
 	head := s.logOf(id).head
 	s.mu.Unlock()
-	info, err := s.samples.Info(ctx)
-	if err != nil {
+	var info *jetstream.StreamInfo
+	var last *jetstream.RawStreamMsg
+	err := s.link.request(ctx, func(ctx context.Context) (err error) {
+		if info, err = s.samples.Info(ctx); err == nil {
+			last, err = s.samples.GetLastMsgForSubject(ctx, s.names.log(id))
+		}
 		return err
-	}
-	last, err := s.samples.GetLastMsgForSubject(ctx, s.names.log(id))
+	})
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound) && info.State.LastSeq >= head:
 		s.purgedBefore(id, head+1)
@@ -146,7 +149,11 @@ func (s *Store) purgedBefore(id store.StreamID, sequence uint64) {
 
 // reconcile finds what was removed during an absence longer than tombstones last.
 func (s *Store) reconcile(ctx context.Context, id store.StreamID) error {
-	first, err := s.samples.GetMsg(ctx, 1, jetstream.WithGetMsgSubject(s.names.log(id)))
+	var first *jetstream.RawStreamMsg
+	err := s.link.request(ctx, func(ctx context.Context) (err error) {
+		first, err = s.samples.GetMsg(ctx, 1, jetstream.WithGetMsgSubject(s.names.log(id)))
+		return err
+	})
 	if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) {
 		return err
 	}

@@ -3,7 +3,6 @@ package cluster
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"errors"
 	"slices"
 	"strings"
@@ -39,10 +38,14 @@ func (s *Store) putRecord(ctx context.Context, r store.Record) error {
 	}
 	out := &nats.Msg{Subject: s.names.records.subject(string(r.Key)), Header: nats.Header{headerBy: {s.self}}, Data: r.Value}
 	if len(r.Value) > s.messageLimit() {
-		parts, err := s.putParts(ctx, rand.Text(), r.Value) // those of an earlier try may have been deleted
+		parts, err := s.putParts(ctx, uploadKey{record: r.Key}, r.Value)
 		if err != nil {
 			return err
 		}
+		// Once the record may have landed, another daemon's may replace it and delete them.
+		s.mu.Lock()
+		s.endUpload(uploadKey{record: r.Key}, parts)
+		s.mu.Unlock()
 		setParts(out.Header, parts)
 		out.Data = nil
 	}

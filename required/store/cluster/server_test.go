@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
 	"os"
@@ -93,6 +94,9 @@ type link struct {
 	mu      sync.Mutex
 	down    bool
 	conns   []net.Conn
+
+	sent  atomic.Int64 // bytes towards the server
+	cutAt atomic.Int64 // each connection ends once it has sent so many; zero for never
 }
 
 func (s *server) link() *link {
@@ -125,12 +129,25 @@ func (l *link) carry(near net.Conn, address string) {
 		return
 	}
 	l.conns = append(l.conns, near, far)
-	for _, ends := range [][2]net.Conn{{near, far}, {far, near}} {
-		go func() {
-			_, _ = ends[0].(*net.TCPConn).ReadFrom(ends[1]) // ends with either connection
-			ends[0].Close()
-		}()
-	}
+	go func() {
+		_, _ = io.Copy(near, far) // ends with either connection
+		near.Close()
+	}()
+	go func() {
+		defer far.Close()
+		b := make([]byte, 32<<10)
+		for carried := int64(0); l.cutAt.Load() == 0 || carried < l.cutAt.Load(); {
+			n, err := near.Read(b)
+			if err == nil {
+				_, err = far.Write(b[:n])
+			}
+			if err != nil {
+				return
+			}
+			carried += int64(n)
+			l.sent.Add(int64(n))
+		}
+	}()
 }
 
 func (l *link) setDown(down bool) {

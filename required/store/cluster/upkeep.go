@@ -71,9 +71,13 @@ func (s *Store) inheritChores() {
 		}
 	}
 	now := s.samples.CachedInfo().TimeStamp
-	for part, stored := range s.parts {
-		if now.Sub(stored) > s.options.retention {
-			s.chores.parts = append(s.chores.parts, part)
+	underWay := map[string]bool{} // on a slow link, an upload's first parts may be old
+	for _, part := range s.parts {
+		underWay[part.upload] = underWay[part.upload] || now.Sub(part.stored) <= s.options.retention
+	}
+	for sequence, part := range s.parts {
+		if !underWay[part.upload] {
+			s.chores.parts = append(s.chores.parts, sequence)
 		}
 	}
 	s.parts, s.chores.checked = nil, time.Now().Round(0)
