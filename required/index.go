@@ -3,6 +3,7 @@ package required
 import (
 	"encoding/binary"
 	"iter"
+	"math/bits"
 	"slices"
 	"sort"
 
@@ -22,8 +23,8 @@ type entry struct {
 	instance instanceID // zero if it is not tracked
 }
 
-// index holds a stream's entries in order of number. They are packed as varint
-// differences, at 5 to 8 bytes each, so that a backlog of millions fits in memory
+// index holds a stream's entries in order of number. They are packed as
+// differences, mostly at 1 to 6 bytes each, so that a backlog of millions fits in memory
 // and no decision has to wait for the disk.
 type index struct {
 	pages []*page
@@ -37,31 +38,38 @@ type page struct {
 	packed     []byte
 }
 
+// step is how an entry differs from the one before: in number, size, stamp and instance.
+type step [4]int64
+
+// usualStep is that of samples of one size that came in one datagram. A packed entry
+// is a byte with a bit for each field that differs from this, and then those fields.
+var usualStep = step{1, 0, 1, 0}
+
 func (p *page) push(e entry) {
 	if p.count == 0 {
 		p.head, p.tail = e, e
 	}
-	p.packed = binary.AppendVarint(p.packed, int64(e.number-p.tail.number))
-	p.packed = binary.AppendVarint(p.packed, e.size-p.tail.size)
-	p.packed = binary.AppendVarint(p.packed, int64(e.received-p.tail.received))
-	p.packed = binary.AppendVarint(p.packed, int64(e.instance-p.tail.instance))
+	flags := len(p.packed)
+	p.packed = append(p.packed, 0)
+	for i, d := range (step{int64(e.number - p.tail.number), e.size - p.tail.size, int64(e.received - p.tail.received), int64(e.instance - p.tail.instance)}) {
+		if d != usualStep[i] {
+			p.packed = binary.AppendVarint(p.packed, d)
+			p.packed[flags] |= 1 << i
+		}
+	}
 	p.tail = e
 	p.count++
 	p.bytes += e.size
 }
 
 func (p *page) all(yield func(entry) bool) {
-	e, rest := p.head, p.packed
-	next := func() int64 {
-		v, n := binary.Varint(rest)
-		rest = rest[n:]
-		return v
-	}
-	for len(rest) > 0 {
-		e.number += rtps.SequenceNumber(next())
-		e.size += next()
-		e.received += store.Stamp(next())
-		e.instance += instanceID(next())
+	for e, rest := p.head, p.packed; len(rest) > 0; {
+		flags, d := rest[0], usualStep
+		for rest = rest[1:]; flags != 0; flags &= flags - 1 {
+			v, n := binary.Varint(rest)
+			d[bits.TrailingZeros8(flags)], rest = v, rest[n:]
+		}
+		e = entry{e.number + rtps.SequenceNumber(d[0]), e.size + d[1], e.received + store.Stamp(d[2]), e.instance + instanceID(d[3])}
 		if !yield(e) {
 			return
 		}

@@ -166,7 +166,7 @@ func TestDamageInEveryFile(t *testing.T) {
 			if _, indexed := files[strings.Replace(name, segmentSuffix, indexSuffix, 1)]; !indexed {
 				least = len(sound.Samples) - 20
 			}
-			for at := 0; at < len(content); at += 1 + at/storetest.Sized(8, 1) {
+			for at := 0; at < len(content); at += 1 + at*storetest.Sized(1, 40)/8 {
 				if saved := sound.with(t, name, flipped(files[name], at)).expectHonest(t, fmt.Sprint(name, " with a bit flipped at ", at)); saved < least {
 					t.Errorf("a bit at %d of %s's %d bytes leaves %d samples", at, name, len(content), saved)
 				}

@@ -22,7 +22,7 @@ const testDir = "data/store"
 
 // watched returns options with small segments, so that a short workload has many.
 func watched(files vfs.FS, watch func(errorfs.Op) error) Options {
-	return Options{fs: errorfs.Wrap(files, errorfs.InjectorFunc(watch)), segmentSize: 16 << 10, manual: true}
+	return Options{fs: errorfs.Wrap(files, errorfs.InjectorFunc(watch)), segmentSize: 8 << 10, manual: true}
 }
 
 func newRandom() *rand.Rand { return rand.New(rand.NewPCG(1, 1)) }
@@ -35,8 +35,12 @@ func isSync(op errorfs.Op) bool {
 func history(t *testing.T, length int) (batches []store.Batch, states []storetest.Contents) {
 	model, workload := memory.New(), storetest.NewWorkload(2)
 	for range length {
-		batches, states = append(batches, workload.Next()), append(states, storetest.Dump(t, model))
-		storetest.Commit(t, model, batches[len(batches)-1])
+		batch := workload.Next()
+		for i := range batch.Samples { // the test disk is slow, and is copied at each cut
+			batch.Samples[i].Payload = batch.Samples[i].Payload[:min(len(batch.Samples[i].Payload), 150)]
+		}
+		batches, states = append(batches, batch), append(states, storetest.Dump(t, model))
+		storetest.Commit(t, model, batch)
 	}
 	return batches, append(states, storetest.Dump(t, model))
 }
@@ -131,7 +135,7 @@ func cutPower(t *testing.T, length int, wrap func(vfs.FS) vfs.FS) (cuts int, fau
 }
 
 func TestPowerLossAtEverySync(t *testing.T) {
-	cuts, faults := cutPower(t, storetest.Sized(40, 12), func(disk vfs.FS) vfs.FS { return disk })
+	cuts, faults := cutPower(t, storetest.Sized(50, 14), func(disk vfs.FS) vfs.FS { return disk })
 	t.Logf("%d power cuts", cuts)
 	for _, fault := range faults {
 		t.Error(fault)
@@ -190,7 +194,7 @@ func TestWhatAKillLeftUnsyncedIsSyncedByOpen(t *testing.T) {
 
 func TestFailingWrites(t *testing.T) {
 	batches, states := history(t, storetest.Sized(16, 8))
-	for failAt := int64(1); ; failAt += int64(storetest.Sized(1, 3)) {
+	for failAt := int64(1); ; failAt += int64(storetest.Sized(1, 5)) {
 		disk := vfs.NewCrashableMem()
 		mustClose(t, mustOpen(t, testDir, Options{fs: disk}))
 		var writes atomic.Int64

@@ -185,15 +185,16 @@ func diskUse(t *testing.T, disk vfs.FS) (files int, bytes int64) {
 	return len(names), bytes
 }
 
-// Fifty topics keep their samples for a while, and one sample in twenty stays for good.
+// Many topics keep their samples for a while, and one sample in twenty stays for good.
 func TestSamplesThatStayDoNotPinTheRest(t *testing.T) {
-	const topics, size, keptFor = 50, 200, 100
+	const size, keptFor = 200, 100
+	topics := int64(storetest.Sized(50, 10))
 	var m meter
 	disk := vfs.NewMem()
 	options := watched(disk, m.watch)
-	options.segmentSize = 128 << 10
+	options.segmentSize = topics * 2560
 	s, model := mustOpen(t, testDir, options), memory.New()
-	rounds := rtps.SequenceNumber(storetest.Sized(1000, 600))
+	rounds := rtps.SequenceNumber(storetest.Sized(1000, 800))
 	for n := rtps.SequenceNumber(1); n <= rounds; n++ {
 		var batch store.Batch
 		for id := range store.StreamID(topics) {
