@@ -11,15 +11,16 @@ import (
 
 const durable = "--durability=transient-local"
 
-func catchUpRow(name string, vendor lab.Vendor, l load, lossPercent int, minRatio float64) row {
-	what := fmt.Sprintf("catching up a %s reader, %d B", vendor, l.size)
+func catchUpRow(name, size string, vendor lab.Vendor, l load, lossPercent int) row {
+	stack := map[lab.Vendor]string{lab.Cyclone: "Cyclone DDS", lab.FastDDS: "Fast DDS"}[vendor]
+	what := fmt.Sprintf("Catching up a %s reader, %s", stack, size)
 	options := []lab.Option{lab.Offloads}
 	if lossPercent > 0 {
-		what += fmt.Sprintf(", %d%% loss", lossPercent)
+		what += fmt.Sprintf(", at %d%% loss", lossPercent)
 		options = nil // or one drop would take a whole train of segments
 	}
 	return row{
-		name: name, what: what, beside: "that vendor's transient-local writer", figures: rate(minRatio),
+		name: name, what: what, beside: "Its own transient-local catch-up", figures: []figure{rate},
 		measure: func(t *trial, s side) []float64 {
 			robot, desk := t.hosts(options...)
 			desk.Loss(lossPercent)
@@ -61,15 +62,35 @@ func backlogGrowth(t *trial, s side) []float64 {
 	robot, desk := t.hosts(lab.Offloads)
 	ackd := t.daemon(robot, topic)
 	t.fill(robot, ackd, l)
-	filling := ackd.Process().Usage()
-
-	ackd.Kill() // the slower way back, through the log
-	killed := time.Now()
-	ackd.Start().AwaitHeld(topic, l.count)
-	restart := time.Since(killed)
-
+	filling, seconds := crash(ackd, l.count)
 	speed := t.catchUp(desk, lab.Cyclone, l, asLogger)
-	peak := max(filling.PeakResident, ackd.Process().Usage().PeakResident)
+	peak := max(filling, ackd.Process().Usage().PeakResident)
 	ackd.Stop()
-	return []float64{megabytes(peak), restart.Seconds(), speed}
+	return []float64{megabytes(peak), seconds, speed}
+}
+
+// shareGrowth has a daemon keep every second sample, so that no two of its backlog are neighbours.
+func shareGrowth(t *trial, s side) []float64 {
+	count := s.tenfold(1_000_000)
+	robot, _ := t.hosts(lab.Offloads)
+	ackd := robot.NewDaemon(t.ackdFlags...).Configure(unbounded+"    share: {modulo: 2, remainder: 1}\n", topic).Start()
+	l := load{2 * count, 100}
+	writer := publisher(robot, lab.Cyclone, l, "--batch")
+	writer.AwaitAckd()
+	publish(writer, l)
+	writer.Stop()
+	t.wantAccepted(ackd, count)
+	filling, seconds := crash(ackd, count)
+	peak := max(filling, ackd.Process().Usage().PeakResident)
+	ackd.Stop()
+	return []float64{megabytes(peak), seconds}
+}
+
+// crash kills a daemon, and returns its peak memory and how long the next takes to hold its samples again.
+func crash(ackd *lab.Daemon, held int) (resident int64, seconds float64) {
+	resident = ackd.Process().Usage().PeakResident
+	ackd.Kill()
+	killed := time.Now()
+	ackd.Start().AwaitHeld(topic, held)
+	return resident, time.Since(killed).Seconds()
 }

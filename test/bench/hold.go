@@ -11,9 +11,9 @@ import (
 	"ackd/test/internal/lab"
 )
 
-func holdRow(name string, l load, minRatio float64) row {
+func holdRow(name, size string, l load) row {
 	return row{
-		name: name, what: fmt.Sprintf("holding %d B, synced", l.size), beside: "a Cyclone reader in memory", figures: rate(minRatio),
+		name: name, what: "Holding " + size + " from a flat-out Cyclone DDS writer", beside: "A Cyclone DDS reader in memory", figures: []figure{rate},
 		measure: func(t *trial, s side) []float64 {
 			robot, desk := t.hosts(lab.Offloads)
 			writer := publisher(robot, lab.Cyclone, l)

@@ -22,14 +22,15 @@ func idleGrowth(t *trial, s side) []float64 {
 	desk.Subscriber(lab.Cyclone, option, durable, asLogger)
 	time.Sleep(settling)
 
-	before, began := ackd.Process().Usage(), time.Now()
+	before, began := t.usage(ackd.Process()), time.Now()
 	time.Sleep(window)
-	after, elapsed := ackd.Process().Usage(), time.Since(began)
+	after, elapsed := t.usage(ackd.Process()), time.Since(began)
 
 	asMeant := slices.DeleteFunc(ackd.Topics(), func(state lab.Topic) bool { return state.Held != 1 || state.Role("logger").Present != 1 })
 	if len(asMeant) != topics {
 		t.Fatalf("only %d of %d topics have a held sample and a reader", len(asMeant), topics)
 	}
+	peak := ackd.Process().Usage().PeakResident
 	ackd.Stop()
-	return []float64{100 * (after.CPU - before.CPU).Seconds() / elapsed.Seconds(), megabytes(after.PeakResident)}
+	return []float64{100 * (after.cpu - before.cpu).Seconds() / elapsed.Seconds(), megabytes(peak), float64(after.written - before.written)}
 }

@@ -1,6 +1,7 @@
 //go:build linux
 
-// Bench measures ackd beside its peers, in network namespaces, and prints a table.
+// Bench measures ackd beside its peers, in network namespaces, and prints the tables
+// of docs/performance.md.
 //
 //	test/run bench [-rounds N] [-side ackd|peer] [-cpu-profile FILE] [ROW...]
 //
@@ -9,8 +10,7 @@
 // A run in which a sample does not arrive is an error, and gives no figure.
 //
 // Stores and captures go under TMPDIR, which must be on a disk with 10 GB free.
-// The exit status is 1 if a run failed, and 2 for a mistake in the command. A
-// figure that is short of its reach is only marked.
+// The exit status is 1 if a run failed, and 2 for a mistake in the command.
 package main
 
 import (
@@ -64,8 +64,8 @@ func main() {
 		}
 		results = append(results, outcome)
 	}
-	writeTable(os.Stdout, results)
-	fmt.Printf("\n%s\n", machine())
+	writeTables(os.Stdout, results)
+	fmt.Println(machine())
 	b.exit(status)
 }
 
@@ -78,7 +78,7 @@ func (b *bench) exit(status int) {
 
 // parseFlags returns the rows that the command names.
 func (b *bench) parseFlags() ([]row, error) {
-	flag.IntVar(&b.rounds, "rounds", 0, "runs of each side of a row (default 3, and 1 for growth)")
+	flag.IntVar(&b.rounds, "rounds", 0, "runs of each side of a row (default 3, and fewer for slow or steady rows)")
 	flag.Func("side", "run only `ackd or peer`; in a growth row, ackd is the larger size", func(name string) error {
 		if b.only = side(name); b.only != ackdSide && b.only != peerSide {
 			return errors.New("want ackd or peer")
@@ -99,7 +99,7 @@ func (b *bench) parseFlags() ([]row, error) {
 		flag.PrintDefaults()
 		fmt.Fprintln(os.Stderr, "\nA ROW is a name or a glob. The default is all of them:")
 		for _, r := range rows() {
-			fmt.Fprintf(os.Stderr, "  %-22s %s, beside %s\n", r.name, r.what, r.beside)
+			fmt.Fprintf(os.Stderr, "  %-22s %s\n", r.name, r.what)
 		}
 	}
 	flag.Parse()

@@ -24,16 +24,21 @@ type row struct {
 	measure func(*trial, side) []float64
 	// growth marks a row whose peer is ackd itself, at a tenth of the size.
 	growth bool
+	// rounds is 3 if it is zero. A row that is slow or steady has fewer.
+	rounds int
 }
 
-// figure is a quantity, and what it is to reach. Zero is no bound.
+// figure is a quantity. Its name is empty if its row has no other.
 type figure struct {
-	name, unit         string
-	minRatio, maxRatio float64
-	under              float64 // bounds the value itself, on both sides
+	name, unit string
+	alone      bool // the peer has nothing like it
 }
 
-func rate(minRatio float64) []figure { return []figure{{name: "rate", unit: "/s", minRatio: minRatio}} }
+var (
+	rate     = figure{unit: "/s"}
+	resident = figure{name: "peak resident", unit: " MB"}
+	restart  = figure{name: "ready after `kill -9`", unit: " s"}
+)
 
 // load is a number of samples, each with a text of a size.
 type load struct{ count, size int }
@@ -43,46 +48,50 @@ func (l load) sizeOption() string { return fmt.Sprint("--size=", l.size) }
 // The counts let the slower side of each row take a few seconds.
 func rows() []row {
 	return []row{
-		holdRow("hold-100", load{200_000, 100}, 0.9),
-		holdRow("hold-1k", load{150_000, 1000}, 0.9),
-		holdRow("hold-60k", load{8000, 60_000}, 0.7),
-		{name: "hold-ddsperf", what: "holding from ddsperf pub size 1k", beside: "ddsperf sub", figures: rate(0.5), measure: holdDDSPerf},
-		catchUpRow("catchup-100", lab.Cyclone, load{150_000, 100}, 0, 1.5),
-		catchUpRow("catchup-1k", lab.Cyclone, load{25_000, 1000}, 0, 3),
-		catchUpRow("catchup-60k", lab.Cyclone, load{1500, 60_000}, 0, 3),
-		catchUpRow("catchup-fastdds", lab.FastDDS, load{10_000, 1000}, 0, 1),
-		catchUpRow("catchup-loss-cyclone", lab.Cyclone, load{5000, 1000}, 5, 1),
-		catchUpRow("catchup-loss-fastdds", lab.FastDDS, load{5000, 1000}, 5, 1),
+		holdRow("hold-100", "100 B", load{150_000, 100}),
+		holdRow("hold-1k", "1 KB", load{150_000, 1000}),
+		holdRow("hold-60k", "60 KB", load{6000, 60_000}),
+		{name: "hold-ddsperf", what: "Holding from `ddsperf pub size 1k`", beside: "`ddsperf sub`", figures: []figure{rate}, measure: holdDDSPerf},
+		costRow("cost-1k", "1 KB at 1,000 a second", smallSamples, away),
+		costRow("cost-mix-away", "A robot's mix", robotMix, away),
+		costRow("cost-mix-direct", "A robot's mix", robotMix, direct),
+		costRow("cost-mix-brokered", "A robot's mix", robotMix, brokered),
+		catchUpRow("catchup-100", "100 B", lab.Cyclone, load{150_000, 100}, 0),
+		catchUpRow("catchup-1k", "1 KB", lab.Cyclone, load{25_000, 1000}, 0),
+		catchUpRow("catchup-60k", "60 KB", lab.Cyclone, load{1500, 60_000}, 0),
+		catchUpRow("catchup-loss-cyclone", "1 KB", lab.Cyclone, load{5000, 1000}, 5),
+		catchUpRow("catchup-fastdds", "1 KB", lab.FastDDS, load{10_000, 1000}, 0),
+		catchUpRow("catchup-loss-fastdds", "1 KB", lab.FastDDS, load{5000, 1000}, 5),
 		{
-			name: "direct", what: "publishing 1000 B to a direct reader with ackd running", beside: "a second Cyclone reader in ackd's place",
-			figures: rate(0.85), measure: publishDirect,
+			name: "direct", what: "Publishing 1 KB to a direct reader, with ackd running", beside: "A second Cyclone DDS reader",
+			figures: []figure{rate}, measure: publishDirect,
 		},
 		{
-			name: "latency", what: "brokered latency at 1000 samples/s", beside: "direct latency plus one disk sync",
-			figures: []figure{{name: "median", unit: " µs", maxRatio: 2}, {name: "p99", unit: " µs"}}, measure: latency,
-		},
-		{name: "replay", what: "replaying a million packets", beside: "tshark printing the ACKNACK numbers", figures: rate(50), measure: replayOrTshark},
-		{
-			name: "growth-replay", what: "replaying 10 million packets", beside: "1 million", growth: true, measure: replayGrowth,
-			figures: []figure{{name: "rate", unit: "/s", minRatio: sameRate}, {name: "peak resident", unit: " MB", under: 100}},
+			name: "latency", what: "Brokered latency at 1,000 a second", beside: "Direct latency plus one sync",
+			figures: []figure{{name: "median", unit: " µs"}, {name: "p99", unit: " µs"}}, measure: latency,
 		},
 		{
-			name: "growth-backlog", what: "a backlog of 10 million samples of 100 B", beside: "1 million", growth: true, measure: backlogGrowth,
-			figures: []figure{
-				{name: "peak resident", unit: " MB", under: 300},
-				{name: "restart", unit: " s", under: 5},
-				{name: "catch-up", unit: "/s", minRatio: sameRate},
-			},
+			name: "replay", what: "`replay` of a million packets", beside: "tshark printing the ACKNACK numbers",
+			figures: []figure{rate}, rounds: 1, measure: replayOrTshark,
 		},
 		{
-			name: "growth-idle", what: "idling with 100 topics", beside: "10 topics", growth: true, measure: idleGrowth,
-			figures: []figure{{name: "processor", unit: "% of a core", under: 1}, {name: "peak resident", unit: " MB", under: 60}},
+			name: "growth-replay", what: "`replay` of 1 and 10 million packets", growth: true, rounds: 1, measure: replayGrowth,
+			figures: []figure{{name: "rate", unit: "/s"}, resident},
+		},
+		{
+			name: "growth-backlog", what: "A backlog of 1 and 10 million samples of 100 B", growth: true, rounds: 1, measure: backlogGrowth,
+			figures: []figure{resident, restart, {name: "catch-up", unit: "/s"}},
+		},
+		{
+			name: "growth-share", what: "The same as a share, of every second sample", growth: true, rounds: 1, measure: shareGrowth,
+			figures: []figure{resident, restart},
+		},
+		{
+			name: "growth-idle", what: "Idle with 10 and 100 topics", growth: true, rounds: 1, measure: idleGrowth,
+			figures: []figure{{name: "processor", unit: "% of a core"}, resident, {name: "written in 10 s", unit: " B"}},
 		},
 	}
 }
-
-// sameRate is the ratio from which two rates count as the same.
-const sameRate = 0.9
 
 // tenfold is the size of a growth row's side.
 func (s side) tenfold(usual int) int {

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
-	"text/tabwriter"
 )
 
 // result is what the runs of a row gave.
@@ -31,85 +31,83 @@ func median(values []float64) float64 {
 	return (sorted[len(sorted)/2] + sorted[(len(sorted)-1)/2]) / 2
 }
 
+// format gives three significant digits.
 func (f figure) format(value float64) string {
+	rounded, _ := strconv.ParseFloat(fmt.Sprintf("%.3g", value), 64) // it is a number
 	switch {
-	case value >= 1e6:
-		return fmt.Sprintf("%.2fM%s", value/1e6, f.unit)
-	case value >= 1e4:
-		return fmt.Sprintf("%.1fk%s", value/1e3, f.unit)
-	case value >= 100:
-		return fmt.Sprintf("%.0f%s", value, f.unit)
+	case rounded >= 1e6:
+		return fmt.Sprintf("%g million%s", rounded/1e6, f.unit)
+	case rounded >= 1e3:
+		return fmt.Sprintf("%d,%03d%s", int(rounded)/1000, int(rounded)%1000, f.unit)
 	}
-	return fmt.Sprintf("%.3g%s", value, f.unit)
+	return fmt.Sprintf("%g%s", rounded, f.unit)
 }
 
 func describe(figures []figure, values []float64) string {
 	var parts []string
 	for i, f := range figures {
-		parts = append(parts, f.name+" "+f.format(values[i]))
+		parts = append(parts, strings.TrimSpace(f.name+" "+f.format(values[i])))
 	}
 	return strings.Join(parts, ", ")
 }
 
-// judge says what the figure is to reach, and whether it has.
-func (f figure) judge(ackd, peer, ratio float64) string {
-	var reach string
-	var met bool
-	switch {
-	case f.minRatio > 0:
-		reach, met = fmt.Sprintf("%gx or more", f.minRatio), ratio >= f.minRatio
-	case f.maxRatio > 0:
-		reach, met = fmt.Sprintf("%gx or less", f.maxRatio), ratio <= f.maxRatio
-	case f.under > 0:
-		reach, met = "under "+f.format(f.under), max(ackd, peer) < f.under
-	default:
-		return ""
-	}
-	if met {
-		return reach + ": met"
-	}
-	return reach + ": SHORT"
-}
-
-// cells is ackd's figure, the peer's, the ratio, its range and the verdict.
+// cells is ackd's figure, the peer's, the ratio and its range.
 func (r result) cells(index int) []string {
-	cells := make([]string, 5)
+	cells := make([]string, 4)
 	if r.failed {
-		cells[4] = "FAILED"
+		cells[0] = "FAILED"
 		return cells
 	}
 	f, ackd, peer := r.figures[index], r.values(ackdSide, index), r.values(peerSide, index)
+	if f.alone {
+		peer = nil
+	}
 	for i, values := range [][]float64{ackd, peer} {
 		if len(values) > 0 {
 			cells[i] = f.format(median(values))
 		}
 	}
-	if len(ackd) != len(peer) {
+	if len(ackd) == 0 || len(ackd) != len(peer) {
 		return cells
 	}
 	var ratios []float64
 	for round := range ackd {
 		ratios = append(ratios, ackd[round]/peer[round])
 	}
-	cells[2] = fmt.Sprintf("%.2fx", median(ratios))
+	cells[2] = fmt.Sprintf("%.2f", median(ratios))
 	if len(ratios) > 1 {
 		cells[3] = fmt.Sprintf("%.2f-%.2f", slices.Min(ratios), slices.Max(ratios))
 	}
-	cells[4] = f.judge(median(ackd), median(peer), median(ratios))
 	return cells
 }
 
-// writeTable writes Markdown that also lines up in a terminal.
-func writeTable(w io.Writer, results []result) {
-	table := tabwriter.NewWriter(w, 0, 0, 1, ' ', 0)
-	line := func(cells ...string) { fmt.Fprintf(table, "| %s\t|\n", strings.Join(cells, "\t| ")) }
-	header := []string{"Row", "Figure", "ackd", "Peer", "Ratio", "Range", "Reach", "Beside"}
-	line(header...)
-	line(slices.Repeat([]string{"---"}, len(header))...)
+// writeTables writes Markdown: the rows that have a peer, and then those of growth.
+func writeTables(w io.Writer, results []result) {
+	var peers, growth [][]string
 	for _, r := range results {
 		for i, f := range r.figures {
-			line(slices.Concat([]string{r.name, f.name}, r.cells(i), []string{r.beside})...)
+			what, beside, cells := strings.TrimSuffix(r.what+": "+f.name, ": "), r.beside, r.cells(i)
+			if i > 0 {
+				what, beside = "The same: "+f.name, ""
+			}
+			if r.growth {
+				growth = append(growth, []string{what, cells[1], cells[0]})
+			} else {
+				peers = append(peers, append([]string{what, beside}, cells...))
+			}
 		}
 	}
-	table.Flush()
+	writeTable(w, []string{"What", "Beside", "ackd", "Peer", "Ratio", "Range"}, peers)
+	writeTable(w, []string{"What", "Usual", "Ten times that"}, growth)
+}
+
+func writeTable(w io.Writer, header []string, lines [][]string) {
+	if len(lines) == 0 {
+		return
+	}
+	fmt.Fprintf(w, "| %s |\n|%s\n", strings.Join(header, " | "), strings.Repeat("---|", len(header)))
+	for _, cells := range lines {
+		fmt.Fprintf(w, "| %s |\n", strings.Join(cells, " | "))
+	}
+	fmt.Fprintln(w)
 }

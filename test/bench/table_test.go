@@ -15,11 +15,9 @@ func TestCellsGiveTheMedianOfTheRoundsRatios(t *testing.T) {
 		want   []string
 	}{
 		// The ratio of the medians would be 2.
-		{figure{minRatio: 0.9}, false, []string{"40", "20", "0.80x", "0.50-3.00", "0.9x or more: SHORT"}},
-		{figure{minRatio: 0.8}, false, []string{"40", "20", "0.80x", "0.50-3.00", "0.8x or more: met"}},
-		{figure{maxRatio: 0.7}, false, []string{"40", "20", "0.80x", "0.50-3.00", "0.7x or less: SHORT"}},
-		{figure{under: 30}, false, []string{"40", "20", "0.80x", "0.50-3.00", "under 30: SHORT"}},
-		{figure{minRatio: 0.1}, true, []string{"", "", "", "", "FAILED"}},
+		{figure{}, false, []string{"40", "20", "0.80", "0.50-3.00"}},
+		{figure{unit: " B", alone: true}, false, []string{"40 B", "", "", ""}},
+		{figure{}, true, []string{"FAILED", "", "", ""}},
 	}
 	for _, test := range tests {
 		r := result{row{figures: []figure{test.figure}}, runs, test.failed}
@@ -35,5 +33,13 @@ func TestRowsAreSelectedByGlobAndAMisspeltOneIsRefused(t *testing.T) {
 	}
 	if _, err := selectRows(rows(), []string{"latency", "holdd"}); err == nil {
 		t.Error("a name that fits no row was accepted")
+	}
+}
+
+func TestFiguresHaveThreeDigits(t *testing.T) {
+	for value, want := range map[float64]string{0: "0/s", 1.2345: "1.23/s", 999.7: "1,000/s", 61_549: "61,500/s", 1_674_000: "1.67 million/s"} {
+		if got := rate.format(value); got != want {
+			t.Errorf("%g reads %q, want %q", value, got, want)
+		}
 	}
 }

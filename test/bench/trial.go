@@ -17,12 +17,8 @@ import (
 // measure runs the rounds of a row, and stops at the first run that fails.
 func (b *bench) measure(r row) result {
 	outcome := result{row: r, runs: make(map[side][][]float64)}
-	rounds := cmp.Or(b.rounds, 3)
-	if r.growth {
-		rounds = cmp.Or(b.rounds, 1)
-	}
 	order := []side{peerSide, ackdSide}
-	for round := range rounds {
+	for round := range cmp.Or(b.rounds, r.rounds, 3) {
 		for _, s := range order {
 			if b.only != "" && s != b.only {
 				continue
@@ -105,15 +101,17 @@ const (
 	asLogger = "--user-data=role=logger"
 )
 
-// daemon starts an ackd that holds a topic for the logger, with no pacing and no budget in its way.
-func (t *trial) daemon(host *lab.Host, topic string, flags ...string) *lab.Daemon {
-	return host.NewDaemon(slices.Concat(flags, t.ackdFlags)...).Configure(`
+// unbounded holds a topic for the logger, with no pacing and no budget in the way.
+const unbounded = `
 topics:
   - name: %q
     required: [{role: logger}]
     catch_up_rate: unlimited
     resource_limits: {max_bytes: 64GiB}
-`, topic).Start()
+`
+
+func (t *trial) daemon(host *lab.Host, topic string, flags ...string) *lab.Daemon {
+	return host.NewDaemon(slices.Concat(flags, t.ackdFlags)...).Configure(unbounded, topic).Start()
 }
 
 // wantAccepted checks that ackd has stored each sample.
