@@ -18,6 +18,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"ackd/cmd/ackd/internal/daemon"
+	"ackd/cmd/ackd/internal/engine"
 	"ackd/cmd/ackd/internal/tapping"
 	"ackd/cmd/ackd/internal/web"
 )
@@ -72,6 +73,7 @@ stops for a restart: writers wait, and lose nothing if ackd is back within its l
 	flags.StringArrayVar(&f.options.ServePartitions, "serve-partition", nil, "also offer each held topic in partition `P`, for brokered readers")
 	flags.StringVar(&f.options.ServeSuffix, "serve-suffix", "", "also offer each held topic under its name plus `S`, for brokered readers")
 	flags.DurationVar(&f.options.Lease, "lease", 10*time.Second, "how long writers wait for ackd after a crash")
+	flags.DurationVar(&f.options.SyncDelay, "sync-delay", engine.DefaultSyncDelay, "how long samples are gathered for one sync while nobody waits for them")
 	flags.StringVar(&f.options.Name, "name", "", "the `NAME` by which other daemons know this one (default the host's)")
 	flags.StringVar(&f.listen, "listen", "", "serve the live page and metrics at `ADDR`; a bare port means loopback")
 	flags.StringArrayVar(&f.listenNames, "listen-name", nil, "also answer HTTP requests for the host `NAME`; may repeat")
@@ -106,6 +108,10 @@ func (f *runFlags) load(cmd *cobra.Command, log *slog.Logger) (o daemon.Options,
 	if o.Lease < time.Second || o.Lease > time.Hour {
 		return o, fmt.Errorf("--lease is %s: it must be from 1s to 1h", o.Lease)
 	}
+	if o.SyncDelay < 0 || o.SyncDelay > 5*time.Second {
+		return o, fmt.Errorf("--sync-delay is %s: it must be from 0 to 5s", o.SyncDelay)
+	}
+	o.SyncDelay = max(o.SyncDelay, time.Nanosecond) // zero would be the default
 	if o.Storage, err = f.storage.load(cmd); err != nil {
 		return o, err
 	}

@@ -57,7 +57,7 @@ func (t *trial) cost(s side, flows []flow, r route) []float64 {
 		l := load{f.topics * f.rate * costSeconds, f.size}
 		samples, bytes = samples+l.count, bytes+l.count*l.size
 		topics := []string{fmt.Sprintf("--topic=flow%d_", i), fmt.Sprint("--topics=", f.topics)}
-		writer := publisher(robot, lab.Cyclone, l, append(topics, "--history=100", fmt.Sprint("--rate=", f.topics*f.rate))...)
+		writer := publisher(robot, lab.Cyclone, l, append(topics, "--history=2000", fmt.Sprint("--rate=", f.topics*f.rate))...)
 		// A reader that ended at its last sample could not be asked what it has used.
 		options, matches := append(topics, "--quiet", l.sizeOption()), f.topics
 		switch {

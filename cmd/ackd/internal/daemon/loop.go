@@ -109,13 +109,14 @@ func (d *Daemon) durably(ctx context.Context, change func(now time.Time)) error 
 	return d.await(ctx, time.Millisecond, func(time.Time) bool { return done() })
 }
 
-// await looks at the engine now and then, until a condition holds. One that is dear to
+// await looks at the engine now and then, until a condition holds. Meanwhile no
+// commit is put off. One that is dear to
 // work out is looked at less often, so that it takes a tenth of the time at most.
 func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(now time.Time) bool) error {
 	for {
 		holds, began := false, time.Now()
 		switch {
-		case !d.step(func(now time.Time) { holds = condition(now) }):
+		case !d.step(func(now time.Time) { holds = condition(now); d.engine.Hurry() }):
 			return errStopped
 		case holds:
 			return nil

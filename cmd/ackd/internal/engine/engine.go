@@ -47,6 +47,9 @@ type Config struct {
 	ServeSuffix     string
 	// Served, if set, is another domain in which each held topic is offered.
 	Served *Domain
+	// SyncDelay is the longest that a change is left unsynced while nobody waits for it.
+	// Zero is [DefaultSyncDelay].
+	SyncDelay time.Duration
 	// Holds says whether this daemon delivers a topic now. It is nil unless the store is shared.
 	Holds   func(topic string) bool
 	Witness Witness
@@ -186,7 +189,7 @@ func (e *Engine) Advance(now time.Time) Work {
 		work.SendServed = e.served.flush(now, &work.Next)
 	}
 	work.Commit, work.Reads, e.reads = e.cut(now), e.reads, nil
-	if until := e.storage.gatherUntil; until.After(now) && until.Before(work.Next) {
+	if until := e.storage.gathering.until; until.After(now) && until.Before(work.Next) {
 		work.Next = until
 	}
 	return work

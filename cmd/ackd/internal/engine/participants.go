@@ -59,10 +59,12 @@ func (p *participant) flush(now time.Time, next *time.Time) []transport.Datagram
 	return send
 }
 
-func (e *Engine) putNotes() {
+func (e *Engine) putNotes() (noted bool) {
 	for _, p := range e.participants {
 		for _, note := range p.Unsaved() {
 			e.ledger.Put(store.Record{Key: store.Key(p.notePrefix + note.Name), Value: note.Value})
+			noted = true
 		}
 	}
+	return noted
 }

@@ -31,6 +31,10 @@ type publication struct {
 	info        required.WriterInfo
 	nodes       *nodeSink
 	localReader *transport.Reader // by which they come
+
+	patience patience
+	awaited  bool  // someone waits for each of its samples
+	lookedAt int64 // the commit for which awaited was found out
 }
 
 func (t *topic) publication(remote *transport.Remote) *publication {
@@ -99,6 +103,7 @@ func (s *publication) take(now time.Time) {
 		t.watchFirstSamples(s)
 	}
 	s.identify()
+	s.patience = patienceOf(s.remote.Peer.Data.Vendor, s.remote.Data, s.class.relay)
 	s.remote.Take(now, localReader, sink{s.writer, s})
 }
 
@@ -156,19 +161,13 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 		t.filling, e.storage.filling = true, append(e.storage.filling, t)
 		e.noteActivity(now)
 	}
-	e.storage.gathered += len(sample.Payload) + gatherOverhead
 	arrival := t.withKey(k.publication.info.Class, (*required.Arrival)(sample))
 	if !k.Writer.Offer(now, arrival) {
 		return false
 	}
+	k.gather(len(sample.Payload))
 	t.keepFirstSample(now, k.publication, sample)
 	return true
-}
-
-// Announce ends the wait for a larger batch: a writer that heartbeats may be blocked.
-func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
-	k.publication.topic.engine.storage.gatherUntil = time.Time{}
-	k.Writer.Announce(now, last)
 }
 
 // nodeSink reads the names of ROS 2 nodes, and stores nothing.

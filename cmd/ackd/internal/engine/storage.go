@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"time"
@@ -12,17 +13,6 @@ import (
 // stallAfter is how long a commit may take before the store counts as failing.
 const stallAfter = 2 * time.Second
 
-// A sync costs the host the same however little it covers. So after a batch of
-// gatherFrom samples, the next waits for gatherFor, or until it has a quarter of the
-// 500 kB at which Cyclone DDS blocks. A sparser stream is synced at once.
-const (
-	gatherFrom  = 8
-	gatherFor   = 4 * time.Millisecond
-	gatherBytes = 125_000
-	// gatherOverhead is about what Cyclone DDS counts for a sample beside its payload.
-	gatherOverhead = 80
-)
-
 var errStalled = errors.New("a write has not finished in " + stallAfter.String())
 
 // storage is how the store is doing.
@@ -32,11 +22,11 @@ type storage struct {
 	failure error
 	syncs   report.Histogram
 
-	gatherUntil time.Time
-	gathered    int // bytes offered since the last cut
+	gathering gathering
 
 	// Commits are numbered from 1.
 	cut, done int64
+	idle      int64 // how often a commit was due, and had nothing to write
 	// The topics with samples in the next commit, and in that under way.
 	filling, committing []*topic
 }
@@ -53,19 +43,20 @@ func newStorage() storage {
 // meanwhile shares the next sync.
 func (e *Engine) cut(now time.Time) *store.Batch {
 	s := &e.storage
-	if !s.since.IsZero() || now.Before(s.gatherUntil) && s.gathered < gatherBytes {
+	if !s.since.IsZero() {
 		return nil
 	}
-	e.putNotes()
+	// Discovery waits for the participants' notes.
+	if noted := e.putNotes(); !noted && now.Before(s.gathering.until) {
+		return nil
+	}
 	batch := e.ledger.Cut()
 	if batch == nil {
-		s.gatherUntil = time.Time{}
+		s.idle++
 		return nil
 	}
-	s.since, s.gatherUntil, s.gathered = now, time.Time{}, 0
-	if len(batch.Samples) >= gatherFrom {
-		s.gatherUntil = now.Add(gatherFor)
-	}
+	s.since = now
+	s.gathering.begin(now, len(batch.Samples), cmp.Or(e.config.SyncDelay, DefaultSyncDelay))
 	s.cut++
 	s.committing, s.filling = s.filling, s.committing[:0]
 	for _, t := range s.committing {
@@ -132,13 +123,12 @@ func (e *Engine) SetRoom(room int64) {
 }
 
 // Barrier returns a function that reports whether all changes so far are durable.
-// Call it after [Engine.Advance].
+// [Engine.Advance] must follow.
 func (e *Engine) Barrier() func() bool {
 	s := &e.storage
-	underWay := s.cut
-	return func() bool {
-		return s.done > underWay || s.done == underWay && s.since.IsZero() && s.gatherUntil.IsZero()
-	}
+	underWay, idle := s.cut, s.idle
+	e.Hurry()
+	return func() bool { return s.done > underWay || s.idle > idle }
 }
 
 // Apply takes in what other daemons have written to a shared store.

@@ -1,0 +1,125 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"ackd/required"
+	"ackd/rtps"
+)
+
+// DefaultSyncDelay is the usual [Config.SyncDelay].
+const DefaultSyncDelay = 100 * time.Millisecond
+
+const (
+	// After a batch of denseFrom samples, even the next that someone waits for is
+	// gathered for denseDelay. A sparser stream is synced at once.
+	denseFrom  = 8
+	denseDelay = 4 * time.Millisecond
+
+	// blockingBytes is a quarter of the 500 kB at which a Cyclone DDS writer blocks,
+	// and sampleOverhead about what it counts for a sample beside its payload.
+	blockingBytes  = 125_000
+	sampleOverhead = 80
+
+	// An ACKNACK can ask only for the 256 numbers that follow what is synced (RTPS 2.5,
+	// 9.4.2.6), and by default a Fast DDS writer blocks at 400 samples of an instance.
+	manySamples = rtps.MaxSetBits / 2
+	// manyBytes is a batch that would gain nothing by growing.
+	manyBytes = 1 << 20
+)
+
+// gathering says when the next commit may begin. A sync costs the processor and the
+// disk about the same however little it covers. So commits are the sync delay apart,
+// unless someone is waiting.
+type gathering struct {
+	until     time.Time // zero for at once
+	awaitedAt time.Time // what until becomes once someone is waiting
+
+	// Since the last commit began: all that was taken, and that of writers that can block.
+	bytes, blocking int
+}
+
+// begin notes that a commit begins.
+func (g *gathering) begin(now time.Time, samples int, delay time.Duration) {
+	*g = gathering{until: now.Add(delay)}
+	if samples >= denseFrom {
+		g.awaitedAt = now.Add(min(denseDelay, delay))
+	}
+}
+
+// await tells that someone is waiting for the next commit.
+func (g *gathering) await() {
+	if g.awaitedAt.Before(g.until) {
+		g.until = g.awaitedAt
+	}
+}
+
+// hurry tells that someone is waiting who brings nothing more until then.
+func (g *gathering) hurry() { g.until = time.Time{} }
+
+// Hurry has the changes so far committed without delay, for a caller that waits on them.
+func (e *Engine) Hurry() { e.storage.gathering.hurry() }
+
+// patience is what a writer does while its samples are not acknowledged.
+type patience int
+
+const (
+	mayBlock      patience = iota // at a limit that nothing on the wire shows
+	blocksOnBytes                 // and then sends a HEARTBEAT
+	blocksOnCount                 // at more than manySamples
+	neverBlocks
+)
+
+// patienceOf judges a writer by its announcement. Fast DDS leaves its history out of
+// that, and its resource limits. ROS 2 sets no limits of its own, and mostly KEEP_LAST.
+// Cyclone DDS leaves out only a history that is the default, and applies no limits
+// but its watermarks. See TestCommitsAreFewUnlessSomeoneWaits.
+func patienceOf(vendor rtps.VendorID, writer rtps.EndpointData, relay bool) patience {
+	_, ros := rtps.ROSTopicName(writer.Topic)
+	switch qos := writer.QoS; {
+	case relay:
+		return mayBlock // its window follows the round trip
+	case qos.Reliability == rtps.BestEffort, qos.History.Kind == rtps.KeepLast && (qos.HistoryAnnounced || vendor == rtps.VendorCyclone):
+		return neverBlocks
+	case vendor == rtps.VendorCyclone:
+		return blocksOnBytes
+	case vendor == rtps.VendorFastDDS && ros:
+		return blocksOnCount
+	}
+	return mayBlock
+}
+
+// gather notes that a sample of that size has been taken for the next commit.
+func (k sink) gather(size int) {
+	p := k.publication
+	s := &p.topic.engine.storage
+	g := &s.gathering
+	if p.lookedAt != s.cut+1 { // once a commit is enough
+		p.lookedAt, p.awaited = s.cut+1, p.patience == mayBlock || p.brokered()
+	}
+	if p.awaited || k.Position()-k.Durable() >= manySamples {
+		g.await()
+	}
+	if g.bytes += size; p.patience <= blocksOnBytes {
+		g.blocking += size + sampleOverhead
+	}
+	if g.blocking >= blockingBytes || g.bytes >= manyBytes {
+		g.hurry()
+	}
+}
+
+// brokered reports whether a reader gets the publication's samples only through the daemon.
+func (p *publication) brokered() bool {
+	return slices.ContainsFunc(p.topic.subscriptions, func(s *subscription) bool {
+		return s.reader != nil && (s.pathFrom(p.class) == required.Brokered || s.reader.Apart(p.info.GUID))
+	})
+}
+
+// Announce ends the gathering if the writer can block, since it may have done so.
+func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
+	if p := k.publication; p.patience != neverBlocks && k.Position() > k.Durable() {
+		p.topic.engine.Hurry()
+	}
+	k.Writer.Announce(now, last)
+}
