@@ -14,7 +14,8 @@ const DefaultRingSize = 16 << 20
 
 const (
 	maxRingSize = 1 << 30
-	maxOwn      = 64
+	// MaxOwn is how many of the caller's own endpoints a tap can leave out.
+	MaxOwn = 64
 )
 
 // Options says what a [Tap] listens to. The zero value takes every interface by
@@ -59,8 +60,8 @@ func (o Options) normalized() (_ Options, err error) {
 
 // normalizeOwn returns a copy of the endpoints, as they appear in packets.
 func normalizeOwn(own []netip.AddrPort) ([]netip.AddrPort, error) {
-	if len(own) > maxOwn {
-		return nil, fmt.Errorf("%d own endpoints are more than the %d that a tap can leave out", len(own), maxOwn)
+	if len(own) > MaxOwn {
+		return nil, fmt.Errorf("%d own endpoints are more than the %d that a tap can leave out", len(own), MaxOwn)
 	}
 	normal := make([]netip.AddrPort, len(own))
 	for i, endpoint := range own {

@@ -65,7 +65,7 @@ func loadProgram(path Path, options Options) (*program, error) {
 }
 
 func (p *program) setOwn(own []netip.AddrPort) error {
-	var endpoints [maxOwn]bpfEndpoint
+	var endpoints [MaxOwn]bpfEndpoint
 	var ports uint64
 	for i, endpoint := range own {
 		address := endpoint.Addr().As16()

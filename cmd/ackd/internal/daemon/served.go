@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"ackd/cmd/ackd/internal/engine"
+	"ackd/ebpf"
 	"ackd/rtps"
 	"ackd/transport"
 )
@@ -56,7 +57,6 @@ func (p *presence) close() error {
 
 // ownEndpoints lists where the daemon's participants listen, for the tap to leave out.
 func (d *Daemon) ownEndpoints() (own []netip.AddrPort) {
-	const maxOwn = 64 // the rest is read, and then ignored by its GUID
 	for _, p := range []*presence{&d.presence, d.served} {
 		if p == nil {
 			continue
@@ -65,7 +65,7 @@ func (d *Daemon) ownEndpoints() (own []netip.AddrPort) {
 			own = append(own, netip.AddrPortFrom(l.Address.Addr(), p.sockets.Port()))
 		}
 	}
-	return own[:min(len(own), maxOwn)]
+	return own[:min(len(own), ebpf.MaxOwn)] // the rest is read, and then ignored by its GUID
 }
 
 // startServing runs the participant in the served domain, until ctx ends and its sockets close.

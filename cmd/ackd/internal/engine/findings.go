@@ -80,16 +80,16 @@ func describeMissing(role required.MissingRole) (message, advice string) {
 
 func (f *findings) ofRole(role *required.RoleStatus) {
 	subject := report.Finding{Role: role.Name, Time: f.now.Add(-role.Held.Oldest)}
-	present, unnamed := 0, 0
+	roster, unnamed := report.Roster{Role: role.Name, Quorum: role.Quorum, Live: true, Held: role.Held.Samples}, ""
 	for _, m := range role.Members {
 		if m.Present && m.Active {
-			present++
+			roster.Members++
 		}
 		if m.Who.Member == "" {
-			unnamed++
+			unnamed = endpointOf(m.Who).Label()
 		}
 	}
-	switch {
+	switch short, isShort := roster.Short(); {
 	case len(role.Members) == 0:
 		advice := "start the reader, with role=" + role.Name + " in its USER_DATA or a match in the configuration"
 		if report.IsNode(role.Name) {
@@ -97,15 +97,11 @@ func (f *findings) ofRole(role *required.RoleStatus) {
 		}
 		f.add(subject, report.RoleNeverSeen, report.Warning,
 			fmt.Sprintf("no reader of role %s has been served, and %d samples are held for it", role.Name, role.Held.Samples), advice)
-	case present < role.Quorum:
-		f.add(subject, report.QuorumShort, report.Warning,
-			fmt.Sprintf("role %s has %d of %d members present, and %d samples are held for it", role.Name, present, role.Quorum, role.Held.Samples),
-			"bring its readers back; ackd then delivers what they lack")
+	case isShort:
+		f.add(subject, short.Kind, short.Severity, short.Message, short.Advice)
 	}
-	if role.Quorum > 1 && unnamed > 0 {
-		f.add(subject, report.UnnamedMembers, report.Warning,
-			fmt.Sprintf("the quorum of role %s rests on unnamed members, and one that moves to another host counts twice", role.Name),
-			"put member=NAME in each reader's USER_DATA")
+	if found, ok := roster.Unnamed(unnamed); ok && unnamed != "" {
+		f.add(subject, found.Kind, found.Severity, found.Message, found.Advice)
 	}
 }
 

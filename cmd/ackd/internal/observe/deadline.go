@@ -10,6 +10,7 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
@@ -53,10 +54,10 @@ func (d *deadlineLog) since(u *update, now time.Time) misses {
 		from = d.resumed
 	}
 	gap := now.Sub(from.Time)
-	if u.ended || gap <= d.period {
-		return misses{}
+	if missed := rule.DeadlinesMissed(gap, d.period); missed > 0 && !u.ended {
+		return misses{missed, gap, from}
 	}
-	return misses{int64((gap - 1) / d.period), gap, from}
+	return misses{}
 }
 
 func (o *Observer) checkDeadline(d *deadlineLog, in instance, e *ack.Event) {

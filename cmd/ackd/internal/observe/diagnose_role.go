@@ -54,13 +54,13 @@ func (b *builder) diagnoseQoS(e *ack.Endpoint, kind string, subject report.Findi
 func (b *builder) diagnoseRole(t *topic, r *role) {
 	first := t.writers[0]
 	subject := report.Finding{Topic: t.name, Role: r.Role, Writer: first.GUID}
-	switch members := len(r.members); {
+	roster := report.Roster{Role: r.Role, Quorum: r.Quorum, Members: len(r.members)}
+	short, isShort := roster.Short()
+	switch {
 	case len(r.readers) == 0:
 		b.add(subject, report.RoleNeverSeen, report.Error, first.First, roleAdvice(r.Role), "no reader of role %s was seen on this topic", r.Role)
-	case members < r.Quorum:
-		b.add(subject, report.QuorumShort, report.Error, r.readers[0].First,
-			"start more reliable readers of the role, or lower its quorum; one that restarts on its host stays one member",
-			"role %s has %s, and its quorum is %d", r.Role, count(int64(members), "member"), r.Quorum)
+	case isShort:
+		b.add(subject, short.Kind, short.Severity, r.readers[0].First, short.Advice, "%s", short.Message)
 	}
 	for _, reader := range r.readers {
 		if reader.QoS.Reliability == rtps.BestEffort {
@@ -68,11 +68,13 @@ func (b *builder) diagnoseRole(t *topic, r *role) {
 		}
 	}
 	unnamed := slices.IndexFunc(r.members, func(member []*reader) bool { return member[0].who.Member == "" })
-	if r.Quorum > 1 && len(r.members) >= r.Quorum && unnamed >= 0 {
-		reader := r.members[unnamed][0]
+	if isShort || unnamed < 0 {
+		return
+	}
+	reader := r.members[unnamed][0]
+	if f, ok := roster.Unnamed(reader.label); ok {
 		subject.Reader = reader.GUID
-		b.add(subject, report.UnnamedMembers, report.Warning, reader.First, "put member=NAME in each reader's USER_DATA",
-			"the quorum of role %s rests on unnamed members such as %s, and one that moves to another host counts twice", r.Role, reader.label)
+		b.add(subject, f.Kind, f.Severity, reader.First, f.Advice, "%s", f.Message)
 	}
 }
 

@@ -1,11 +1,9 @@
 package observe
 
 import (
-	"bytes"
-	"cmp"
-
 	"ackd/ack"
 	"ackd/required"
+	"ackd/required/rule"
 	"ackd/rtps"
 )
 
@@ -49,9 +47,9 @@ func (o *Observer) configure(log *writerLog) {
 	}
 	policy := o.options.Rules.For(w.Topic, nil)
 	log.key = policy.Key
-	if period := cmp.Or(policy.Deadline, w.QoS.Deadline); log.deadline == nil || log.deadline.period != period {
+	if period := rule.DeadlinePeriod(policy.Deadline, w.QoS.Deadline); log.deadline == nil || log.deadline.period != period {
 		o.dropDeadline(log)
-		if period > 0 && period != rtps.Infinite {
+		if period > 0 {
 			log.deadline = &deadlineLog{period: period, instances: map[instance]*update{}}
 		}
 	}
@@ -78,13 +76,6 @@ func (o *Observer) admitInstance() bool {
 	}
 	o.instances++
 	return true
-}
-
-// content returns a payload without its encapsulation header and its trailing
-// zeros. That leaves nothing of one that a tap has blanked.
-func content(payload []byte) []byte {
-	const header = 4
-	return bytes.TrimRight(payload[min(header, len(payload)):], "\x00")
 }
 
 // isDaemon reports whether a participant is an ackd daemon. Its writers number

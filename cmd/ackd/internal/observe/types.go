@@ -3,6 +3,7 @@ package observe
 import (
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/required/rule"
 	"ackd/rtps"
 	"ackd/rtps/xtypes"
 )
@@ -24,7 +25,7 @@ func keyValue(b xtypes.Value, key *xtypes.Key, w *ack.Writer, m *rtps.Data) xtyp
 		return nil
 	case m.Key:
 		b, err = key.ReadKey(b, m.Payload, dialect)
-	case len(content(m.Payload)) > 0:
+	case len(rule.Content(m.Payload)) > 0: // a tap blanks payloads
 		b, err = key.ReadSample(b, m.Payload, dialect)
 	case m.InlineQoS.HasKeyHash:
 		b, err = key.ReadHash(b, m.InlineQoS.KeyHash, dialect, w.Representation())
