@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -65,6 +66,7 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	p.noteLosses(now, r, s, sight)
 	// A reader that moved counts as matched only by an ACKNACK from after its move.
 	matched := sight.AnsweredAt.After(latest(p.broken, d.moved))
+	p.noteLag(now, s, matched)
 	p.noteProgress(now, r, sight, d.undecided.Max(), !matched && !d.moved.IsZero())
 	ahead := ack.Range{First: min(s.Ready, d.undecided.Min()), Last: everything.Last}
 	p.doubted, p.crowded = p.doubted.Within(ahead), p.crowded.Within(ahead)
@@ -191,6 +193,18 @@ func (p *pair) noteLosses(now time.Time, r *Reader, s *stream, sight *Sight) {
 	}
 	p.doubted.AddSet(missed)
 	r.oweAgain(now, s, missed)
+}
+
+// noteLag casts doubt on the samples that reached ackd late, if there was any trouble
+// since they began to. Their time of arrival says nothing of the reader's link.
+func (p *pair) noteLag(now time.Time, s *stream, matched bool) {
+	sound := latest(cmp.Or(p.healed, now), p.outage).Add(nearby)
+	if !matched {
+		sound = latest(sound, cmp.Or(p.joined, now))
+	}
+	if lag := s.lag; !lag.to.IsZero() && lag.from.Before(sound) {
+		p.doubted.Add(s.between(lag.from, lag.to.Add(time.Millisecond))) // the stamps of one instant run ahead of it
+	}
 }
 
 func (p *pair) crowd(together ack.Range, burst int) {
