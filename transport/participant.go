@@ -53,7 +53,8 @@ type Participant struct {
 	publications, subscriptions, liveliness *builtinWriter
 
 	servers   []*serverLink
-	observers uint32 // how many it has had: see serverLink
+	marker    *Reader // see SetServers
+	observers uint32  // how many it has had: see serverLink
 
 	identity        identity
 	spdp            spdpWriter

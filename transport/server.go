@@ -72,6 +72,13 @@ func (p *Participant) SetServers(now time.Time, addresses []netip.AddrPort) {
 			s.schedule(now)
 		}
 	}
+	if len(p.servers) > 0 && p.marker == nil {
+		// A server relays no client that has no endpoint, and daemons must meet before
+		// they choose which of them takes a writer.
+		data := rtps.EndpointData{Topic: "ackd_daemon", Type: "ackd::Daemon", QoS: rtps.DefaultReaderQoS()}
+		p.marker = p.NewReader(now, "discovery-server", data, false)
+		p.marker.audience = &process{} // of no peer
+	}
 }
 
 // nextObserver derives a new prefix from the one that was drawn for this life.
@@ -190,6 +197,9 @@ func (s *serverLink) send(now time.Time, prefix rtps.GUIDPrefix, goodbye bool) {
 // receive takes the submessage in the decoder, if it is from this server.
 func (s *serverLink) receive(now time.Time, from netip.AddrPort) {
 	p, d := s.p, &s.p.decoder
+	if d.Kind() == rtps.KindAckNack && d.Destination() == s.observer {
+		s.answerForObserver(from.Addr())
+	}
 	if !s.joined() || d.Source() != s.asSelf.Data.Prefix {
 		s.recognise(now, from.Addr())
 	}
@@ -201,6 +211,20 @@ func (s *serverLink) receive(now time.Time, from netip.AddrPort) {
 		if dest := d.Destination(); dest == (rtps.GUIDPrefix{}) || dest == view.metatraffic.source {
 			_ = p.dispatch(now, from, view) // a malformed submessage is dropped either way
 		}
+	}
+}
+
+// answerForObserver sends an empty HEARTBEAT for the writer of participant messages
+// that the observer does not have. Fast DDS 2.9 assumes one, and asks it every 70 ms
+// until it answers. See TestAnIdleDiscoveryServerAndDaemonAreQuiet.
+func (s *serverLink) answerForObserver(source netip.Addr) {
+	p := s.p
+	m, err := p.decoder.AckNack()
+	peer := p.peers[p.decoder.Source()]
+	if err == nil && m.Preemptive() && m.Writer == rtps.EntityParticipantMessageWriter && peer != nil && peer.ownsAddress(source) {
+		r := peer.metatraffic
+		r.source = s.observer
+		sendControl(&p.out, r, rtps.Heartbeat{Reader: m.Reader, Writer: m.Writer, First: 1, Count: p.nextCount(), Final: true})
 	}
 }
 

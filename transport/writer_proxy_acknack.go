@@ -73,6 +73,8 @@ func (wp *writerProxy) respond(now time.Time) (next time.Time) {
 	switch {
 	case !wp.reliable || len(wp.readers) == 0:
 		return next
+	case !wp.gotHeartbeat && wp.discards() && wp.writer.IsBuiltin():
+		return next // an idle writer of Fast DDS would be asked for ever, and nothing is wanted of it
 	case !wp.gotHeartbeat:
 		return earliest(next, wp.sendPreemptive(now, durable))
 	}
