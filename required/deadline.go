@@ -14,8 +14,9 @@ const maxLateInstances = 64
 // deadlines watches that each instance is updated once in a period. All have the
 // same period, so a queue keeps them in the order in which they fall due.
 type deadlines struct {
-	queue  list.List // of *instance
-	whole  instance  // stands for the samples whose instance is unknown
+	period time.Duration // zero is none
+	queue  list.List     // of *instance
+	whole  instance      // stands for the samples whose instance is unknown
 	missed int64
 	late   map[rtps.KeyHash]int64
 }
@@ -25,20 +26,24 @@ type deadline struct {
 	queued *list.Element
 }
 
-// deadlinePeriod is the configured period, or else the shortest that a writer
-// offers. Zero is none.
-func (t *Topic) deadlinePeriod() time.Duration {
-	var shortest time.Duration
-	for _, w := range t.writers {
-		if offered := w.info.Deadline; offered > 0 && (shortest == 0 || offered < shortest) {
-			shortest = offered
+// setPeriod takes the configured period, or else the shortest that a writer offers.
+func (d *deadlines) setPeriod(configured time.Duration, writers []*Writer) {
+	d.period = configured
+	for _, w := range writers {
+		if offered := w.info.Deadline; configured == 0 && offered > 0 && (d.period == 0 || offered < d.period) {
+			d.period = offered
 		}
 	}
-	return rule.DeadlinePeriod(t.policy.Deadline, shortest)
+	if d.period == rtps.Infinite {
+		d.period = 0
+	}
+	if len(writers) == 0 {
+		d.stop(&d.whole)
+	}
 }
 
-func (d *deadlines) restart(now time.Time, t *Topic, in *instance) {
-	period := t.deadlinePeriod()
+func (d *deadlines) restart(now time.Time, in *instance) {
+	period := d.period
 	if period == 0 {
 		return
 	}
@@ -74,8 +79,8 @@ func (d *deadlines) count(now time.Time, in *instance, period time.Duration) {
 	}
 }
 
-func (d *deadlines) check(now time.Time, t *Topic) {
-	period := t.deadlinePeriod()
+func (d *deadlines) check(now time.Time) {
+	period := d.period
 	for period > 0 && d.queue.Len() > 0 && now.After(instanceIn(d.queue.Front()).deadline.due) {
 		d.count(now, instanceIn(d.queue.Front()), period)
 		d.queue.MoveToBack(d.queue.Front())

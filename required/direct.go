@@ -43,17 +43,24 @@ func (r *Reader) Judge(now time.Time, look func(writer rtps.GUID, window ack.Ran
 	if !r.Ready() {
 		return
 	}
-	for _, s := range r.topic.streams {
-		if d := r.deliveries[s]; d != nil && (!d.undecided.Empty() || len(d.pairs) > 0) {
+	for _, s := range r.judged {
+		if d := r.deliveries[s]; d != nil {
 			r.judge(now, s, d, look)
 		}
 	}
+	r.judged = slices.DeleteFunc(r.judged, func(s *stream) bool {
+		d := r.deliveries[s]
+		if d != nil {
+			d.judged = !d.undecided.Empty() || len(d.pairs) > 0
+		}
+		return d == nil || !d.judged
+	})
 }
 
 // Undecided reports whether any sample awaits a decision.
 func (r *Reader) Undecided() bool {
-	for _, d := range r.deliveries {
-		if !d.undecided.Empty() {
+	for _, s := range r.judged {
+		if d := r.deliveries[s]; d != nil && !d.undecided.Empty() {
 			return true
 		}
 	}
@@ -72,7 +79,7 @@ func (r *Reader) Apart(writer rtps.GUID) bool {
 func (r *Reader) judge(now time.Time, s *stream, d *delivery, look func(rtps.GUID, ack.Range) Sight) {
 	if !r.hasRole() { // an old value must not arrive after the one that replaced it
 		d.cancel(d.undecided.Minus(s.latched))
-		s.changed = true
+		s.change()
 	}
 	window := ack.Range{First: d.undecided.Min(), Last: d.undecided.Max()}
 	var decided [release + 1]ack.Set

@@ -1,13 +1,11 @@
 package required
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"ackd/ack"
 	"ackd/required/store"
-	"ackd/rtps"
 )
 
 // keptFor is why samples stay on disk although no role is owed them. Under pressure,
@@ -25,7 +23,6 @@ const (
 type kept struct {
 	set   ack.Set
 	index index
-	bytes int64
 	// until keeps samples that were already old when they were given up for their whole time.
 	until store.Stamp
 }
@@ -37,17 +34,22 @@ type keptRecord struct {
 	Until   store.Stamp `json:"until,omitempty"`
 }
 
-func (k *kept) add(e entry) {
+func (s *stream) addKept(why keptFor, e entry) {
+	k, p := &s.kept[why], &s.topic.kept[why]
 	k.set.Add(only(e.number))
 	k.index.add(entry{e.number, e.size, e.received, 0})
-	k.bytes += e.size
+	p.why, p.streams = why, enlist(p.streams, s, keeping<<why)
+	p.samples, p.bytes = p.samples+1, p.bytes+e.size
 }
 
-func (k *kept) remove(set ack.Set) {
+func (s *stream) dropKept(why keptFor, set ack.Set) {
+	k, p := &s.kept[why], &s.topic.kept[why]
 	for _, r := range set.Ranges() {
-		k.bytes -= k.index.remove(r)
+		p.samples, p.bytes = p.samples-r.Len(), p.bytes-k.index.remove(r)
 	}
-	k.set.RemoveSet(set)
+	if k.set.RemoveSet(set); k.set.Empty() && !set.Empty() {
+		s.change() // it may have become idle
+	}
 }
 
 // oldest returns the fewest of the oldest samples that make up a count and a size, or all.
@@ -75,15 +77,16 @@ func (s *stream) keeps() bool {
 	return !s.kept[noProof].set.Empty() || !s.kept[missingRole].set.Empty()
 }
 
-// wasKept returns where a sample that is being loaded belongs, if it was kept.
-func (s *stream) wasKept(number rtps.SequenceNumber) *kept {
+// adoptKept takes a sample that is being loaded, and reports true, if it was kept.
+func (s *stream) adoptKept(e store.Entry) bool {
 	for why, saved := range slices.Backward([]*keptRecord{noProof: s.KeptUnverified, missingRole: s.KeptForRole}) {
-		if saved != nil && saved.Numbers.Contains(number) {
+		if saved != nil && saved.Numbers.Contains(e.Number) {
 			s.kept[why].until = saved.Until
-			return &s.kept[why]
+			s.addKept(keptFor(why), entry{e.Number, int64(e.Size), e.Received, 0})
+			return true
 		}
 	}
-	return nil
+	return false
 }
 
 // keep takes stored samples out of the ledger, and leaves them in the store for a time from now.
@@ -98,26 +101,26 @@ func (s *stream) keep(now store.Stamp, why keptFor, set ack.Set) {
 	}
 	for _, r := range set.Ranges() {
 		for e := range s.index.within(r) {
-			k.add(e)
+			s.addKept(why, e)
 		}
 	}
-	t.drop(s, set)
+	s.drop(set)
 	s.touch()
 }
 
 // unkeep brings those of some samples that are kept back into the ledger.
 func (s *stream) unkeep(set ack.Set) {
 	t := s.topic
-	for why := range s.kept {
+	for why := range keptKinds {
 		k := &s.kept[why]
 		back := k.set.Intersect(set)
 		for _, r := range back.Ranges() {
 			for e := range k.index.within(r) {
 				s.index.add(e)
-				t.count, t.bytes = t.count+1, t.bytes+e.size
+				t.usage.count, t.usage.bytes = t.usage.count+1, t.usage.bytes+e.size
 			}
 		}
-		k.remove(back)
+		s.dropKept(why, back)
 		s.stored.AddSet(back)
 	}
 	t.roles.reopen(s, set)
@@ -128,7 +131,7 @@ func (s *stream) unkeep(set ack.Set) {
 // discardKept takes kept samples out of the store. They were counted when they were given up.
 func (s *stream) discardKept(why keptFor, set ack.Set) {
 	s.topic.ledger.open.remove(s.id, set)
-	s.kept[why].remove(set)
+	s.dropKept(why, set)
 }
 
 // oweAgain makes samples that were given up owed again, to be sent without being judged.
@@ -172,8 +175,8 @@ func (t *Topic) Resend(now time.Time, role string, within time.Duration) (n int6
 	if r == nil {
 		return 0
 	}
-	for _, s := range t.streams {
-		t.settle(s)
+	for _, s := range t.streams.all {
+		s.settle()
 		given := s.stored.Minus(r.lacks(s, s.stored)).Union(s.keptSet())
 		if within > 0 {
 			given = given.Intersect(s.since(now.Add(-within)))
@@ -183,95 +186,6 @@ func (t *Topic) Resend(now time.Time, role string, within time.Duration) (n int6
 	return n
 }
 
-// keptTotal returns how many samples the topic keeps for a reason, and their size.
-func (t *Topic) keptTotal(why keptFor) (samples, bytes int64) {
-	for _, s := range t.streams {
-		if k := &s.kept[why]; k.bytes > 0 || !k.set.Empty() {
-			samples, bytes = samples+k.index.count, bytes+k.bytes
-		}
-	}
-	return samples, bytes
-}
-
-// evictKept discards the oldest kept samples, at least so many and of such a size if
-// there are, and returns by how much it fell short.
-func (t *Topic) evictKept(why keptFor, samples, bytes int64) (int64, int64) {
-	streams := slices.DeleteFunc(slices.Clone(t.streams), func(s *stream) bool { return s.kept[why].set.Empty() })
-	slices.SortStableFunc(streams, func(a, b *stream) int { return cmp.Compare(a.kept[why].index.oldest(), b.kept[why].index.oldest()) })
-	for _, s := range streams {
-		if samples <= 0 && bytes <= 0 {
-			break
-		}
-		k := &s.kept[why]
-		set, before := k.oldest(samples, bytes), k.bytes
-		s.discardKept(why, set)
-		samples, bytes = samples-set.Len(), bytes-(before-k.bytes)
-	}
-	return samples, bytes
-}
-
-// trimKept discards the kept samples whose time has ended, and those whose room the
-// topic's owed samples need.
-func (t *Topic) trimKept(now time.Time, expire bool) {
-	samples := t.count - int64(cmp.Or(t.policy.Limits.MaxSamples, maxSamples))
-	bytes := t.bytes - t.policy.Limits.MaxBytes
-	for why := range keptKinds {
-		for _, s := range t.streams {
-			if k := &s.kept[why]; expire && !k.set.Empty() {
-				s.discardKept(why, k.set.Within(s.keptTooLong(t.ledger.Stamp(now), why)))
-			}
-		}
-		n, size := t.keptTotal(why)
-		samples, bytes = samples+n, bytes+size
-	}
-	for why := noProof; why < keptKinds && (samples > 0 || bytes > 0); why++ {
-		samples, bytes = t.evictKept(why, samples, bytes)
-	}
-}
-
-func (s *stream) keptTooLong(now store.Stamp, why keptFor) ack.Range {
-	k, age := &s.kept[why], s.lifespan()
-	if now >= k.until && s.topic.Held() {
-		age = min(age, s.topic.ledger.rules.Keep.period(why))
-	}
-	return k.index.receivedBy(now - store.Stamp(age)) // no stamp is below zero, so this cannot overflow
-}
-
-// trimKept holds all topics' kept samples to their limits. The topic that keeps the most
-// gives way, so a busy one cannot push out a quiet one's.
-func (l *Ledger) trimKept(now time.Time) {
-	expire := now.Sub(l.keptExpired) >= time.Second
-	if expire {
-		l.keptExpired = now
-	}
-	topics := slices.DeleteFunc(slices.Clone(l.topics), func(t *Topic) bool { return t.standby || !slices.ContainsFunc(t.streams, (*stream).keeps) })
-	for _, t := range topics {
-		t.trimKept(now, expire)
-	}
-	// As the disk fills, they give way before any owed sample is refused. Those of a
-	// missing role are known to be lacked, and so stay for longer.
-	const missingRoleShare = 16
-	room := min(max(l.room, 0), maxRoom/missingRoleShare)
-	for why, limit := range [keptKinds]int64{noProof: min(l.rules.Keep.maxBytes(), room), missingRole: missingRoleShare * room} {
-		costs, excess := make([]int64, len(topics)), -limit
-		cost := func(t *Topic) int64 {
-			samples, bytes := t.keptTotal(keptFor(why))
-			return bytes + samples*sampleOverhead
-		}
-		for i, t := range topics {
-			costs[i] = cost(t)
-			excess += costs[i]
-		}
-		for excess > 0 {
-			i := slices.Index(costs, slices.Max(costs))
-			samples, _ := topics[i].keptTotal(keptFor(why))
-			topics[i].evictKept(keptFor(why), 1+min(excess, costs[i]/16)/(costs[i]/samples), 0)
-			left := cost(topics[i])
-			excess, costs[i] = excess-(costs[i]-left), left
-		}
-	}
-}
-
 // Kept lists the topic's kept samples, stream by stream.
 func (t *Topic) Kept() []store.Span {
 	return t.spans((*stream).keptSet)
@@ -279,5 +193,5 @@ func (t *Topic) Kept() []store.Span {
 
 // Keeps reports whether any sample of a class is kept.
 func (t *Topic) Keeps(class Class) bool {
-	return slices.ContainsFunc(t.streams, func(s *stream) bool { return s.Class == class && s.keeps() })
+	return slices.ContainsFunc(t.streams.all, func(s *stream) bool { return s.Class == class && s.keeps() })
 }

@@ -2,26 +2,26 @@ package required
 
 import "ackd/rtps"
 
-// instanceOf finds a sample's instance. An unkeyed topic has just one.
-func (t *Topic) instanceOf(w *Writer, a *Arrival) (rtps.KeyHash, bool) {
+// identify finds a sample's instance. An unkeyed topic has just one.
+func (h *history) identify(w *Writer, a *Arrival) (rtps.KeyHash, bool) {
 	if !w.info.GUID.Entity.Keyed() {
 		return rtps.KeyHash{}, true
 	}
-	return t.findInstance(w.info.Class, a)
+	return h.findInstance(w.info.Class, a)
 }
 
 // findInstance goes by the key of a keyed sample, and failing that by its key hash.
-func (t *Topic) findInstance(class Class, a *Arrival) (rtps.KeyHash, bool) {
-	if find := t.instances.find; find != nil {
+func (h *history) findInstance(class Class, a *Arrival) (rtps.KeyHash, bool) {
+	if find := h.find; find != nil {
 		if hash, ok := find(class, a); ok {
 			return hash, true
 		}
-	} else if t.policy.Key != nil && len(a.Payload) > 0 {
-		if hash, err := hashOf(t.policy.Key, a); err == nil {
+	} else if h.policy.Key != nil && len(a.Payload) > 0 {
+		if hash, err := hashOf(h.policy.Key, a); err == nil {
 			return hash, true
 		}
 	}
-	t.keptWhole = t.keptWhole || !a.QoS.HasKeyHash
+	h.keptWhole = h.keptWhole || !a.QoS.HasKeyHash
 	return a.QoS.KeyHash, a.QoS.HasKeyHash
 }
 

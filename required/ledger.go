@@ -6,6 +6,7 @@ import (
 
 	"ackd/ack"
 	"ackd/required/store"
+	"ackd/rtps"
 )
 
 // acksEvery bounds how often a stream's acknowledgments are written. One that a
@@ -84,6 +85,8 @@ func (l *Ledger) Topic(name string) *Topic {
 	t := l.named[name]
 	if t == nil {
 		t = &Topic{ledger: l, name: name}
+		t.history = history{ledger: l, topic: name, policy: &t.policy}
+		t.usage.policy, t.publishers.topic = &t.policy, t
 		t.refresh()
 		l.named[name] = t
 		l.topics = append(l.topics, t)
@@ -94,10 +97,29 @@ func (l *Ledger) Topic(name string) *Topic {
 // Topics lists the topics, oldest first.
 func (l *Ledger) Topics() []*Topic { return l.topics }
 
-// Forget drops a topic that has never been held, and reports whether it did.
+// Forget drops a topic that knows nothing beyond the rules, and reports whether it did.
 func (l *Ledger) Forget(t *Topic) bool {
-	if t.wasHeld || len(t.streams) > 0 {
+	if len(t.streams.all)+len(t.implied) > 0 || t.offered.Kind >= rtps.Transient && t.wasHeld {
 		return false
+	}
+	return l.Evict(t)
+}
+
+// Evict drops a topic that has no samples, writers or readers, with its records: its counts,
+// its members, and which roles have read it. It reports whether it did.
+func (l *Ledger) Evict(t *Topic) bool {
+	if len(t.writers)+len(t.readers) > 0 || slices.ContainsFunc(t.streams.all, func(s *stream) bool { return !s.idle() }) {
+		return false
+	}
+	if t.wasHeld || t.restored {
+		t.retire(t.streams.all)
+		for t.history.byUpdate.Len() > 0 {
+			t.history.evictOldestInstance()
+		}
+		l.Put(store.Record{Key: t.retiredKey()})
+		if !t.shared { // another daemon may have endpoints on it
+			l.Put(store.Record{Key: t.key()})
+		}
 	}
 	delete(l.named, t.name)
 	l.topics = slices.DeleteFunc(l.topics, func(other *Topic) bool { return other == t })
@@ -160,14 +182,14 @@ func (l *Ledger) SetStorage(room int64, failing bool) {
 		return
 	}
 	for _, t := range l.topics {
-		if t.blocks() {
+		if t.policy.blocks() {
 			continue
 		}
-		for _, s := range t.streams {
+		for _, s := range t.streams.all {
 			if atRisk := s.unsynced.Intersect(s.stored); t.shared {
 				s.giveUp(Unstored, atRisk.Len()) // removing them would remove another daemon's copy
 			} else {
-				t.remove(s, atRisk, Unstored)
+				s.remove(atRisk, Unstored)
 			}
 		}
 	}
@@ -261,8 +283,10 @@ func (l *Ledger) Tick(now time.Time) {
 // that is about to stop.
 func (l *Ledger) Flush(now time.Time) {
 	for _, t := range l.topics {
-		for _, s := range t.streams {
-			s.acksSaved = time.Time{}
+		for _, s := range t.streams.all {
+			if s.acksSaved = (time.Time{}); s.acksDirty || s.changed {
+				t.streams.wake(s)
+			}
 			if s.highest > s.Ready {
 				s.touch()
 			}
@@ -274,7 +298,7 @@ func (l *Ledger) Flush(now time.Time) {
 // Discard gives up samples that the store could not return.
 func (l *Ledger) Discard(span store.Span) {
 	if s := l.streams[span.Stream]; s != nil {
-		s.topic.remove(s, s.stored.Within(span.Range), Damaged)
+		s.remove(s.stored.Within(span.Range), Damaged)
 	}
 }
 

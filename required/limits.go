@@ -2,6 +2,7 @@ package required
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"ackd/ack"
@@ -14,60 +15,69 @@ const sampleOverhead = 64
 // slowAfter is how far a reader that no role waits for may lag on a full topic.
 const slowAfter = time.Second
 
+// usage is how much of its limits a topic uses. Kept samples are no part of it.
+type usage struct {
+	policy       *Policy
+	count, bytes int64
+	rejected     map[Limit]int64
+	shed         bool // slow readers have been looked for since the last tick
+}
+
 // makeRoom frees what the policy allows for a new sample, and returns the limit
 // that still keeps it out.
-func (t *Topic) makeRoom(now time.Time, s *stream, e store.Entry) Limit {
+func (s *stream) makeRoom(now time.Time, e store.Entry) Limit {
+	t := s.topic
 	l := t.ledger
 	if l.failing || l.open.bytes+l.flight.bytes >= l.room {
 		return limitStore
 	}
-	limit := t.limitFor(e)
-	if limit != "" && !t.shed {
-		t.shed = true
+	limit := t.usage.limitFor(e, &t.history)
+	if limit != "" && !t.usage.shed {
+		t.usage.shed = true
 		t.shedSlowReaders(now)
-		limit = t.limitFor(e)
+		limit = t.usage.limitFor(e, &t.history)
 	}
-	if limit != "" && t.displace(e) {
-		limit = t.limitFor(e)
+	if limit != "" && t.history.displace(e) {
+		limit = t.usage.limitFor(e, &t.history)
 	}
-	for (limit == limitInstances || limit == limitSamples) && t.instances.byHash[e.Instance] == nil && t.evictPublisher() {
-		limit = t.limitFor(e)
+	for (limit == limitInstances || limit == limitSamples) && t.history.byHash[e.Instance] == nil && t.publishers.evict() {
+		limit = t.usage.limitFor(e, &t.history)
 	}
-	if limit != "" && (t.fillsHole(s, e) || t.endsInstance(e)) {
+	if limit != "" && (s.fillsHole(e) || t.history.endsInstance(e)) {
 		return ""
 	}
 	for limit != "" {
 		replaces := limit == limitInstances && t.policy.Limits.ReplaceOldestInstance
 		switch {
-		case t.blocks() && !replaces:
+		case t.policy.blocks() && !replaces:
 			return limit
 		case t.standby:
 			return "" // the delivering daemon trims the topic
 		case limit == limitInstances:
-			t.evictOldestInstance()
+			t.history.evictOldestInstance()
 		case limit == limitPerInstance:
-			t.removeOldestOf(t.instances.byHash[e.Instance], OverBudget)
+			t.history.removeOldestOf(t.history.byHash[e.Instance], OverBudget)
 		default:
 			t.dropOldest()
 		}
-		limit = t.limitFor(e)
+		limit = t.usage.limitFor(e, &t.history)
 	}
 	return ""
 }
 
 // limitFor returns the limit that a new sample would break.
-func (t *Topic) limitFor(e store.Entry) Limit {
-	limits := t.policy.Limits
-	count, bytes := t.count+1, t.bytes+int64(e.Size)
-	if e.HasInstance && t.tracksInstances() {
-		switch in := t.instances.byHash[e.Instance]; {
+func (u *usage) limitFor(e store.Entry, h *history) Limit {
+	limits := u.policy.Limits
+	count, bytes := u.count+1, u.bytes+int64(e.Size)
+	if e.HasInstance && h.tracksInstances() {
+		switch in := h.byHash[e.Instance]; {
 		case in == nil:
-			if len(t.instances.byHash) >= cmp.Or(limits.MaxInstances, maxInstances) {
+			if len(h.byHash) >= cmp.Or(limits.MaxInstances, maxInstances) {
 				return limitInstances
 			}
 		case e.Status != 0:
-		case t.policy.HistoryDepth > 0:
-			if in.data >= t.depth() { // it takes the place of its instance's oldest
+		case u.policy.HistoryDepth > 0:
+			if in.data >= h.depth() { // it takes the place of its instance's oldest
 				oldest := in.samples[0]
 				count, bytes = count-1, bytes-oldest.stream.index.at(oldest.number).size
 			}
@@ -75,11 +85,11 @@ func (t *Topic) limitFor(e store.Entry) Limit {
 			return limitPerInstance
 		}
 	}
-	return t.exceeds(count, bytes)
+	return u.exceeds(count, bytes)
 }
 
-func (t *Topic) exceeds(count, bytes int64) Limit {
-	switch limits := t.policy.Limits; {
+func (u *usage) exceeds(count, bytes int64) Limit {
+	switch limits := u.policy.Limits; {
 	case count > int64(cmp.Or(limits.MaxSamples, maxSamples)):
 		return limitSamples
 	case bytes > limits.MaxBytes && count > 1: // or one huge sample would block for ever
@@ -90,60 +100,90 @@ func (t *Topic) exceeds(count, bytes int64) Limit {
 
 // displace removes the sample that a new one would push beyond the writer depth,
 // if no role lacks it. Nothing else would ever free its room.
-func (t *Topic) displace(e store.Entry) bool {
-	in, depth := t.instances.byHash[e.Instance], t.policy.Durability.WriterDepth
-	if !e.HasInstance || e.Status != 0 || in == nil || !t.durable() || t.standby || depth == 0 || in.latest < depth || in.overtaken(e) {
+func (h *history) displace(e store.Entry) bool {
+	in, depth := h.byHash[e.Instance], h.policy.Durability.WriterDepth
+	if !e.HasInstance || e.Status != 0 || in == nil || !h.policy.durable() || h.standby || depth == 0 || in.latest < depth || in.overtaken(e) {
 		return false
 	}
 	oldest := in.samples[0]
-	t.settle(oldest.stream)
-	if !t.roles.owed(oldest.stream, ack.SetOf(only(oldest.number))).Empty() {
+	oldest.stream.settle()
+	if !oldest.stream.topic.roles.owed(oldest.stream, ack.SetOf(only(oldest.number))).Empty() {
 		return false
 	}
-	t.removeOldestOf(in, Replaced)
+	h.removeOldestOf(in, Replaced)
 	return true
 }
 
 // endsInstance reports whether a sample disposes of an instance that is kept for
 // late joiners. A topic full of those must take it, or it would stay full.
-func (t *Topic) endsInstance(e store.Entry) bool {
-	in := t.instances.byHash[e.Instance]
-	return t.blocks() && t.durable() && e.Status.Disposed() && e.HasInstance && in != nil && in.disposed == 0 && in.latest > 0
+func (h *history) endsInstance(e store.Entry) bool {
+	in := h.byHash[e.Instance]
+	return h.policy.blocks() && h.policy.durable() && e.Status.Disposed() && e.HasInstance && in != nil && in.disposed == 0 && in.latest > 0
 }
 
 // fillsHole reports whether the topic is full of samples that wait for this one,
 // and none before it can be released. The limits give way by as much again.
-func (t *Topic) fillsHole(s *stream, e store.Entry) bool {
+func (s *stream) fillsHole(e store.Entry) bool {
+	t := s.topic
 	return e.Number == s.Ready+1 && s.waiting.Max() > e.Number &&
-		s.stored.Within(upTo(e.Number)).Minus(s.latched).Empty() && t.exceeds(t.count/2, t.bytes/2) == ""
+		s.stored.Within(upTo(e.Number)).Minus(s.latched).Empty() && t.usage.exceeds(t.usage.count/2, t.usage.bytes/2) == ""
 }
 
 // shedSlowReaders frees samples that the roles have, and that only a lagging
 // reader holds. It must not be able to stall the publisher.
 func (t *Topic) shedSlowReaders(now time.Time) {
-	for _, s := range t.streams {
-		t.release(now, s)
-		if slow := t.spare(s).Within(s.olderThan(now, slowAfter)); !slow.Empty() && !t.standby {
+	for _, s := range t.streams.all {
+		if s.changed {
+			s.release(now)
+		}
+		if len(t.readers) == 0 {
+			continue
+		}
+		if slow := s.spare().Within(s.olderThan(now, slowAfter)); !slow.Empty() && !t.standby {
 			s.giveUp(SlowReader, slow.Len())
-			t.letGo(now, s, slow)
+			s.letGo(now, slow)
 		}
 	}
 }
 
 func (t *Topic) dropOldest() {
-	var oldest *stream
-	for _, s := range t.streams {
-		if !s.stored.Empty() && (oldest == nil || s.index.oldest() < oldest.index.oldest()) {
-			oldest = s
+	oldest := t.streams.oldest()
+	oldest.remove(ack.SetOf(only(oldest.stored.Min())), OverBudget)
+}
+
+// dropOldestStream makes room for a new source, if the policy allows: by forgetting those
+// with no samples, then those with only kept ones, and then the oldest.
+func (t *Topic) dropOldestStream() bool {
+	const atOnce = maxStreams / 256 // as each time costs a pass over all
+	if t.standby {
+		return false
+	}
+	for _, owed := range []bool{false, true} {
+		n := 0
+		for _, s := range t.streams.all {
+			if n == atOnce || owed && t.policy.blocks() {
+				break
+			}
+			if (owed || s.stored.Empty()) && !slices.ContainsFunc(t.writers, func(w *Writer) bool { return w.cursorOf(s) != nil }) && !s.inBatch {
+				s.remove(s.stored.Clone(), OverBudget)
+				for why := range keptKinds {
+					s.discardKept(why, s.kept[why].set.Clone())
+				}
+				s.listed, n = s.listed|retired, n+1
+			}
+		}
+		if n > 0 {
+			t.retire(t.streams.removeRetired())
+			return true
 		}
 	}
-	t.remove(oldest, ack.SetOf(only(oldest.stored.Min())), OverBudget)
+	return false
 }
 
 // trim brings a topic that drops back within its limits, after they were lowered
 // or another daemon added to it.
 func (t *Topic) trim() {
-	for !t.blocks() && !t.standby && t.wasHeld && !t.roles.unlisted && t.exceeds(t.count, t.bytes) != "" {
+	for !t.policy.blocks() && !t.standby && t.wasHeld && !t.roles.unlisted && t.usage.exceeds(t.usage.count, t.usage.bytes) != "" {
 		t.dropOldest()
 	}
 }

@@ -33,8 +33,8 @@ type Shortfall struct {
 func (l *Ledger) Shortfalls(mark Mark) []Shortfall {
 	var list []Shortfall
 	for _, t := range l.topics {
-		for _, s := range t.streams {
-			t.settle(s)
+		for _, s := range t.streams.all {
+			s.settle()
 			marked := upTo(mark[s.id])
 			coming := ack.SetOf(ack.Range{First: s.Ready + 1, Last: marked.Last}).Minus(s.Seen)
 			for _, role := range t.roles.listed() {

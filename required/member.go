@@ -48,7 +48,8 @@ func (m *member) gain(s *stream, gained receipts) {
 	}
 	h.add(gained)
 	h.Latched.RemoveSet(gained.Done)
-	m.role.stale[s], s.changed, s.acksDirty = true, true, true
+	m.role.stale[s], s.acksDirty = true, true
+	s.change()
 }
 
 // member returns the member with that id, which it creates if need be. At the
@@ -56,6 +57,12 @@ func (m *member) gain(s *stream, gained receipts) {
 func (t *Topic) member(role *role, id rtps.GUID) *member {
 	if i := slices.IndexFunc(role.members, func(m *member) bool { return m.ID == id }); i >= 0 {
 		return role.members[i]
+	}
+	if len(role.members) >= role.quorum+maxSpareMembers && t.ledger.loaded {
+		spent := func(m *member) bool { return t.readerOf(m) == nil && !m.hasAnyOnDisk() }
+		if i := slices.IndexFunc(role.members, spent); i >= 0 {
+			role.members = slices.Delete(role.members, i, i+1)
+		}
 	}
 	if len(role.members) >= maxMembers {
 		i := slices.IndexFunc(role.members, func(m *member) bool { return t.readerOf(m) == nil })
@@ -67,6 +74,16 @@ func (t *Topic) member(role *role, id rtps.GUID) *member {
 	m := &member{memberRecord: memberRecord{ID: id, Role: role.name}, role: role, has: map[*stream]*receipts{}}
 	role.members = append(role.members, m)
 	return m
+}
+
+// hasAnyOnDisk reports whether forgetting the member would have any sample sent again.
+func (m *member) hasAnyOnDisk() bool {
+	for s, h := range m.has {
+		if !h.Done.Intersect(s.stored.Union(s.kept[missingRole].set)).Empty() || !h.Recent.Empty() {
+			return true
+		}
+	}
+	return false
 }
 
 func (t *Topic) readerOf(m *member) *Reader {
@@ -223,6 +240,6 @@ func (r *Reader) inherit() {
 	for s, d := range r.deliveries {
 		d.cancel(r.membersHave(s))
 		r.backlog += d.owed.Len()
-		s.changed = true
+		s.change()
 	}
 }

@@ -133,11 +133,13 @@ func TestAReaderOfTwoRolesCountsForBoth(t *testing.T) {
 func TestARoleRemembersABoundedNumberOfMembers(t *testing.T) {
 	s := forLogger(t, required.Settings{})
 	stays := s.logger(s.named("stays", 1))
+	s.publisher().write("a1") // which stays stored for that one, so that each member's receipt matters
 	for i := range required.MaxQuorum + 10 {
-		s.logger(s.named(fmt.Sprint(i), 1)).Leave()
+		r := s.logger(s.named(fmt.Sprint(i), 1))
+		r.Received(s.topic().Stored()[0])
+		r.Leave()
 	}
 	equal(t, "members", s.topic().Members("logger"), required.MaxQuorum)
-	s.publisher().write("a1")
 	stays.wantSent("a1")
 	s.wantStored("")
 }

@@ -14,27 +14,27 @@ type version = rule.Version
 
 // checkOrder returns why ordering by source drops a sample, if it does. It raises
 // a timestamp that has gone back by no more than the writer tolerance.
-func (t *Topic) checkOrder(now time.Time, w *Writer, sample *store.Sample, history bool) Reason {
-	order := t.policy.Order
+func (h *history) checkOrder(now time.Time, w *Writer, sample *store.Sample, history bool) Reason {
+	order := h.policy.Order
 	if !order.BySource || !sample.Timestamp.Valid() {
 		return ""
 	}
 	// What a relay sends may be old, and from several clocks.
 	if offset := sample.Timestamp.Time().Sub(now); !history && !w.info.Relay && !w.timely(now, offset, order.ReaderTolerance) {
-		t.clockOffset = offset
+		h.clockOffset = offset
 		return ReaderClock
 	}
 	if !w.info.Relay {
 		raised, back, ok := rule.Monotonic(w.previous, sample.Timestamp, order.WriterTolerance)
 		if !ok {
-			t.clockOffset = -back
+			h.clockOffset = -back
 			return WriterClock
 		}
 		sample.Timestamp = raised
 	}
 	w.previous = sample.Timestamp
-	if in := t.instances.byHash[sample.Instance]; sample.HasInstance && in != nil && !in.overtaken(sample.Entry) && !in.yieldsTo(w, sample.Timestamp) {
-		t.clockOffset = sample.Timestamp.Time().Sub(in.newest.Timestamp.Time())
+	if in := h.byHash[sample.Instance]; sample.HasInstance && in != nil && !in.overtaken(sample.Entry) && !in.yieldsTo(w, sample.Timestamp) {
+		h.clockOffset = sample.Timestamp.Time().Sub(in.newest.Timestamp.Time())
 		return Superseded
 	}
 	return ""
@@ -61,27 +61,27 @@ func (w *Writer) version(timestamp rtps.Time) version {
 }
 
 // setNewest records an instance's value. It is stored, as it outlasts the sample.
-func (t *Topic) setNewest(in *instance, w *Writer, sample *store.Sample) {
-	if !t.policy.Order.BySource || !sample.Timestamp.Valid() {
+func (h *history) setNewest(in *instance, w *Writer, sample *store.Sample) {
+	if !h.policy.Order.BySource || !sample.Timestamp.Valid() {
 		return
 	}
 	in.newest = w.version(sample.Timestamp)
 	if !in.inBatch {
 		in.inBatch = true
-		t.ledger.open.versions = append(t.ledger.open.versions, versionOf{t, in})
+		h.ledger.open.versions = append(h.ledger.open.versions, versionOf{h, in})
 	}
 }
 
 // versionOf is an instance whose value is to be written with a batch.
 type versionOf struct {
-	topic    *Topic
+	history  *history
 	instance *instance
 }
 
 func (v versionOf) cut() {
-	t, in := v.topic, v.instance
+	h, in := v.history, v.instance
 	in.inBatch = false
-	if t.instances.byID[in.id] == in {
-		t.ledger.Put(record(t.versionKey(in), &versionRecord{t.name, in.hash, in.newest}))
+	if h.byID[in.id] == in {
+		h.ledger.Put(record(h.versionKey(in), &versionRecord{h.topic, in.hash, in.newest}))
 	}
 }

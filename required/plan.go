@@ -1,8 +1,10 @@
 package required
 
 import (
+	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"ackd/ack"
 	"ackd/required/store"
@@ -22,7 +24,7 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 		head   store.Stamp
 	}
 	var queues []*queue
-	for _, s := range readers[0].topic.streams {
+	for _, s := range readers[0].topic.streams.all {
 		var due ack.Set
 		for _, r := range readers {
 			if d := r.deliveries[s]; d != nil && slices.Contains(classes, s.Class) {
@@ -35,23 +37,13 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 		}
 	}
 
+	slices.SortStableFunc(queues, func(a, b *queue) int { return cmp.Compare(a.head, b.head) })
+
 	var spans []store.Span
-	for samples > 0 && bytes > 0 {
-		var next *queue
-		runnerUp := store.Stamp(math.MaxInt64)
-		for _, q := range queues {
-			switch {
-			case q.due.Empty():
-			case next == nil:
-				next = q
-			case q.head < next.head:
-				next, runnerUp = q, next.head
-			default:
-				runnerUp = min(runnerUp, q.head)
-			}
-		}
-		if next == nil {
-			break
+	for samples > 0 && bytes > 0 && len(queues) > 0 {
+		next, runnerUp := queues[0], store.Stamp(math.MaxInt64)
+		if len(queues) > 1 {
+			runnerUp = queues[1].head
 		}
 		run := next.due.Ranges()[0]
 		span := store.Span{Stream: next.stream.id, Range: only(run.First)}
@@ -63,7 +55,13 @@ func Plan(readers []*Reader, classes []Class, samples, bytes int) []store.Span {
 		}
 		spans = append(spans, span)
 		next.due.Remove(span.Range)
-		next.head = next.stream.index.at(next.due.Min()).received
+		if next.head = next.stream.index.at(next.due.Min()).received; next.due.Empty() {
+			queues = queues[1:]
+		} else {
+			at := sort.Search(len(queues)-1, func(i int) bool { return queues[i+1].head > next.head })
+			copy(queues, queues[1:at+1])
+			queues[at] = next
+		}
 		for _, r := range readers {
 			if d := r.deliveries[next.stream]; d != nil {
 				d.due.Remove(span.Range)
@@ -107,7 +105,7 @@ func (r *Reader) IsBacklog(e store.Entry) bool { return e.Received < r.contact.a
 func (r *Reader) Outstanding(classes []Class) []rtps.VirtualRange {
 	var ranges []rtps.VirtualRange
 	told := map[rtps.GUID]bool{}
-	for _, s := range r.topic.streams {
+	for _, s := range r.topic.streams.all[:min(len(r.topic.streams.all), maxListedStreams)] {
 		left := s.waiting
 		if d := r.deliveries[s]; d != nil {
 			left = left.Union(d.owed)

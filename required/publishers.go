@@ -53,7 +53,7 @@ func (w *Writer) Identify(node, host, process string) {
 
 // notePublisher has the writer's own stream remember who it is, and whether it has left.
 func (w *Writer) notePublisher(left store.Stamp) {
-	if c := w.cursorFor(w.info.GUID); c != nil && w.topic.latchesPerPublisher() {
+	if c := w.cursorFor(w.info.GUID); c != nil && w.topic.publishers.apply() {
 		was := c.stream.Publisher
 		c.stream.setPublisher(publisher{
 			Node: cmp.Or(w.publisher.Node, was.Node), Process: w.publisher.Process, Came: cmp.Or(was.Came, w.since), Left: left,
@@ -68,10 +68,18 @@ func (s *stream) setPublisher(p publisher) {
 	}
 }
 
-func (t *Topic) latchesPerPublisher() bool {
+// publishers is those of a topic that have something latched.
+type publishers struct {
+	topic    *Topic
+	latching []*stream
+}
+
+// apply reports whether the topic is latched for each publisher.
+func (ps *publishers) apply() bool {
+	t := ps.topic
 	_, isROS := rtps.ROSTopicName(t.name)
 	latch := t.policy.Durability.Latch
-	return t.durable() && (latch == PerPublisher || latch == "" && isROS)
+	return t.policy.durable() && (latch == PerPublisher || latch == "" && isROS)
 }
 
 func (s *stream) unkeyed() bool { return s.Source.Entity.IsWriter() && !s.Source.Entity.Keyed() }
@@ -84,17 +92,19 @@ func (s *stream) instanceOf(e store.Entry) rtps.KeyHash {
 	switch {
 	case !s.unkeyed() || e.Instance != rtps.KeyHash{} && e.Instance != s.publisherKey():
 		return e.Instance
-	case s.topic.latchesPerPublisher():
+	case s.topic.publishers.apply():
 		return s.publisherKey()
 	default:
 		return rtps.KeyHash{}
 	}
 }
 
-// latchedPublishers lists the streams that have something for a late joiner, oldest first.
-func (t *Topic) latchedPublishers() (list []*stream) {
-	for _, s := range t.streams {
-		if !s.latched.Empty() && t.instances.byHash[s.publisherKey()] != nil {
+// latched lists the streams that have something for a late joiner, oldest first.
+func (ps *publishers) latched() (list []*stream) {
+	t := ps.topic
+	ps.latching = delist(ps.latching, latching, func(s *stream) bool { return s.latched.Empty() })
+	for _, s := range ps.latching {
+		if t.history.byHash[s.publisherKey()] != nil {
 			list = append(list, s)
 		}
 	}
@@ -102,9 +112,11 @@ func (t *Topic) latchedPublishers() (list []*stream) {
 	return list
 }
 
-// replacePublishers unlatches the messages of those that have left and been started again.
-func (t *Topic) replacePublishers(now store.Stamp) {
-	if !t.latchesPerPublisher() {
+// replace unlatches the messages of those that have left and been started again.
+func (ps *publishers) replace(now store.Stamp) {
+	t := ps.topic
+	if !ps.apply() {
+		ps.latching = delist(ps.latching, latching, func(*stream) bool { return true })
 		return
 	}
 	alive := map[rtps.GUID]bool{}
@@ -113,14 +125,14 @@ func (t *Topic) replacePublishers(now store.Stamp) {
 		alive[w.info.GUID] = true
 	}
 	newest, count := map[store.Key]*stream{}, 0
-	for _, s := range slices.Backward(t.latchedPublishers()) {
+	for _, s := range slices.Backward(ps.latched()) {
 		if p := s.Publisher; p.Left == 0 && !alive[s.Source] && now-t.ledger.base >= nameWait {
 			p.Left = now // while the daemon was down
 			s.setPublisher(p)
 		}
 		name := s.Publisher.name(now)
 		if next := newest[name]; next != nil && next.follows(s) {
-			in := t.instances.byHash[s.publisherKey()]
+			in := t.history.byHash[s.publisherKey()]
 			in.unlatch(len(in.samples))
 			in.disposed = now // which frees it once the roles have its samples
 			continue
@@ -129,7 +141,7 @@ func (t *Topic) replacePublishers(now store.Stamp) {
 			newest[name] = s
 		}
 	}
-	for count > maxPublishers && t.evictPublisher() {
+	for count > maxPublishers && ps.evict() {
 		count--
 	}
 }
@@ -141,18 +153,19 @@ func (s *stream) follows(old *stream) bool {
 	return left != 0 && came >= old.Latest && (came >= left || s.Source.Prefix != old.Source.Prefix)
 }
 
-// evictPublisher gives up the messages of the oldest publisher that has left, and that no
+// evict gives up the messages of the oldest publisher that has left, and that no
 // role waits for. It reports whether there was one.
-func (t *Topic) evictPublisher() bool {
-	if t.standby || !t.latchesPerPublisher() {
+func (ps *publishers) evict() bool {
+	t := ps.topic
+	if t.standby || !ps.apply() {
 		return false
 	}
-	for _, s := range t.latchedPublishers() {
-		if t.settle(s); s.Publisher.Left != 0 && t.roles.owed(s, s.stored).Empty() {
-			in := t.instances.byHash[s.publisherKey()]
+	for _, s := range ps.latched() {
+		if s.settle(); s.Publisher.Left != 0 && t.roles.owed(s, s.stored).Empty() {
+			in := t.history.byHash[s.publisherKey()]
 			in.disposed = s.Publisher.Left
 			s.giveUp(OverBudget, s.latched.Len())
-			t.erase(s, s.latched.Clone())
+			s.erase(s.latched.Clone())
 			return true
 		}
 	}

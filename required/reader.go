@@ -35,7 +35,9 @@ type Reader struct {
 	deliveries map[*stream]*delivery
 	backlog    int64 // what it was owed when it came
 
-	decoding  map[Class]Decoding
+	decoding map[Class]Decoding
+	// judged is the streams with samples to decide, or with a writer that may yet show a gap.
+	judged    []*stream
 	contact   contact
 	wasActive bool
 	gone      bool
@@ -65,13 +67,16 @@ type delivery struct {
 	// undecoded was acknowledged by a reader that cannot decode it.
 	undecoded ack.Set
 
-	pairs []*pair
+	judged bool // it is among its reader's
+	pairs  []*pair
 	// moved is when the reader last changed its address. Stacks go on sending to the old one.
 	moved time.Time
 }
 
 // reset leaves the reader owed nothing, and forgets the evidence that was gathered.
-func (d *delivery) reset() { *d = delivery{has: d.has, undecoded: d.undecoded, moved: d.moved} }
+func (d *delivery) reset() {
+	*d = delivery{has: d.has, undecoded: d.undecoded, moved: d.moved, judged: d.judged}
+}
 
 func (d *delivery) send(set ack.Set) {
 	d.undecided.RemoveSet(set)
@@ -94,6 +99,7 @@ func (t *Topic) AddReader(now time.Time, who Identity, roles []string, durable b
 	}
 	if i := slices.IndexFunc(t.left, func(old *Reader) bool { return old.who.GUID == who.GUID }); i >= 0 {
 		old := t.left[i] // its lease ran out, but it lives
+		r.judged = old.judged
 		r.who, r.deliveries, r.decoding, r.contact.last = old.who, old.deliveries, old.decoding, old.contact.last
 		t.left = slices.Delete(t.left, i, i+1)
 		r.Identify(who, roles)
@@ -158,7 +164,7 @@ func (r *Reader) hasRole() bool {
 
 // Served reports whether the reader has a required role, or is a late joiner of a
 // durable topic. Any other gets nothing.
-func (r *Reader) Served() bool { return r.hasRole() || r.durable && r.topic.durable() }
+func (r *Reader) Served() bool { return r.hasRole() || r.durable && r.topic.policy.durable() }
 
 // Ready reports whether the reader has answered, and it is known which member it is.
 func (r *Reader) Ready() bool { return !r.contact.first.IsZero() && r.membersKnown() }
@@ -167,11 +173,11 @@ func (r *Reader) Ready() bool { return !r.contact.first.IsZero() && r.membersKno
 func (r *Reader) recount() {
 	t, roles := r.topic, r.requiredRoles()
 	r.members = slices.DeleteFunc(r.members, func(m *member) bool { return !slices.Contains(roles, m.role) })
-	for _, s := range t.streams {
+	for _, s := range t.streams.all {
 		if d := r.deliveries[s]; d != nil && !r.Served() {
 			d.reset()
 		}
-		t.settle(s)
+		s.settle()
 		offered := s.offered()
 		var wanted ack.Set
 		for _, role := range roles {
@@ -186,7 +192,7 @@ func (r *Reader) recount() {
 			wanted = wanted.Minus(d.owed).Minus(d.has.Done).Minus(d.undecoded)
 		}
 		r.owe(s, wanted.Minus(known))
-		s.changed = true
+		s.change()
 	}
 }
 
@@ -201,7 +207,9 @@ func (r *Reader) owe(s *stream, set ack.Set) {
 		d.due.AddSet(set)
 		return
 	}
-	d.undecided.AddSet(set)
+	if d.undecided.AddSet(set); !d.judged {
+		d.judged, r.judged = true, append(r.judged, s)
+	}
 	if path == Direct {
 		d.send(set.Intersect(s.again))
 	}
@@ -231,7 +239,7 @@ func (r *Reader) acknowledge(s *stream, set ack.Set) {
 		d := r.deliveryOf(s)
 		d.cancel(set)
 		d.undecoded = d.undecoded.Union(set).Intersect(s.stored)
-		s.changed = true
+		s.change()
 	}
 }
 
@@ -261,7 +269,7 @@ func (r *Reader) gain(s *stream, gained receipts) {
 	d.cancel(gained.Done)
 	d.has.add(gained)
 	d.has.compact(s)
-	s.changed = true
+	s.change()
 	for _, m := range r.members {
 		m.gain(s, gained)
 	}
@@ -279,7 +287,7 @@ func (r *Reader) tick(now time.Time) {
 
 func (r *Reader) unhold() {
 	for s := range r.deliveries {
-		s.changed = true
+		s.change()
 	}
 }
 

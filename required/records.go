@@ -1,6 +1,7 @@
 package required
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -105,12 +106,16 @@ func keyPart(name string) store.Key {
 
 func acksKey(id store.StreamID) store.Key { return store.Key(acksKind + "/" + id.String()) }
 
+func (t *Topic) key() store.Key { return topicKind + "/" + keyPart(t.name) }
+
+func (t *Topic) retiredKey() store.Key { return t.ledger.own + retiredKind + "/" + keyPart(t.name) }
+
 func (l *Ledger) progressKey(id store.StreamID) store.Key {
 	return l.own + store.Key(progressKind+"/"+id.String())
 }
 
-func (t *Topic) versionKey(in *instance) store.Key {
-	return versionKind + "/" + keyPart(t.name) + store.Key("/"+in.hash.String())
+func (h *history) versionKey(in *instance) store.Key {
+	return versionKind + "/" + keyPart(h.topic) + store.Key("/"+in.hash.String())
 }
 
 func (t *Topic) save() {
@@ -132,7 +137,7 @@ func (t *Topic) save() {
 			saved.Members = append(saved.Members, m.memberRecord)
 		}
 	}
-	t.ledger.Put(record(topicKind+"/"+keyPart(t.name), &saved))
+	t.ledger.Put(record(t.key(), &saved))
 }
 
 func (s *stream) saveAcks(now time.Time) {
@@ -177,9 +182,9 @@ func (l *Ledger) Apply(change store.Change) error {
 	for _, span := range change.Removed {
 		if s := l.streams[span.Stream]; s != nil {
 			s.Seen.AddSet(s.stored.Within(span.Range))
-			s.topic.drop(s, s.stored.Within(span.Range))
-			for why := range s.kept {
-				s.kept[why].remove(s.kept[why].set.Within(span.Range))
+			s.drop(s.stored.Within(span.Range))
+			for why := range keptKinds {
+				s.dropKept(why, s.kept[why].set.Within(span.Range))
 			}
 		}
 	}
@@ -193,7 +198,11 @@ func (l *Ledger) Loaded(now time.Time) (orphans int) {
 	l.base += max(0, l.lastStamp-l.Stamp(now)) // the clock may have been set back
 	l.ticked = l.Stamp(now)
 	for _, t := range l.topics {
-		for _, s := range t.streams {
+		t.streams.sort()
+		for why := range t.kept {
+			slices.SortStableFunc(t.kept[why].streams, func(a, b *stream) int { return cmp.Compare(a.Latest, b.Latest) })
+		}
+		for _, s := range t.streams.all {
 			s.publish()
 			t.roles.reopen(s, ack.Set{})
 		}
@@ -207,19 +216,18 @@ func (l *Ledger) Loaded(now time.Time) (orphans int) {
 
 // adopt indexes a sample that is already durable.
 func (s *stream) adopt(e store.Entry) {
-	t, l := s.topic, s.topic.ledger
+	l := s.topic.ledger
 	if s.stored.Contains(e.Number) || l.loaded && s.Seen.Contains(e.Number) {
 		return
 	}
 	s.see(e.Number)
 	if !l.loaded {
 		l.lastStamp = max(l.lastStamp, e.Received)
-		if k := s.wasKept(e.Number); k != nil {
-			k.add(entry{e.Number, int64(e.Size), e.Received, 0})
+		if s.adoptKept(e) {
 			return
 		}
 	}
-	t.insert(s, e)
+	s.insert(e)
 }
 
 func (l *Ledger) applyRecord(r store.Record) error {
@@ -240,10 +248,10 @@ func (l *Ledger) applyRecord(r store.Record) error {
 	case progressKind:
 		return decode(r, func(saved progressRecord) { l.stream(saved.StreamHeader).restore(saved.progress) })
 	case retiredKind:
-		return decode(r, func(saved retiredRecord) { l.Topic(saved.Topic).retired = saved.tally })
+		return decode(r, func(saved retiredRecord) { l.Topic(saved.Topic).streams.retired = saved.tally })
 	case versionKind:
 		return decode(r, func(saved versionRecord) {
-			if in := l.Topic(saved.Topic).instance(saved.Instance); saved.Timestamp >= in.newest.Timestamp {
+			if in := l.Topic(saved.Topic).history.instance(saved.Instance); saved.Timestamp >= in.newest.Timestamp {
 				in.newest = saved.Version
 			}
 		})
@@ -260,12 +268,7 @@ func (l *Ledger) stream(header StreamHeader) *stream {
 	t := l.Topic(header.Topic)
 	s := &stream{StreamHeader: header, id: id, topic: t}
 	l.streams[id] = s
-	// The runs of a source stay in order, whichever record comes first.
-	at := slices.IndexFunc(t.streams, func(other *stream) bool { return other.Source == s.Source && other.Run > s.Run })
-	if at < 0 {
-		at = len(t.streams)
-	}
-	t.streams = slices.Insert(t.streams, at, s)
+	t.streams.add(s)
 	for _, e := range l.orphans[id] {
 		s.adopt(e)
 	}
@@ -277,6 +280,7 @@ func (s *stream) restore(saved progress) {
 	s.progress, s.awaited = saved, slices.Clone(saved.Senders)
 	s.highest = max(s.Ready, s.Seen.Max(), s.Announced)
 	for _, k := range s.Senders {
+		s.topic.streams.noteSender(k.GUID, s)
 		if !k.Renumbered {
 			s.highest = max(s.highest, k.Position)
 		}
@@ -289,7 +293,7 @@ func (t *Topic) restore(saved topicRecord) {
 		for _, role := range saved.Roles {
 			required = append(required, Requirement{Role: role.Role, Quorum: role.Quorum})
 		}
-		t.roles.set(required, t.streams)
+		t.roles.set(required, t.streams.all)
 		t.restored = true
 		for _, missing := range saved.Missing {
 			role := t.roles.named(missing.Role)
@@ -335,7 +339,8 @@ func (s *stream) restoreAcks(saved []memberAcks) {
 			}
 			news := acks.Done.Minus(h.Done)
 			h.add(acks.receipts)
-			m.role.stale[s], s.changed = true, true
+			m.role.stale[s] = true
+			s.change()
 			told += acks.Done.Len()
 			if r := t.readerOf(m); r != nil && r.deliveries[s] != nil {
 				r.deliveries[s].cancel(news.Intersect(r.membersHave(s)))
@@ -356,7 +361,7 @@ func (s *stream) restoreAcks(saved []memberAcks) {
 func (t *Topic) Stored() []store.Span { return t.spans((*stream).synced) }
 
 func (t *Topic) spans(pick func(*stream) ack.Set) (spans []store.Span) {
-	for _, s := range t.streams {
+	for _, s := range t.streams.all {
 		for _, r := range pick(s).Ranges() {
 			spans = append(spans, store.Span{Stream: s.id, Range: r})
 		}

@@ -18,24 +18,24 @@ type KeyFinder func(class Class, sample *Arrival) (rtps.KeyHash, bool)
 
 // SetKeyFinder has instances found by find, in place of [Policy.Key]. Where it
 // cannot tell, the sample's key hash counts.
-func (t *Topic) SetKeyFinder(find KeyFinder) { t.instances.find = find }
+func (t *Topic) SetKeyFinder(find KeyFinder) { t.history.find = find }
 
 // BeginRekey tells that the instances of a class's samples may be wrong, for those
 // received up to a stamp. It returns the stamp of the last of them that has come.
 func (t *Topic) BeginRekey(class Class, until store.Stamp) (last store.Stamp) {
-	all := &t.instances
-	for _, s := range t.streams {
+	all := &t.history
+	for _, s := range t.streams.all {
 		if s.Class != class {
 			continue
 		}
 		last = max(last, min(s.Latest, until))
-		if numbers := s.stored.Within(s.index.receivedBy(until)); !numbers.Empty() && t.tracksInstances() {
+		if numbers := s.stored.Within(s.index.receivedBy(until)); !numbers.Empty() && t.history.tracksInstances() {
 			all.rekeys = append(all.rekeys, rekey{s, numbers})
 		}
 	}
 	// The next sample with no instance sets these again.
-	t.keptWhole = false
-	t.deadlines.stop(&t.deadlines.whole)
+	t.history.keptWhole = false
+	t.history.deadlines.stop(&t.history.deadlines.whole)
 	return last
 }
 
@@ -46,12 +46,12 @@ type rekey struct {
 }
 
 // Rekeying reports whether any samples wait for [Topic.Rekey].
-func (t *Topic) Rekeying() bool { return len(t.instances.rekeys) > 0 }
+func (t *Topic) Rekeying() bool { return len(t.history.rekeys) > 0 }
 
 // NextRekey returns the next of those samples that the store can give, up to a
 // number of them, and until they have a size.
 func (t *Topic) NextRekey(samples int, bytes int64) (spans []store.Span) {
-	all := &t.instances
+	all := &t.history
 	for len(all.rekeys) > 0 {
 		next := &all.rekeys[0]
 		s := next.stream
@@ -79,7 +79,7 @@ func (t *Topic) Rekey(now time.Time, spans []store.Span, samples []store.Sample)
 	if !t.Rekeying() {
 		return
 	}
-	next := &t.instances.rekeys[0]
+	next := &t.history.rekeys[0]
 	for _, span := range spans {
 		next.numbers.Remove(span.Range)
 	}
@@ -89,25 +89,25 @@ func (t *Topic) Rekey(now time.Time, spans []store.Span, samples []store.Sample)
 			continue
 		}
 		qos, _ := rtps.ParseInlineQoS(sample.InlineQoS, rtps.VendorUnknown) // the ledger wrote it, or there is none
-		sample.Instance, sample.HasInstance = t.findInstance(s.Class, &Arrival{QoS: qos, Payload: sample.Payload, KeyOnly: sample.KeyOnly})
+		sample.Instance, sample.HasInstance = t.history.findInstance(s.Class, &Arrival{QoS: qos, Payload: sample.Payload, KeyOnly: sample.KeyOnly})
 		if sample.HasInstance {
-			t.relist(s, sample.Entry)
-			t.resumeDeadline(now, s, sample.Entry)
+			t.history.relist(s, sample.Entry)
+			t.history.resumeDeadline(now, s, sample.Entry, t.writers)
 		}
 	}
 }
 
 // relist moves a stored sample to the list of its instance.
-func (t *Topic) relist(s *stream, e store.Entry) {
+func (h *history) relist(s *stream, e store.Entry) {
 	listed := s.index.at(e.Number)
-	old := t.instances.byID[listed.instance]
-	if !t.listsSamples() || old != nil && old.hash == e.Instance {
+	old := h.byID[listed.instance]
+	if !h.listsSamples() || old != nil && old.hash == e.Instance {
 		return
 	}
-	if t.untrack(s, only(e.Number)); old != nil && len(old.samples) == 0 {
-		t.free(old)
+	if h.untrack(s, only(e.Number)); old != nil && len(old.samples) == 0 {
+		h.free(old)
 	}
-	in := t.instance(e.Instance)
+	in := h.instance(e.Instance)
 	if e.Status == 0 && in.neverWritten {
 		in.disposed, in.neverWritten = 0, false
 	}
@@ -115,26 +115,26 @@ func (t *Topic) relist(s *stream, e store.Entry) {
 	s.index.remove(only(e.Number))
 	s.index.add(listed)
 	s.latched.Remove(only(e.Number))
-	s.changed = true
-	t.append(in, s, e)
+	s.change()
+	h.append(in, s, e)
 }
 
 // resumeDeadline watches an instance that a present writer wrote before its key was known.
-func (t *Topic) resumeDeadline(now time.Time, s *stream, e store.Entry) {
-	i := slices.IndexFunc(t.writers, func(w *Writer) bool { return w.source() == s.Source })
-	if i < 0 || t.deadlinePeriod() == 0 {
+func (h *history) resumeDeadline(now time.Time, s *stream, e store.Entry, writers []*Writer) {
+	i := slices.IndexFunc(writers, func(w *Writer) bool { return w.source() == s.Source })
+	if i < 0 || h.deadlines.period == 0 {
 		return
 	}
-	in := t.instance(e.Instance)
+	in := h.instance(e.Instance)
 	if in.last != (place{}) { // a later sample has told of it
 		return
 	}
-	if !slices.Contains(in.writers, t.writers[i]) {
-		in.writers = append(in.writers, t.writers[i])
+	if !slices.Contains(in.writers, writers[i]) {
+		in.register(writers[i])
 	}
 	if e.Status == 0 {
-		t.deadlines.restart(now, t, in)
+		h.deadlines.restart(now, in)
 	} else {
-		t.deadlines.stop(in)
+		h.deadlines.stop(in)
 	}
 }

@@ -16,14 +16,14 @@ func (t *Topic) require(required []Requirement) {
 	l, rs := t.ledger, &t.roles
 	if !l.loaded {
 		if !t.restored { // the stored roles stay until all is loaded, so that what they lose is counted
-			rs.set(required, t.streams)
+			rs.set(required, t.streams.all)
 		}
 		return
 	}
 	left := slices.DeleteFunc(slices.Clone(rs.current), func(r *role) bool {
 		return slices.ContainsFunc(required, func(q Requirement) bool { return q.Role == r.name }) || l.rules.removes(r.name, t.name)
 	})
-	if rs.unlisted = len(required) == 0 && !t.durable() && len(left) > 0; rs.unlisted {
+	if rs.unlisted = len(required) == 0 && !t.policy.durable() && len(left) > 0; rs.unlisted {
 		required, left = requirementsOf(left), nil
 	}
 	t.setRoles(required, left)
@@ -33,13 +33,13 @@ func (t *Topic) require(required []Requirement) {
 // stops being owed is counted.
 func (t *Topic) setRoles(required []Requirement, missing []*role) {
 	rs := &t.roles
-	owedBefore := make([]ack.Set, len(t.streams))
-	for i, s := range t.streams {
-		t.settle(s)
+	owedBefore := make([]ack.Set, len(t.streams.all))
+	for i, s := range t.streams.all {
+		s.settle()
 		owedBefore[i] = rs.owed(s, s.stored)
 	}
 	for _, r := range missing {
-		if slices.ContainsFunc(t.streams, func(s *stream) bool { return !r.lacks(s, s.stored).Empty() }) {
+		if slices.ContainsFunc(t.streams.all, func(s *stream) bool { return !r.lacks(s, s.stored).Empty() }) {
 			r.missingSince = max(t.ledger.lastStamp, t.ledger.ticked)
 		}
 	}
@@ -47,17 +47,17 @@ func (t *Topic) setRoles(required []Requirement, missing []*role) {
 		r := findRole(rs.former, q.Role)
 		return r != nil && r.missingSince != 0
 	})
-	if !rs.set(required, t.streams) {
+	if !rs.set(required, t.streams.all) {
 		return
 	}
 	t.dirty, t.wasHeld = true, true
-	for i, s := range t.streams {
+	for i, s := range t.streams.all {
 		var back ack.Set
 		if returns {
-			back = t.unkeepMissed(s)
+			back = s.unkeepMissed()
 		}
-		t.settle(s)
-		if s.changed = true; !t.standby {
+		s.settle()
+		if s.change(); !t.standby {
 			s.Recovered += rs.owed(s, back).Len()
 			s.giveUp(RoleRemoved, owedBefore[i].Minus(rs.owed(s, s.stored)).Minus(s.latched).Len())
 		}
@@ -65,7 +65,7 @@ func (t *Topic) setRoles(required []Requirement, missing []*role) {
 }
 
 // unkeepMissed brings back all that is kept for missing roles, to be sorted anew.
-func (t *Topic) unkeepMissed(s *stream) ack.Set {
+func (s *stream) unkeepMissed() ack.Set {
 	back := s.kept[missingRole].set.Clone()
 	if !back.Empty() {
 		s.unkeep(back)
@@ -95,7 +95,7 @@ func (t *Topic) forgetMissing(fits func(*role) bool) {
 			continue
 		}
 		r.missingSince, t.dirty = 0, true
-		for _, s := range t.streams {
+		for _, s := range t.streams.all {
 			k := &s.kept[missingRole]
 			var wanted ack.Set
 			for _, other := range t.roles.former {
@@ -128,7 +128,7 @@ func (t *Topic) Missing(now time.Time) (list []MissingRole) {
 		if r.missingSince != 0 && t.Held() {
 			missing.Left = max(time.Second, t.ledger.rules.Keep.period(missingRole)-time.Duration(t.ledger.Stamp(now)-r.missingSince))
 		}
-		for _, s := range t.streams {
+		for _, s := range t.streams.all {
 			if k := &s.kept[missingRole]; r.missingSince != 0 {
 				lacked := k.set.Within(k.index.receivedBy(r.missingSince)).Union(s.stored.Within(s.index.receivedBy(r.missingSince)))
 				missing.Samples += lacked.Minus(r.quorumOf(s, everything, done)).Len()

@@ -24,7 +24,7 @@ type checkpoint struct {
 // did before, it still has what it had.
 func (r *Reader) takeOver(m *member) {
 	same := m.Reader == r.who.GUID
-	for _, s := range r.topic.streams {
+	for _, s := range r.topic.streams.all {
 		h := m.has[s]
 		switch {
 		case h == nil:
@@ -56,21 +56,17 @@ func (m *member) withdraw(s *stream, set ack.Set) {
 
 // rewind makes the recent samples of members that have no reader owed again. That is also
 // so after a restart of the daemon, which may have missed their leaving.
-func (t *Topic) rewind(now time.Time) {
+func (s *stream) rewind(now time.Time) {
+	t := s.topic
 	for _, role := range t.roles.current {
-		if role.rewind == 0 || t.standby {
-			continue
-		}
-		for _, m := range role.members {
-			r := t.readerOf(m)
-			for _, s := range t.streams {
-				switch h := m.has[s]; {
-				case h == nil || h.Recent.Empty():
-				case r == nil:
-					m.withdraw(s, h.Recent)
-				case slices.Contains(r.members, m):
-					s.outlive(h.age(now, r.contact.last, role.rewind), h)
-				}
+		for i := 0; role.rewind > 0 && !t.standby && i < len(role.members); i++ {
+			m := role.members[i]
+			switch h, r := m.has[s], t.readerOf(m); {
+			case h == nil || h.Recent.Empty():
+			case r == nil:
+				m.withdraw(s, h.Recent)
+			case slices.Contains(r.members, m):
+				s.outlive(h.age(now, r.contact.last, role.rewind), h)
 			}
 		}
 	}

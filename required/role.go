@@ -130,9 +130,12 @@ func (rs *roles) set(required []Requirement, streams []*stream) (changed bool) {
 		}
 		current = append(current, r)
 	}
-	rs.former = slices.DeleteFunc(rs.all(), func(r *role) bool {
+	rs.former = slices.DeleteFunc(slices.Concat(rs.former, rs.current), func(r *role) bool {
 		return slices.Contains(current, r) || len(r.members) == 0 && r.missingSince == 0
 	})
+	if i := slices.IndexFunc(rs.former, func(r *role) bool { return r.missingSince == 0 }); i >= 0 && len(rs.former) > maxFormerRoles {
+		rs.former = slices.Delete(rs.former, i, i+1)
+	}
 	changed = changed || !slices.Equal(rs.current, current)
 	rs.current = current
 	return changed
@@ -171,7 +174,7 @@ func (rs *roles) reopen(s *stream, set ack.Set) {
 	for _, r := range rs.current {
 		r.stale[s] = true
 	}
-	s.changed = true
+	s.change()
 }
 
 // drop forgets samples that leave the ledger.

@@ -48,6 +48,10 @@ type Policy struct {
 	Named    bool // an entry names the topic
 }
 
+func (p *Policy) durable() bool { return p.Durability.Kind > rtps.Volatile }
+
+func (p *Policy) blocks() bool { return p.Limits.WhenFull == Block }
+
 // For resolves the rules for a topic, given by its name on the wire. implied
 // lists the roles that have had a reliable reader on it.
 func (r Rules) For(topic string, implied []string) Policy {

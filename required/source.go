@@ -103,18 +103,29 @@ func (w *Writer) follow(now time.Time, source rtps.GUID, renumbered bool) *curso
 	if c := w.cursorFor(source); c != nil {
 		return c
 	}
-	run := 0
-	for _, s := range w.topic.streams {
-		if s.Source == source {
-			run = max(run, s.Run)
-		}
+	if w.dropFinishedCursors(); len(w.cursors) >= maxCursors {
+		return nil
 	}
+	run := w.topic.streams.latestRun(source)
 	c := &cursor{writer: w, renumbered: renumbered}
 	if !c.enter(now, source, run) {
 		return nil
 	}
 	w.cursors = append(w.cursors, c)
 	return c
+}
+
+// dropFinishedCursors forgets the oldest sources of a relay that have nothing outstanding.
+// It would otherwise remember each run of each publisher that it ever passed on.
+func (w *Writer) dropFinishedCursors() {
+	excess := len(w.cursors) - maxSpareCursors
+	w.cursors = slices.DeleteFunc(w.cursors, func(c *cursor) bool {
+		finished := excess > 0 && c.renumbered && c.passed >= c.mayHave && c.stream.Ready >= c.stream.highest
+		if finished {
+			excess--
+		}
+		return finished
+	})
 }
 
 // place moves the cursor on to the run in which a sample fits.
@@ -138,7 +149,7 @@ func (c *cursor) enter(now time.Time, source rtps.GUID, run int) bool {
 	l := w.topic.ledger
 	s := l.streams[header.id()]
 	if s == nil {
-		if len(w.topic.streams) >= maxStreams {
+		if len(w.topic.streams.all) >= maxStreams && !w.topic.dropOldestStream() {
 			return false
 		}
 		s = l.stream(header)
@@ -148,11 +159,17 @@ func (c *cursor) enter(now time.Time, source rtps.GUID, run int) bool {
 	}
 	if old := c.stream; old != nil {
 		old.Senders = slices.DeleteFunc(old.Senders, func(k sender) bool { return k.GUID == w.info.GUID })
+		w.topic.streams.forgetSender(w.info.GUID, old)
 		old.touch()
 	}
 	*c = cursor{writer: w, stream: s, renumbered: c.renumbered}
 	if !slices.ContainsFunc(s.Senders, func(k sender) bool { return k.GUID == w.info.GUID }) {
-		s.Senders = append(s.Senders[max(0, len(s.Senders)+1-maxSenders):], sender{GUID: w.info.GUID, Renumbered: c.renumbered})
+		if len(s.Senders) >= maxSenders {
+			w.topic.streams.forgetSender(s.Senders[0].GUID, s)
+			s.Senders = s.Senders[1:]
+		}
+		s.Senders = append(s.Senders, sender{GUID: w.info.GUID, Renumbered: c.renumbered})
+		w.topic.streams.noteSender(w.info.GUID, s)
 	}
 	s.touch()
 	return true

@@ -73,29 +73,28 @@ type MemberStatus struct {
 // Held and Roles.
 func (t *Topic) Totals() TopicStatus {
 	var total tally
-	total.add(t.retired)
+	total.add(t.streams.retired)
 	var unsynced, unsyncedStored int64
-	for _, s := range t.streams {
+	for _, s := range t.streams.all {
 		total.add(s.tally)
 		unsynced += s.unsynced.Len()
 		unsyncedStored += s.unsynced.Intersect(s.stored).Len()
 	}
 	limits := t.policy.Limits
 	status := TopicStatus{
-		Accepted: total.Accepted - unsynced, Stored: t.count - unsyncedStored, StoredBytes: t.bytes,
-		Lost: total.Lost, Rejected: maps.Clone(t.rejected),
+		Accepted: total.Accepted - unsynced, Stored: t.usage.count - unsyncedStored, StoredBytes: t.usage.bytes,
+		Lost: total.Lost, Rejected: maps.Clone(t.usage.rejected),
 		Fill: max(
-			float64(t.bytes)/float64(limits.MaxBytes),
-			float64(t.count)/float64(cmp.Or(limits.MaxSamples, maxSamples)),
-			float64(len(t.instances.byHash))/float64(cmp.Or(limits.MaxInstances, maxInstances)),
+			float64(t.usage.bytes)/float64(limits.MaxBytes),
+			float64(t.usage.count)/float64(cmp.Or(limits.MaxSamples, maxSamples)),
+			float64(len(t.history.byHash))/float64(cmp.Or(limits.MaxInstances, maxInstances)),
 		),
-		Instances: len(t.instances.byHash), KeptWhole: t.keptWhole && t.listsSamples(), ClockOffset: t.clockOffset,
-		DeadlinesMissed: t.deadlines.missed, LateInstances: maps.Clone(t.deadlines.late),
+		Instances: len(t.history.byHash), KeptWhole: t.history.keptWhole && t.history.listsSamples(), ClockOffset: t.history.clockOffset,
+		DeadlinesMissed: t.history.deadlines.missed, LateInstances: maps.Clone(t.history.deadlines.late),
 	}
 	status.Recovered = total.Recovered
-	for why := range keptKinds {
-		samples, bytes := t.keptTotal(why)
-		status.Kept, status.KeptBytes = status.Kept+samples, status.KeptBytes+bytes
+	for _, pool := range t.kept {
+		status.Kept, status.KeptBytes = status.Kept+pool.samples, status.KeptBytes+pool.bytes
 	}
 	for _, w := range t.writers {
 		status.Blocked = cmp.Or(status.Blocked, w.blockedBy)
@@ -105,18 +104,18 @@ func (t *Topic) Totals() TopicStatus {
 
 // Status works out the topic's figures.
 func (t *Topic) Status(now time.Time) TopicStatus {
-	for _, s := range t.streams {
-		t.settle(s)
+	for _, s := range t.streams.all {
+		s.settle()
 	}
 	status := t.Totals()
-	for _, s := range t.streams {
+	for _, s := range t.streams.all {
 		if !t.roles.unlisted {
 			status.Held.add(now, s, t.roles.owed(s, s.synced()))
 		}
 	}
 	for _, role := range t.roles.listed() {
 		rs := RoleStatus{Name: role.name, Quorum: role.quorum}
-		for _, s := range t.streams {
+		for _, s := range t.streams.all {
 			rs.Held.add(now, s, role.lacks(s, s.synced()))
 		}
 		for _, m := range role.members {
@@ -133,7 +132,7 @@ func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
 	status := MemberStatus{Who: Identity{GUID: m.Reader, Member: m.Name, Addresses: m.Addresses}}
 	r := t.readerOf(m)
 	var stillOwed int64
-	for _, s := range t.streams {
+	for _, s := range t.streams.all {
 		lacks := m.role.lacks(s, s.synced())
 		if r != nil && r.deliveries[s] != nil {
 			lacks.AddSet(r.deliveries[s].owed)
@@ -185,11 +184,11 @@ type ReaderProgress struct {
 	Received, Unverified ack.Set
 }
 
-// Streams tells who has what of each of the topic's streams.
+// Streams tells who has what of each of the topic's streams, up to the latest 4,096.
 func (t *Topic) Streams(now time.Time) []StreamStatus {
 	var all []StreamStatus
-	for _, s := range t.streams {
-		t.settle(s)
+	for _, s := range t.streams.all[max(0, len(t.streams.all)-maxListedStreams):] {
+		s.settle()
 		status := StreamStatus{StreamHeader: s.StreamHeader, Last: s.highest}
 		for _, k := range s.Senders {
 			if !k.Renumbered {
@@ -216,5 +215,5 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 
 // Stores reports whether any sample of a class is stored.
 func (t *Topic) Stores(class Class) bool {
-	return slices.ContainsFunc(t.streams, func(s *stream) bool { return s.Class == class && !s.stored.Empty() })
+	return slices.ContainsFunc(t.streams.all, func(s *stream) bool { return s.Class == class && !s.stored.Empty() })
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"ackd/ack"
@@ -57,8 +58,9 @@ type stream struct {
 	awaited []sender       // from before a restart, and not yet found again
 	recent  []checksum     // of the latest samples of a shared source, by number
 
-	inBatch   bool // it is among the open batch's streams
-	changed   bool // something may have become releasable
+	listed    listed // in which of its topic's lists it is
+	inBatch   bool   // it is among the open batch's streams
+	changed   bool   // something may have become releasable
 	acksDirty bool
 	acksSaved time.Time
 }
@@ -97,10 +99,27 @@ type sender struct {
 // offered is what readers may be sent.
 func (s *stream) offered() ack.Set { return s.stored.Minus(s.waiting) }
 
+// change has the next tick look for what can be released.
+func (s *stream) change() {
+	s.changed = true
+	s.topic.streams.wake(s)
+}
+
+func (s *stream) latch(number rtps.SequenceNumber) {
+	s.latched.Add(only(number))
+	s.topic.publishers.latching = enlist(s.topic.publishers.latching, s, latching)
+}
+
+// idle reports whether it has no sample and no writer.
+func (s *stream) idle() bool {
+	return s.stored.Empty() && !s.keeps() && !s.inBatch && !slices.ContainsFunc(s.topic.writers, func(w *Writer) bool { return w.cursorOf(s) != nil })
+}
+
 // touch has the stream's progress written with the next batch.
 func (s *stream) touch() {
 	if l := s.topic.ledger; !s.inBatch {
 		s.inBatch = true
+		s.topic.streams.wake(s)
 		l.open.streams = append(l.open.streams, s)
 	}
 }
@@ -170,7 +189,7 @@ func (s *stream) publish() {
 		return
 	}
 	s.waiting.Remove(upTo(limit))
-	s.changed = true
+	s.change()
 	for _, r := range s.topic.readers {
 		if s.topic.shared { // another daemon may have delivered them by now
 			r.owe(s, fresh.Minus(r.membersHave(s)))

@@ -5,12 +5,13 @@ import (
 	"slices"
 	"time"
 
-	"ackd/ack"
 	"ackd/required/store"
 	"ackd/rtps"
 )
 
-// Topic is the held samples of one topic, with its writers, roles and readers.
+// Topic is the held samples of one topic, with its writers and readers. It is the face of
+// several parts: streams has the samples by source and history by instance, roles knows who
+// is owed them, usage holds them to the limits, and kept has those that were given up.
 type Topic struct {
 	ledger *Ledger
 	name   string
@@ -23,21 +24,17 @@ type Topic struct {
 	standby  bool
 	shared   bool // other daemons use the store too
 
-	roles     roles
-	streams   []*stream
-	writers   []*Writer
-	readers   []*Reader
-	left      []*Reader
-	instances instances
-	deadlines deadlines
+	roles      roles
+	streams    streams
+	history    history
+	publishers publishers
+	usage      usage
+	kept       [keptKinds]keptPool
+	writers    []*Writer
+	readers    []*Reader
+	left       []*Reader // the latest that have, for the report and in case they return
 
-	count, bytes int64
-	retired      tally // of streams that have been forgotten
-	rejected     map[Limit]int64
-	keptWhole    bool
-	clockOffset  time.Duration // of the last sample that a tolerance dropped
-	shed         bool          // slow readers have been looked for since the last tick
-	dirty        bool          // its record must be written
+	dirty bool // its record must be written
 }
 
 // Service is what a writer's QoS asks of a durability service.
@@ -58,11 +55,7 @@ func (t *Topic) Name() string { return t.name }
 func (t *Topic) Policy() Policy { return t.policy }
 
 // Held reports whether the topic's samples are to be taken.
-func (t *Topic) Held() bool { return len(t.roles.listed()) > 0 || t.durable() }
-
-func (t *Topic) durable() bool { return t.policy.Durability.Kind > rtps.Volatile }
-
-func (t *Topic) blocks() bool { return t.policy.Limits.WhenFull == Block }
+func (t *Topic) Held() bool { return len(t.roles.listed()) > 0 || t.policy.durable() }
 
 // Imply tells that a reliable reader with these roles has been seen on the topic.
 func (t *Topic) Imply(roles []string) {
@@ -79,7 +72,7 @@ func (t *Topic) Imply(roles []string) {
 // TRANSIENT up, on a topic that the rules name, or on any if they name none.
 // Where the rules ask for durability, a weaker writer still gives the depth.
 func (t *Topic) Serve(service Service) {
-	if (service.Kind >= rtps.Transient || t.durable()) && service.Kind >= t.offered.Kind && service != t.offered {
+	if (service.Kind >= rtps.Transient || t.policy.durable()) && service.Kind >= t.offered.Kind && service != t.offered {
 		t.offered = service
 		t.changePolicy()
 	}
@@ -96,11 +89,11 @@ func (t *Topic) changePolicy() {
 // On standby, samples are taken and proofs are kept, but nothing is sent or removed.
 func (t *Topic) SetStandby(standby bool) {
 	if t.standby && !standby {
-		for _, s := range t.streams {
-			s.changed = true
+		for _, s := range t.streams.all {
+			s.change()
 		}
 	}
-	t.standby, t.shared = standby, true
+	t.standby, t.history.standby, t.shared = standby, standby, true
 }
 
 // Standby reports what was last given to SetStandby.
@@ -136,7 +129,8 @@ func (t *Topic) refresh() {
 	t.policy = p
 
 	t.require(p.Required)
-	t.relatch()
+	t.history.deadlines.setPeriod(p.Deadline, t.writers)
+	t.history.relatch(t.streams.all)
 	t.wasHeld = t.wasHeld || t.Held() && (t.ledger.loaded || !t.restored)
 	for _, r := range t.readers {
 		r.recount()
@@ -144,181 +138,43 @@ func (t *Topic) refresh() {
 }
 
 func (t *Topic) tick(now time.Time) {
-	t.shed = false
+	t.usage.shed = false
 	for _, r := range t.readers {
 		r.tick(now)
 	}
-	t.deadlines.check(now, t)
-	t.forgetDisposed(now)
-	t.replacePublishers(t.ledger.Stamp(now))
-	t.rewind(now)
+	t.history.deadlines.check(now)
+	t.history.forgetDisposed(now)
+	t.publishers.replace(t.ledger.Stamp(now))
 	t.expireMissing(now)
-	for _, s := range t.streams {
-		if s.Ready < s.highest || !s.waiting.Empty() {
-			s.pass(now)
+	for _, w := range t.writers {
+		for _, c := range w.cursors {
+			t.streams.wake(c.stream)
 		}
-		t.expire(now, s)
-		if s.changed {
-			t.release(now, s)
-		}
-		s.saveAcks(now)
 	}
+	t.streams.tick(func(s *stream) bool { return s.tick(now) })
 	t.trim()
-	t.retire()
+	t.retire(t.streams.retire(maxIdleStreams))
 	t.save()
-}
-
-// insert puts a sample in the index.
-func (t *Topic) insert(s *stream, e store.Entry) {
-	at := only(e.Number)
-	s.stored.Add(at)
-	s.waiting.Add(at)
-	s.Latest = max(s.Latest, e.Received)
-	t.count++
-	t.bytes += int64(e.Size)
-
-	e.Instance = s.instanceOf(e)
-	in := t.track(e)
-	if in == nil {
-		s.index.add(entry{e.Number, int64(e.Size), e.Received, 0})
-		if t.durable() {
-			s.latched.Add(at)
-		}
-		return
-	}
-	s.index.add(entry{e.Number, int64(e.Size), e.Received, in.id})
-	t.append(in, s, e)
-}
-
-// remove gives samples up. Those that every role has are no loss, and are not counted.
-func (t *Topic) remove(s *stream, set ack.Set, reason Reason) {
-	if set.Empty() {
-		return
-	}
-	lost := set
-	if len(t.roles.current) > 0 {
-		t.settle(s)
-		lost = t.roles.owed(s, set)
-	}
-	s.giveUp(reason, lost.Len())
-	t.erase(s, set)
-}
-
-// erase takes stored samples out of the ledger and out of the store.
-func (t *Topic) erase(s *stream, set ack.Set) {
-	t.ledger.open.remove(s.id, set)
-	t.drop(s, set)
-}
-
-// drop takes stored samples out of the ledger.
-func (t *Topic) drop(s *stream, set ack.Set) {
-	for _, r := range set.Ranges() {
-		t.untrack(s, r)
-		t.bytes -= s.index.remove(r)
-	}
-	t.count -= set.Len()
-	s.stored.RemoveSet(set)
-	s.waiting.RemoveSet(set)
-	s.latched.RemoveSet(set)
-	t.roles.drop(s, set)
-	for _, r := range t.readers {
-		if d := r.deliveries[s]; d != nil {
-			d.cancel(set)
-		}
-	}
-}
-
-// settle works out which samples have reached their quorums, and counts those that have
-// done so only without proof.
-func (t *Topic) settle(s *stream) {
-	for _, role := range t.roles.current {
-		if !role.stale[s] {
-			continue
-		}
-		s.changed = true
-		if doubted := role.unproven(s, role.settle(s)).Minus(s.Unverified); !doubted.Empty() && !t.standby {
-			s.giveUp(Unverified, doubted.Len())
-			s.Unverified.AddSet(doubted)
-			s.Unverified.Trim(maxRanges)
-		}
-		for _, m := range role.members {
-			if h := m.has[s]; h != nil {
-				h.compact(s)
-			}
-		}
-	}
-}
-
-// spare returns the samples that only a live reader could still want.
-func (t *Topic) spare(s *stream) ack.Set {
-	if !t.wasHeld { // a daemon started without its rules must not empty the store
-		return ack.Set{}
-	}
-	t.settle(s)
-	spare := s.offered().Minus(s.latched)
-	return spare.Minus(t.roles.owed(s, spare))
-}
-
-// release lets go of what every role has, and every active reader too.
-func (t *Topic) release(now time.Time, s *stream) {
-	done := t.spare(s)
-	s.changed = false
-	for _, r := range t.readers {
-		if d := r.deliveries[s]; d != nil && r.contact.active(now) {
-			done.RemoveSet(d.owed)
-		}
-	}
-	t.letGo(now, s, done)
-}
-
-// letGo keeps those of some spare samples that a role may yet turn out to lack, and erases the rest.
-func (t *Topic) letGo(now time.Time, s *stream, spare ack.Set) {
-	if spare.Empty() {
-		return
-	}
-	missed := t.roles.missed(s, spare)
-	unproven := t.roles.unproven(s, spare).Union(t.roles.recent(s).Intersect(spare)).Minus(missed)
-	s.keep(t.ledger.Stamp(now), missingRole, missed)
-	s.keep(t.ledger.Stamp(now), noProof, unproven)
-	if !t.standby {
-		t.erase(s, spare.Minus(missed).Minus(unproven))
-	}
-}
-
-func (t *Topic) expire(now time.Time, s *stream) {
-	if lifespan := s.lifespan(); lifespan != rtps.Infinite && !t.standby && !s.stored.Empty() {
-		t.remove(s, s.stored.Within(s.olderThan(now, lifespan)), Expired)
-	}
 }
 
 // Purge gives up every stored sample, discards the kept ones, and returns how many there were.
 func (t *Topic) Purge() int64 {
-	n := t.count
-	for _, s := range t.streams {
+	n := t.usage.count
+	for _, s := range t.streams.all {
 		s.giveUp(Purged, s.stored.Len())
-		t.erase(s, s.stored.Clone())
+		s.erase(s.stored.Clone())
 		for why := range keptKinds {
-			n += s.kept[why].index.count
+			n += s.kept[why].set.Len()
 			s.discardKept(why, s.kept[why].set.Clone())
 		}
 	}
 	return n
 }
 
-// retire forgets the oldest of the streams that have no samples and no writer.
-func (t *Topic) retire() {
-	if len(t.streams) <= maxIdleStreams {
-		return
-	}
-	idle := slices.DeleteFunc(slices.Clone(t.streams), func(s *stream) bool {
-		carried := func(w *Writer) bool { return w.cursorOf(s) != nil }
-		return !s.stored.Empty() || s.keeps() || s.inBatch || slices.ContainsFunc(t.writers, carried)
-	})
-	slices.SortStableFunc(idle, func(a, b *stream) int { return cmp.Compare(a.Latest, b.Latest) })
+// retire forgets streams that have no samples and no writer, but for their counts.
+func (t *Topic) retire(streams []*stream) {
 	l := t.ledger
-	for _, s := range idle[:max(0, len(idle)-maxIdleStreams)] {
-		t.retired.add(s.tally)
-		t.streams = slices.DeleteFunc(t.streams, func(other *stream) bool { return other == s })
+	for _, s := range streams {
 		delete(l.streams, s.id)
 		t.roles.forget(s)
 		for _, r := range slices.Concat(t.readers, t.left) {
@@ -328,6 +184,8 @@ func (t *Topic) retire() {
 		if !t.standby {
 			l.Put(store.Record{Key: acksKey(s.id)})
 		}
-		l.Put(record(l.own+retiredKind+"/"+keyPart(t.name), &retiredRecord{t.name, t.retired}))
+	}
+	if len(streams) > 0 {
+		l.Put(record(t.retiredKey(), &retiredRecord{t.name, t.streams.retired}))
 	}
 }

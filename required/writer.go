@@ -53,6 +53,7 @@ type Writer struct {
 	inBatch    bool
 
 	cursors    []*cursor
+	registered map[instanceID]bool
 	renumbered bool      // its samples have shown an identity other than their own number
 	idle       time.Time // when it last said that it had nothing more
 	previous   rtps.Time // the highest source timestamp so far
@@ -66,7 +67,7 @@ type Writer struct {
 // on from where it was.
 func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
 	w := &Writer{topic: t, info: info, since: t.ledger.Stamp(now), renumbered: info.Relay}
-	for _, s := range t.streams {
+	for _, s := range t.streams.bySender[info.GUID] {
 		s.awaited = slices.DeleteFunc(s.awaited, func(k sender) bool { return k.GUID == info.GUID })
 		for _, k := range s.Senders {
 			if k.GUID == info.GUID {
@@ -76,7 +77,9 @@ func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
 			}
 		}
 	}
+	w.dropFinishedCursors()
 	t.writers = append(t.writers, w)
+	t.history.deadlines.setPeriod(t.policy.Deadline, t.writers)
 	w.moveTo(w.position) // it counts as durable only after the next commit
 	return w
 }
@@ -86,7 +89,7 @@ func (w *Writer) Position() rtps.SequenceNumber { return w.position }
 
 // Durable returns the number up to which samples may be acknowledged to the writer.
 func (w *Writer) Durable() rtps.SequenceNumber {
-	if w.topic.ledger.failing && !w.topic.blocks() {
+	if w.topic.ledger.failing && !w.topic.policy.blocks() {
 		return w.position // SetStorage has counted what was not synced
 	}
 	return w.durable
@@ -180,9 +183,9 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 		Entry:     store.Entry{Stream: s.id, Number: number, Status: a.QoS.Status},
 		Timestamp: a.Timestamp, KeyOnly: a.KeyOnly,
 	}
-	sample.Instance, sample.HasInstance = t.instanceOf(w, a)
+	sample.Instance, sample.HasInstance = t.history.identify(w, a)
 	sample.Instance = s.instanceOf(sample.Entry)
-	if reason := t.checkOrder(now, w, &sample, a.History); reason != "" {
+	if reason := t.history.checkOrder(now, w, &sample, a.History); reason != "" {
 		s.giveUp(reason, 1)
 		return true
 	}
@@ -192,8 +195,8 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 		inlineQoS = a.QoS.Append(buffer[:0])
 	}
 	sample.Size = len(inlineQoS) + len(a.Payload)
-	if limit := t.makeRoom(now, s, sample.Entry); limit != "" {
-		if t.blocks() && !w.info.BestEffort && !w.gone {
+	if limit := s.makeRoom(now, sample.Entry); limit != "" {
+		if t.policy.blocks() && !w.info.BestEffort && !w.gone {
 			return w.refuse(now, a.Number, limit)
 		}
 		reason := OverBudget
@@ -212,8 +215,8 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 	s.Accepted++
 	s.unsynced.Add(only(number))
 	s.open.Add(only(number))
-	t.insert(s, sample.Entry)
-	t.updated(now, w, &sample)
+	s.insert(sample.Entry)
+	t.history.updated(now, w, &sample)
 	return true
 }
 
@@ -223,10 +226,10 @@ func (w *Writer) refuse(now time.Time, number rtps.SequenceNumber, limit Limit) 
 	}
 	if w.refused != number {
 		w.refused = number
-		if w.topic.rejected == nil {
-			w.topic.rejected = map[Limit]int64{}
+		if w.topic.usage.rejected == nil {
+			w.topic.usage.rejected = map[Limit]int64{}
 		}
-		w.topic.rejected[limit]++
+		w.topic.usage.rejected[limit]++
 	}
 	w.blockedBy = limit
 	return false
@@ -303,7 +306,8 @@ func (w *Writer) Leave(now time.Time) {
 	w.gone = true
 	w.notePublisher(t.ledger.Stamp(now))
 	t.writers = slices.DeleteFunc(t.writers, func(other *Writer) bool { return other == w })
-	t.unregisterAll(w)
+	t.history.deadlines.setPeriod(t.policy.Deadline, t.writers)
+	t.history.unregisterAll(w)
 	for _, c := range w.cursors {
 		c.stream.pass(now)
 	}

@@ -41,6 +41,7 @@ func (e *Engine) review(now time.Time) {
 		}
 		return false
 	})
+	e.makeRoom(now)
 }
 
 func (t *topic) logChanges(now time.Time) {

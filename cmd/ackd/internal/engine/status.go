@@ -18,6 +18,7 @@ func (e *Engine) Status(now time.Time, yield func()) report.Ledger {
 		Schema: report.Schema, Start: e.started, End: now, Daemon: e.describe(stats.Peers), Topics: []report.Topic{},
 		Packets: report.Packets{Malformed: stats.Malformed}, Refused: addCounts(addCounts(nil, stats.Refused), e.refused),
 	}}
+	l.Findings = append(l.Findings, e.refusals(now)...)
 	if l.Daemon.Problem != "" {
 		l.Findings = append(l.Findings, report.Finding{
 			Kind: report.StoreFailing, Severity: report.Error, Time: now, Message: l.Daemon.Problem,

@@ -5,24 +5,12 @@ import (
 	"time"
 
 	"ackd/required"
-	"ackd/required/store"
 	"ackd/rtps"
 	"ackd/transport"
 )
 
-// limit names a bound of the engine's own.
-type limit string
-
-const (
-	limitTopics  limit = "held_topics"
-	limitClasses limit = "qos_classes"
-
-	maxHeldTopics = 4096
-	maxClasses    = 64 // of a topic
-
-	// newcomerFor is how long a reader that has not answered counts as new.
-	newcomerFor = 5 * time.Second
-)
+// newcomerFor is how long a reader that has not answered counts as new.
+const newcomerFor = 5 * time.Second
 
 // topic is the endpoints of one name: the applications', and the daemon's for them.
 type topic struct {
@@ -44,6 +32,8 @@ type topic struct {
 	filling   bool      // it has samples in the next commit
 	newcomers int       // readers of which it is not yet known which member they are
 	logged    logged
+	refusedBy limit     // that keeps a writer from being held
+	usedAt    time.Time // when it last had an endpoint, in this life
 }
 
 // localReader is a reader of the daemon's.
@@ -76,7 +66,7 @@ func (e *Engine) reconcileAll(now time.Time) {
 // with the rules and with the endpoints that are there now.
 func (t *topic) reconcile(now time.Time) {
 	e := t.engine
-	t.due = time.Time{}
+	t.due, t.usedAt = time.Time{}, now
 	e.noteActivity(now)
 	current := e.revision == e.ledger.Revision()
 	for _, sub := range t.subscriptions {
@@ -182,37 +172,6 @@ func (t *topic) class(name required.Class) *class {
 	return nil
 }
 
-// remember stores a class, unless that would pass a limit.
-func (t *topic) remember(c *class) bool {
-	e := t.engine
-	if t.class(c.name) != nil {
-		return true
-	}
-	if len(t.classes) == 0 && e.heldTopics() >= maxHeldTopics {
-		e.refused[limitTopics]++
-		return false
-	}
-	if len(t.classes) >= maxClasses {
-		i := slices.IndexFunc(t.classes, func(old *class) bool { return !t.uses(old) })
-		if i < 0 {
-			e.refused[limitClasses]++
-			return false
-		}
-		e.ledger.Put(store.Record{Key: t.classes[i].record().Key})
-		t.classes = slices.Delete(t.classes, i, i+1)
-	}
-	t.classes = append(t.classes, c)
-	e.ledger.Put(c.record())
-	return true
-}
-
-func (e *Engine) heldTopics() (n int) {
-	for _, t := range e.topicList {
-		n += min(len(t.classes), 1)
-	}
-	return n
-}
-
 // uses reports whether a class has a writer or a sample.
 func (t *topic) uses(c *class) bool {
 	return t.held.Stores(c.name) || slices.ContainsFunc(t.publications, func(s *publication) bool { return s.writer != nil && s.class.name == c.name })
@@ -269,7 +228,7 @@ func (t *topic) checkLease(now time.Time) {
 	t.due = now
 }
 
+func (t *topic) hasEndpoints() bool { return len(t.publications)+len(t.subscriptions) > 0 }
+
 // unused reports whether the topic can be forgotten.
-func (t *topic) unused() bool {
-	return len(t.classes)+len(t.publications)+len(t.departed)+len(t.subscriptions) == 0
-}
+func (t *topic) unused() bool { return !t.hasEndpoints() && len(t.classes)+len(t.departed) == 0 }

@@ -2,9 +2,11 @@ package simulation
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
+	"ackd/cmd/ackd/internal/report"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -47,22 +49,45 @@ func TestTopicsPastTheLimitAreRefused(t *testing.T) {
 			p.publish(fmt.Sprint(i))
 		}
 	})
-	if refused := d.report().Refused["held_topics"]; refused != 1 {
-		t.Errorf("%d writers were refused, want 1", refused)
+	r := d.report()
+	if refused := r.Refused["held_topics"]; refused != 1 || r.Findings[0].Kind != report.LimitReached {
+		t.Errorf("%d writers were refused, want 1, and the first finding is %+v", refused, r.Findings[0])
 	}
 }
 
-func TestSourcesPastTheLimitAreRefused(t *testing.T) {
-	const limit = 4096
+func TestTopicsWithNoSampleAndNoEndpointMakeRoom(t *testing.T) {
+	const limit, atOnce = 4096, 1100
+	s := newStage(t)
+	d := s.startDaemon("ackd", required.Settings{}, logger)
+	s.publishOnce(d.host, topic, 1, 1, true)
+	for round := range 4 {
+		p := s.startProcess(d.host, rtps.VendorCyclone)
+		for _, builtin := range p.readers {
+			builtin.take = func(*peer, rtps.Data) {}
+		}
+		for i := range atOnce {
+			p.publish(fmt.Sprint(round, "/", i))
+		}
+		s.wait(3 * time.Second)
+		p.exit(true)
+	}
+	if r := d.report(); len(r.Topics) > limit || r.Topics[len(r.Topics)-1].Name != topic || r.Topics[len(r.Topics)-1].Stored != 1 ||
+		!slices.ContainsFunc(r.Topics, func(t report.Topic) bool { return t.Name == fmt.Sprint(3, "/", atOnce-1) }) {
+		t.Errorf("%d topics are held, the last of them %+v", len(r.Topics), r.Topics[len(r.Topics)-1])
+	}
+}
+
+func TestOneWriterMayPassOnAnyNumberOfSourcesInTurn(t *testing.T) {
+	const sources = 5000
 	d := crowded(t, func(s stage, p *process) {
 		w := p.publish("sources")
 		s.wait(time.Second)
-		for i := range limit + 1 {
+		for i := range sources {
 			w.qos.OriginalWriter = rtps.SampleIdentity{Writer: rtps.GUID{Prefix: p.self.Prefix, Entity: rtps.WriterID(uint32(100+i), true)}, Sequence: 1}
 			w.publishSerials(i, i)
 		}
 	})
-	if full := d.report().Topics[1]; full.Accepted != limit || full.Rejected["streams"] != 1 {
+	if full := d.report().Topics[1]; full.Accepted != sources || len(full.Rejected) > 0 {
 		t.Errorf("%d samples were accepted, and %v rejected", full.Accepted, full.Rejected)
 	}
 }

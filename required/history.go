@@ -3,6 +3,7 @@ package required
 import (
 	"cmp"
 	"container/list"
+	"maps"
 	"slices"
 	"time"
 
@@ -13,8 +14,15 @@ import (
 
 type instanceID int64
 
-// instances is a topic's instances. They are tracked only where a policy needs them.
-type instances struct {
+// history is a topic's instances, each with its samples in order. It applies what goes by
+// instance: depth, what late joiners get, order by source and deadlines. Instances are
+// tracked only where one of those needs them.
+type history struct {
+	ledger  *Ledger
+	topic   string
+	policy  *Policy
+	standby bool // another daemon removes what is replaced
+
 	byHash   map[rtps.KeyHash]*instance
 	byID     map[instanceID]*instance
 	lastID   instanceID
@@ -23,6 +31,10 @@ type instances struct {
 
 	find   KeyFinder
 	rekeys []rekey
+
+	deadlines   deadlines
+	keptWhole   bool          // a keyed sample has come whose instance is unknown
+	clockOffset time.Duration // of the last sample that a tolerance dropped
 }
 
 type instance struct {
@@ -61,44 +73,45 @@ type disposal struct {
 	at       store.Stamp
 }
 
-func (t *Topic) tracksInstances() bool {
-	return t.listsSamples() || t.policy.Order.BySource || t.deadlinePeriod() > 0
+func (h *history) tracksInstances() bool {
+	return h.listsSamples() || h.policy.Order.BySource || h.deadlines.period > 0
 }
 
-func (t *Topic) listsSamples() bool {
-	p := &t.policy
-	return p.HistoryDepth > 0 || p.Limits.MaxSamplesPerInstance > 0 || p.Limits.MaxInstances > 0 || t.durable()
+func (h *history) listsSamples() bool {
+	p := h.policy
+	return p.HistoryDepth > 0 || p.Limits.MaxSamplesPerInstance > 0 || p.Limits.MaxInstances > 0 || h.policy.durable()
 }
 
 // depth is how many samples of an instance KEEP_LAST keeps.
-func (t *Topic) depth() int { return max(t.policy.HistoryDepth, t.policy.Limits.MaxSamplesPerInstance) }
+func (h *history) depth() int {
+	return max(h.policy.HistoryDepth, h.policy.Limits.MaxSamplesPerInstance)
+}
 
 // instance returns the instance of a key, which it creates if need be.
-func (t *Topic) instance(hash rtps.KeyHash) *instance {
-	all := &t.instances
-	in := all.byHash[hash]
+func (h *history) instance(hash rtps.KeyHash) *instance {
+	in := h.byHash[hash]
 	if in == nil {
-		if all.byHash == nil {
-			all.byHash, all.byID = map[rtps.KeyHash]*instance{}, map[instanceID]*instance{}
+		if h.byHash == nil {
+			h.byHash, h.byID = map[rtps.KeyHash]*instance{}, map[instanceID]*instance{}
 		}
-		all.lastID++
-		in = &instance{id: all.lastID, hash: hash}
-		in.updated = all.byUpdate.PushBack(in)
-		all.byHash[hash], all.byID[in.id] = in, in
+		h.lastID++
+		in = &instance{id: h.lastID, hash: hash}
+		in.updated = h.byUpdate.PushBack(in)
+		h.byHash[hash], h.byID[in.id] = in, in
 	}
 	return in
 }
 
 // track returns the instance that is to list a sample, if any.
-func (t *Topic) track(e store.Entry) *instance {
-	if !e.HasInstance || !t.listsSamples() {
+func (h *history) track(e store.Entry) *instance {
+	if !e.HasInstance || !h.listsSamples() {
 		return nil
 	}
-	return t.instance(e.Instance)
+	return h.instance(e.Instance)
 }
 
 // append lists a stored sample under its instance, and replaces the oldest under KEEP_LAST.
-func (t *Topic) append(in *instance, s *stream, e store.Entry) {
+func (h *history) append(in *instance, s *stream, e store.Entry) {
 	ref := sampleRef{s, e.Number, e.Status == 0}
 	// A sample that fills a hole belongs further back, and so may one being loaded.
 	at := len(in.samples)
@@ -110,15 +123,15 @@ func (t *Topic) append(in *instance, s *stream, e store.Entry) {
 		in.data++
 	}
 	if at == len(in.samples)-1 {
-		t.noteState(in, e)
+		h.noteState(in, e)
 	}
 	if at < in.older {
 		in.older++
 	} else {
-		t.latch(in, ref)
+		h.latch(in, ref)
 	}
-	for t.policy.HistoryDepth > 0 && in.data > t.depth() && !t.standby {
-		t.removeOldestOf(in, Replaced)
+	for h.policy.HistoryDepth > 0 && in.data > h.depth() && !h.standby {
+		h.removeOldestOf(in, Replaced)
 	}
 }
 
@@ -136,26 +149,26 @@ func (in *instance) overtaken(e store.Entry) bool {
 	return in.last.stream == e.Stream && in.last.number > e.Number
 }
 
-func (t *Topic) noteState(in *instance, e store.Entry) {
-	t.instances.byUpdate.MoveToBack(in.updated)
+func (h *history) noteState(in *instance, e store.Entry) {
+	h.byUpdate.MoveToBack(in.updated)
 	switch {
 	case e.Status == 0:
 		in.disposed, in.neverWritten = 0, false
 	case in.disposed != 0:
 		in.neverWritten = in.neverWritten && !e.Status.Disposed()
-	case e.Status.Disposed(), t.durable() && in.data == 0: // with no value, it has nothing for a late joiner
+	case e.Status.Disposed(), h.policy.durable() && in.data == 0: // with no value, it has nothing for a late joiner
 		in.disposed, in.neverWritten = e.Received, !e.Status.Disposed()
 	}
-	t.awaitCleanup(in)
+	h.awaitCleanup(in)
 }
 
 // awaitCleanup queues a disposed instance for forgetDisposed.
-func (t *Topic) awaitCleanup(in *instance) {
-	if in.disposed == 0 || !t.durable() || t.policy.Durability.CleanupDelay == rtps.Infinite {
+func (h *history) awaitCleanup(in *instance) {
+	if in.disposed == 0 || !h.policy.durable() || h.policy.Durability.CleanupDelay == rtps.Infinite {
 		return
 	}
-	queue := &t.instances.disposed
-	if int64(len(*queue)) > 2*t.count { // most have come back to life, while the first still waits
+	queue := &h.disposed
+	if len(*queue) > 2*len(h.byID)+1 { // most have come back to life, while the first still waits
 		*queue = slices.DeleteFunc(*queue, func(d disposal) bool { return d.instance.disposed != d.at || len(d.instance.samples) == 0 })
 	}
 	*queue = append(*queue, disposal{in, in.disposed})
@@ -163,17 +176,17 @@ func (t *Topic) awaitCleanup(in *instance) {
 
 // latch keeps one of samples[older:] for late joiners, and lets go of those that
 // it pushes beyond the writer depth.
-func (t *Topic) latch(in *instance, ref sampleRef) {
+func (h *history) latch(in *instance, ref sampleRef) {
 	if ref.data {
 		in.latest++
 	}
-	if !t.durable() {
+	if !h.policy.durable() {
 		in.unlatch(len(in.samples))
 		return
 	}
-	ref.stream.latched.Add(only(ref.number))
+	ref.stream.latch(ref.number)
 	// A disposal ahead of a full depth of values ended an earlier life.
-	for depth := t.policy.Durability.WriterDepth; depth > 0 && (in.latest > depth || in.latest == depth && !in.samples[in.older].data); {
+	for depth := h.policy.Durability.WriterDepth; depth > 0 && (in.latest > depth || in.latest == depth && !in.samples[in.older].data); {
 		in.unlatch(in.older + 1)
 	}
 }
@@ -185,31 +198,31 @@ func (in *instance) unlatch(upTo int) {
 			in.latest--
 		}
 		ref.stream.latched.Remove(only(ref.number))
-		ref.stream.changed = true
+		ref.stream.change()
 	}
 }
 
 // relatch applies a new durability to what is stored.
-func (t *Topic) relatch() {
-	for _, s := range t.streams {
-		if !t.durable() {
+func (h *history) relatch(streams []*stream) {
+	for _, s := range streams {
+		if !h.policy.durable() {
 			s.latched = ack.Set{}
 		}
 	}
-	t.instances.disposed = nil
-	for e := t.instances.byUpdate.Front(); e != nil; e = e.Next() {
+	h.disposed = nil
+	for e := h.byUpdate.Front(); e != nil; e = e.Next() {
 		in := instanceIn(e)
 		samples := in.samples
 		in.older, in.latest = 0, 0
 		for i, ref := range samples {
 			in.samples = samples[:i+1]
-			t.latch(in, ref)
+			h.latch(in, ref)
 		}
 		if len(samples) > 0 {
-			t.awaitCleanup(in)
+			h.awaitCleanup(in)
 		}
 	}
-	slices.SortStableFunc(t.instances.disposed, func(a, b disposal) int { return cmp.Compare(a.at, b.at) })
+	slices.SortStableFunc(h.disposed, func(a, b disposal) int { return cmp.Compare(a.at, b.at) })
 }
 
 func instanceIn(e *list.Element) *instance {
@@ -217,18 +230,18 @@ func instanceIn(e *list.Element) *instance {
 	return in
 }
 
-func (t *Topic) removeOldestOf(in *instance, reason Reason) {
+func (h *history) removeOldestOf(in *instance, reason Reason) {
 	oldest := in.samples[0]
-	t.remove(oldest.stream, ack.SetOf(only(oldest.number)), reason)
+	oldest.stream.remove(ack.SetOf(only(oldest.number)), reason)
 }
 
 // untrack takes samples that leave the store off their instances' lists.
-func (t *Topic) untrack(s *stream, r ack.Range) {
-	if len(t.instances.byID) == 0 {
+func (h *history) untrack(s *stream, r ack.Range) {
+	if len(h.byID) == 0 {
 		return
 	}
 	for e := range s.index.within(r) {
-		in := t.instances.byID[e.instance]
+		in := h.byID[e.instance]
 		if in == nil {
 			continue
 		}
@@ -247,107 +260,115 @@ func (t *Topic) untrack(s *stream, r ack.Range) {
 		} else {
 			in.samples = slices.Delete(in.samples, i, i+1)
 		}
-		t.freeIfUnused(in)
+		h.freeIfUnused(in)
 	}
 }
 
 // freeIfUnused frees the slot of an instance with no samples, once it is disposed
 // and unregistered, or at once if no policy needs to remember it.
-func (t *Topic) freeIfUnused(in *instance) {
-	remembered := t.policy.Limits.MaxInstances > 0 || t.policy.Order.BySource || t.deadlinePeriod() > 0 && len(in.writers) > 0
+func (h *history) freeIfUnused(in *instance) {
+	remembered := h.policy.Limits.MaxInstances > 0 || h.policy.Order.BySource || h.deadlines.period > 0 && len(in.writers) > 0
 	if len(in.samples) == 0 && (!remembered || in.disposed != 0 && len(in.writers) == 0) {
-		t.free(in)
+		h.free(in)
 	}
 }
 
-func (t *Topic) free(in *instance) {
-	if t.instances.byID[in.id] == nil {
+func (h *history) free(in *instance) {
+	if h.byID[in.id] == nil {
 		return
 	}
-	delete(t.instances.byHash, in.hash)
-	delete(t.instances.byID, in.id)
-	t.instances.byUpdate.Remove(in.updated)
-	t.deadlines.stop(in)
+	for _, w := range in.writers {
+		delete(w.registered, in.id)
+	}
+	delete(h.byHash, in.hash)
+	delete(h.byID, in.id)
+	h.byUpdate.Remove(in.updated)
+	h.deadlines.stop(in)
 	if in.newest != (version{}) {
-		t.ledger.Put(store.Record{Key: t.versionKey(in)})
+		h.ledger.Put(store.Record{Key: h.versionKey(in)})
 	}
 }
 
-func (t *Topic) evictOldestInstance() {
-	in := instanceIn(t.instances.byUpdate.Front())
+func (h *history) evictOldestInstance() {
+	in := instanceIn(h.byUpdate.Front())
 	for len(in.samples) > 0 {
-		t.removeOldestOf(in, Replaced)
+		h.removeOldestOf(in, Replaced)
 	}
-	t.free(in)
+	h.free(in)
 }
 
 // updated notes who has written an instance, and when.
-func (t *Topic) updated(now time.Time, w *Writer, sample *store.Sample) {
-	if !t.tracksInstances() {
+func (h *history) updated(now time.Time, w *Writer, sample *store.Sample) {
+	if !h.tracksInstances() {
 		return
 	}
 	if !sample.HasInstance {
-		t.deadlines.restart(now, t, &t.deadlines.whole)
+		h.deadlines.restart(now, &h.deadlines.whole)
 		return
 	}
-	in := t.instance(sample.Instance)
+	in := h.instance(sample.Instance)
 	if in.overtaken(sample.Entry) {
 		return
 	}
 	in.last = place{sample.Stream, sample.Number}
-	if !t.listsSamples() {
-		t.noteState(in, sample.Entry)
+	if !h.listsSamples() {
+		h.noteState(in, sample.Entry)
 	}
-	t.setNewest(in, w, sample)
+	h.setNewest(in, w, sample)
 	switch registered := slices.Contains(in.writers, w); {
 	case sample.Status.Unregistered():
-		t.unregister(in, w)
+		h.unregister(in, w)
 	case !registered:
-		in.writers = append(in.writers, w)
+		in.register(w)
 	}
 	if sample.Status == 0 {
-		t.deadlines.restart(now, t, in)
+		h.deadlines.restart(now, in)
 	} else if sample.Status.Disposed() {
-		t.deadlines.stop(in)
+		h.deadlines.stop(in)
 	}
 }
 
-func (t *Topic) unregister(in *instance, w *Writer) {
+func (in *instance) register(w *Writer) {
+	if w.registered == nil {
+		w.registered = map[instanceID]bool{}
+	}
+	in.writers, w.registered[in.id] = append(in.writers, w), true
+}
+
+func (h *history) unregister(in *instance, w *Writer) {
+	delete(w.registered, in.id)
 	in.writers = slices.DeleteFunc(in.writers, func(other *Writer) bool { return other == w })
 	if len(in.writers) == 0 {
-		t.deadlines.stop(in)
-		t.freeIfUnused(in)
+		h.deadlines.stop(in)
+		h.freeIfUnused(in)
 	}
 }
 
-func (t *Topic) unregisterAll(w *Writer) {
-	for e := t.instances.byUpdate.Front(); e != nil; {
-		in := instanceIn(e)
-		e = e.Next()
-		t.unregister(in, w)
-	}
-	if len(t.writers) == 0 {
-		t.deadlines.stop(&t.deadlines.whole)
+func (h *history) unregisterAll(w *Writer) {
+	for _, id := range slices.Sorted(maps.Keys(w.registered)) {
+		if in := h.byID[id]; in != nil {
+			h.unregister(in, w)
+		}
 	}
 }
 
 // forgetDisposed stops keeping an instance for late joiners once it is disposed,
 // the roles have all of it, and the cleanup delay has passed.
-func (t *Topic) forgetDisposed(now time.Time) {
-	if t.Rekeying() { // its values may yet be found, and would seem alive
+func (h *history) forgetDisposed(now time.Time) {
+	if len(h.rekeys) > 0 { // its values may yet be found, and would seem alive
 		return
 	}
-	for queue := &t.instances.disposed; len(*queue) > 0; *queue = (*queue)[1:] {
+	for queue := &h.disposed; len(*queue) > 0; *queue = (*queue)[1:] {
 		next := (*queue)[0]
 		if next.instance.disposed != next.at {
 			continue // it lives again
 		}
-		if time.Duration(max(0, t.ledger.Stamp(now)-next.at)) < t.policy.Durability.CleanupDelay {
+		if time.Duration(max(0, h.ledger.Stamp(now)-next.at)) < h.policy.Durability.CleanupDelay {
 			return
 		}
 		for _, ref := range next.instance.samples {
-			t.settle(ref.stream)
-			if !t.roles.owed(ref.stream, ack.SetOf(only(ref.number))).Empty() {
+			ref.stream.settle()
+			if !ref.stream.topic.roles.owed(ref.stream, ack.SetOf(only(ref.number))).Empty() {
 				*queue = append((*queue)[1:], next) // it must not hold up the others for good
 				return
 			}
