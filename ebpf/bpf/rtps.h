@@ -292,6 +292,19 @@ static __always_inline enum progress steps(struct __sk_buff *skb, struct scratch
 	return progress == WALK_ON && is_finished(&s->walk) ? finish(&s->walk) : progress;
 }
 
+// first_steps takes a message's first stride. Most have just two submessages, and
+// outside the loop those are walked in registers, not by way of the scratch.
+static __always_inline enum progress first_steps(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
+{
+	enum progress progress = step(skb, s, traffic);
+
+	if (likely(progress == WALK_ON))
+		progress = step(skb, s, traffic);
+	if (unlikely(progress != WALK_ON))
+		return progress;
+	return likely(is_finished(&s->walk)) ? finish(&s->walk) : steps(skb, s, traffic, FIRST_STRIDE - 2);
+}
+
 __noinline int stride(struct __sk_buff *skb, struct scratch *s, struct traffic *traffic)
 {
 	return s && traffic ? steps(skb, s, traffic, STRIDE) : WALK_STUCK;

@@ -130,7 +130,7 @@ static __always_inline void datagram(struct __sk_buff *skb, struct scratch *s, s
 		return;
 	begin(skb, s, traffic, payload, size);
 
-	enum progress progress = steps(skb, s, traffic, FIRST_STRIDE);
+	enum progress progress = first_steps(skb, s, traffic);
 	if (unlikely(progress != WALK_OVER))
 		walk(skb, s, traffic, progress);
 	forget();
