@@ -23,7 +23,7 @@ import (
 	"ackd/cmd/ackd/internal/web"
 )
 
-// daemonRing is the tap's room in MiB, for some 8,000 packets. It is smaller than that
+// daemonRing is the tap's room in MiB, for some 15,000 packets. It is smaller than that
 // of watch, as it stays resident for good, and twice over.
 const daemonRing = "2"
 

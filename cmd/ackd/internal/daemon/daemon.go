@@ -136,7 +136,7 @@ func (d *Daemon) engineConfig() engine.Config {
 	own := d.domain(o.Storage.Domain, o.Network.Port, o.Lease)
 	config := engine.Config{
 		ID: d.disk.id, Name: o.Name, Rules: o.Rules, ServePartitions: o.ServePartitions, ServeSuffix: o.ServeSuffix,
-		Participant: own.Participant, Listen: d.afterTap(own.Listen), Witness: d.tap, Logger: d.log, SyncDelay: o.SyncDelay,
+		Participant: own.Participant, Listen: d.afterTap(own.Listen), Tracker: d.tap, Logger: d.log, SyncDelay: o.SyncDelay,
 	}
 	if d.served != nil {
 		config.Served = new(d.served.domain(o.Served.Domain, o.Served.Network.Port, o.Lease))

@@ -35,7 +35,7 @@ func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopp
 		return nil, err
 	}
 	config := engine.Config{
-		ID: disk.id, Witness: newTap(required.Rules{}), Logger: log,
+		ID: disk.id, Tracker: newTap(required.Rules{}), Logger: log,
 		Listen: func(preferred uint16) (uint16, error) { return preferred, nil },
 	}
 	config.Participant.Self.Domain = storage.Domain

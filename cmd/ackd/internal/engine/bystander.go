@@ -193,5 +193,5 @@ func (f *firstSamples) missed(now time.Time, b *bystander, s *firstSample) bool 
 	default:
 		due = later(due, pub.left.Add(tapCatchUp))
 	}
-	return !now.Before(due) && !b.topic.engine.config.Witness.Verdict(w.GUID, r.GUID, ack.Range{}).Reached
+	return !now.Before(due) && !b.topic.engine.config.Tracker.Verdict(w.GUID, r.GUID, ack.Range{}).Reached
 }

@@ -83,7 +83,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		sight.Burst = max(depth/2, 1)
 	}
 	if sight.Observable {
-		sight.Verdict = e.config.Witness.Verdict(writer.Data.GUID, s.who.GUID, window)
+		sight.Verdict = e.config.Tracker.Verdict(writer.Data.GUID, s.who.GUID, window)
 	}
 	return sight
 }
@@ -114,7 +114,7 @@ func (s *subscription) hiddenFrom(pub *publication) string {
 	switch bypass := s.bypass(pub); {
 	case bypass != ack.NoBypass:
 		return bypass.String() + ": " + bypass.Remedy()
-	case !s.topic.engine.config.Witness.Watching():
+	case !s.topic.engine.config.Tracker.Watching():
 		return "the daemon has no tap: 'ackd doctor' says which privileges that takes"
 	case !pub.remote.Peer.Local() && !s.remote.Peer.Local():
 		return "the writer is on another host: run a daemon there"

@@ -13,7 +13,7 @@ import (
 type discovery struct{ *Engine }
 
 func (e discovery) Met(now time.Time, peer *transport.Peer) {
-	e.config.Witness.AddParticipant(now, peer.Data)
+	e.config.Tracker.AddParticipant(now, peer.Data)
 	if isDaemon(peer) && !slices.Contains(e.daemons, peer) {
 		e.log.Info("another daemon has joined", "name", daemonName(peer), "address", peer.Source())
 		e.daemons = append(e.daemons, peer)
@@ -22,7 +22,7 @@ func (e discovery) Met(now time.Time, peer *transport.Peer) {
 }
 
 func (e discovery) Parted(now time.Time, peer *transport.Peer) {
-	e.config.Witness.Remove(now, rtps.GUID{Prefix: peer.Data.Prefix, Entity: rtps.EntityParticipant})
+	e.config.Tracker.Remove(now, rtps.GUID{Prefix: peer.Data.Prefix, Entity: rtps.EntityParticipant})
 	e.nodes.Forget(peer.Data.Prefix)
 	e.types.forget(peer)
 	if slices.Contains(e.daemons, peer) {
@@ -34,7 +34,7 @@ func (e discovery) Parted(now time.Time, peer *transport.Peer) {
 
 func (e discovery) Found(now time.Time, remote *transport.Remote) {
 	if !isDaemon(remote.Peer) {
-		e.config.Witness.AddEndpoint(now, remote.Data)
+		e.config.Tracker.AddEndpoint(now, remote.Data)
 	}
 	t := e.topicOf(remote)
 	if remote.Data.GUID.Entity.IsWriter() {
@@ -46,7 +46,7 @@ func (e discovery) Found(now time.Time, remote *transport.Remote) {
 }
 
 func (e discovery) Lost(now time.Time, remote *transport.Remote) {
-	e.config.Witness.Remove(now, remote.Data.GUID)
+	e.config.Tracker.Remove(now, remote.Data.GUID)
 	t := e.topicOf(remote)
 	if remote.Data.GUID.Entity.IsWriter() {
 		t.removePublication(now, remote)
@@ -71,7 +71,7 @@ func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte)
 	if said, err := rtps.ParseROSParticipant(payload); err != nil || said.GUID.Prefix != peer.Data.Prefix || e.nodes.Update(payload) != nil {
 		return
 	}
-	e.config.Witness.AddNodes(payload)
+	e.config.Tracker.AddNodes(payload)
 	for _, t := range e.topicList {
 		if slices.ContainsFunc(t.subscriptions, func(s *subscription) bool { return s.remote.Peer == peer }) {
 			t.due = now

@@ -52,12 +52,13 @@ type Config struct {
 	SyncDelay time.Duration
 	// Holds says whether this daemon delivers a topic now. It is nil unless the store is shared.
 	Holds   func(topic string) bool
-	Witness Witness
+	Tracker Tracker
 	Logger  *slog.Logger
 }
 
-// Witness sees what passes between the applications' own writers and readers.
-type Witness interface {
+// Tracker is an [ack.Tracker] that the tap feeds with what passes between the
+// applications' own writers and readers.
+type Tracker interface {
 	// Watching reports whether it sees this host's traffic at all.
 	Watching() bool
 	Verdict(writer, reader rtps.GUID, window ack.Range) ack.Verdict
@@ -215,7 +216,7 @@ func (e *Engine) tick(now time.Time) {
 		t.tick(now)
 	}
 	e.ledger.Tick(now)
-	if !e.config.Witness.Watching() && now.Sub(e.probedAt) >= probePeriod {
+	if !e.config.Tracker.Watching() && now.Sub(e.probedAt) >= probePeriod {
 		e.probedAt = now
 		e.participant.ProbeNewcomers(now)
 	}

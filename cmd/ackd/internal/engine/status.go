@@ -34,9 +34,6 @@ func (e *Engine) Status(now time.Time, yield func()) report.Ledger {
 	return l
 }
 
-// Complete is Status in one go.
-func (e *Engine) Complete(now time.Time, r *report.Report) { *r = e.Status(now, func() {}).Report }
-
 func (t *topic) addStatus(now time.Time, l *report.Ledger, yield func()) {
 	status := t.held.Status(now)
 	l.Topics = append(l.Topics, t.report(&status))

@@ -14,6 +14,6 @@ var _ transport.UnreachableHandler = discovery{}
 // announces itself again.
 func (e discovery) Unreachable(now time.Time, data rtps.ParticipantData) {
 	const longest = 10 * time.Minute // a lease may be infinite
-	e.config.Witness.AddParticipant(now, data)
-	e.config.Witness.Remove(now.Add(min(data.Lease, longest)), rtps.GUID{Prefix: data.Prefix, Entity: rtps.EntityParticipant})
+	e.config.Tracker.AddParticipant(now, data)
+	e.config.Tracker.Remove(now.Add(min(data.Lease, longest)), rtps.GUID{Prefix: data.Prefix, Entity: rtps.EntityParticipant})
 }

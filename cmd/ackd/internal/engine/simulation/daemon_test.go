@@ -91,7 +91,7 @@ func (d *daemon) start() {
 		}
 	})
 	l.engine = must(engine.New(l.clock(), engine.Config{
-		ID: "1", Name: d.name, Rules: d.rules, ServePartitions: []string{servedPartition}, Witness: seen, Logger: slog.New(handler),
+		ID: "1", Name: d.name, Rules: d.rules, ServePartitions: []string{servedPartition}, Tracker: seen, Logger: slog.New(handler),
 		Participant: transport.Config{Self: rtps.ParticipantData{Prefix: d.newPrefix(rtps.VendorUnknown), Lease: d.lease}, Links: d.links()},
 		Listen:      func(uint16) (uint16, error) { return l.socket.port, nil },
 	}, d.store.Load))

@@ -8,9 +8,9 @@ import (
 	"ackd/rtps"
 )
 
-// witness is an [engine.Witness] that the simulated tap can feed.
+// witness is an [engine.Tracker] that the simulated tap can feed.
 type witness interface {
-	engine.Witness
+	engine.Tracker
 	Observe(*ack.Packet)
 	Ignore(rtps.GUIDPrefix)
 }
