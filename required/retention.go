@@ -61,8 +61,7 @@ func (s *stream) spare() ack.Set {
 		return ack.Set{}
 	}
 	s.settle()
-	spare := s.offered().Minus(s.latched)
-	return spare.Minus(s.topic.roles.owed(s, spare))
+	return s.topic.roles.settled(s).Minus(s.waiting).Minus(s.latched)
 }
 
 // release lets go of what every role has, and every active reader too.

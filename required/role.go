@@ -149,6 +149,25 @@ func (rs *roles) owed(s *stream, set ack.Set) (owed ack.Set) {
 	return owed
 }
 
+// settled returns the stored samples that no role is owed. Its cost follows those, and not the backlog.
+func (rs *roles) settled(s *stream) ack.Set {
+	if len(rs.current) == 0 {
+		return s.stored
+	}
+	var common ack.Set
+	for i, r := range rs.current {
+		switch own := r.settled[s]; {
+		case own == nil:
+			return ack.Set{}
+		case i == 0:
+			common = *own
+		default:
+			common = common.Intersect(*own)
+		}
+	}
+	return common
+}
+
 // unproven returns the part of some settled samples that any role has without proof.
 func (rs *roles) unproven(s *stream, set ack.Set) (unproven ack.Set) {
 	for _, r := range rs.current {

@@ -27,6 +27,9 @@ func (b *builder) add(subject report.Finding, kind report.Kind, severity report.
 	if severity == report.Warning && rtps.IsROSInternal(subject.Topic) && len(b.options.Rules.For(subject.Topic, nil).Required) == 0 {
 		severity, subject.Role = report.Note, "" // ROS 2's own topics come and go with every node
 	}
+	if kind == report.SamplesSkipped && b.ledger != nil && b.ledger.ByTopic[subject.Topic].Held && subject.Role != "" {
+		severity, advice = report.Note, "nothing: ackd holds the topic, and sends what the reader may have missed"
+	}
 	f := subject
 	f.Kind, f.Severity, f.Time, f.Frame = kind, severity, at.Time, int64(at.Frame)
 	f.Message, f.Advice = fmt.Sprintf(format, args...), advice
