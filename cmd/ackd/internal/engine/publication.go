@@ -19,6 +19,8 @@ const (
 
 // publication is a writer of another participant.
 type publication struct {
+	arrival required.Arrival // the sample in hand, kept here to spare an allocation
+
 	topic  *topic
 	remote *transport.Remote
 	class  *class
@@ -161,8 +163,11 @@ func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
 		t.filling, e.storage.filling = true, append(e.storage.filling, t)
 		e.noteActivity(now)
 	}
-	arrival := t.withKey(k.publication.info.Class, (*required.Arrival)(sample))
-	if !k.Writer.Offer(now, arrival) {
+	arrival := &k.publication.arrival
+	arrival.Number, arrival.Timestamp, arrival.QoS = sample.Number, sample.Timestamp, sample.QoS
+	arrival.Payload, arrival.KeyOnly, arrival.History = sample.Payload, sample.KeyOnly, sample.History
+	taken := k.Writer.Offer(now, t.withKey(k.publication.info.Class, arrival))
+	if arrival.Payload = nil; !taken {
 		return false
 	}
 	k.gather(len(sample.Payload))
