@@ -69,7 +69,8 @@ func TestRequiredNodeGetsTheLatchedValueOnceAtEachStart(t *testing.T) {
 		topic   string
 		options []string
 	}{
-		"direct":        {lab.Cyclone, tfStatic, nil},
+		// By USER_DATA it has its role from the first, where by its node it may be served as a late joiner before.
+		"direct":        {lab.Cyclone, tfStatic, []string{"--user-data=role=/planner"}},
 		"shared memory": {lab.FastDDS, tfStatic, []string{"--shm"}},
 		"brokered":      {lab.FastDDS, tfStatic + "_held", nil},
 	} {
