@@ -26,7 +26,7 @@ const (
 	// Peers drop a count that does not rise. So each life begins
 	// countMargin above the saved mark, which is saved again when half of that is used.
 	countMargin = 1 << 20
-	// numberMargin is the same for the builtin writers. It is small, as Fast DDS steps
+	// numberMargin is the same for the builtin writers. It is small, as Fast DDS 2.9 steps
 	// through every sequence number that it skips.
 	numberMargin = 1 << 10
 	// countCeiling leaves a life room below 2^31. Past it, the GUID is not kept.

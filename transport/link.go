@@ -14,7 +14,7 @@ const (
 	routedMTU = 1500
 	// localDatagram is the size of a datagram within this host.
 	localDatagram = 32 << 10
-	// maxLocators is how many Fast DDS keeps of a participant's.
+	// maxLocators is how many Fast DDS 2.9 keeps of a participant's.
 	maxLocators = 4
 )
 
@@ -92,7 +92,7 @@ func (all links) locators(port uint16) []rtps.Locator {
 }
 
 // discoveryGroups lists the multicast groups of SPDP for an address's family.
-// For IPv6, Cyclone DDS uses the first and Fast DDS the second.
+// For IPv6, Cyclone DDS 0.10 uses the first and Fast DDS 2.9 the second. See TestIPv6.
 func discoveryGroups(a netip.Addr) []netip.Addr {
 	if a.Is4() {
 		return []netip.Addr{rtps.DiscoveryGroup()}

@@ -300,8 +300,9 @@ type process struct {
 	cyclone     rtps.ProcessID
 }
 
-// process is the participant, except in Cyclone DDS, where all participants of a
-// process share their positions.
+// process is the participant, except in Cyclone DDS (0.10 and 11), where all participants
+// of a process share their positions and the first four bytes of their prefixes.
+// See TestReadersThatShareAProcessLoseNothing.
 func (peer *Peer) process() process {
 	if peer.Data.Vendor == rtps.VendorCyclone {
 		return process{cyclone: peer.Data.ProcessID()}

@@ -60,18 +60,23 @@ func (peer *Peer) matchBuiltinWriter(now time.Time, writer, reader rtps.EntityID
 	}
 }
 
+// builtinSink is what the sinks of builtin writers have in common. They store nothing,
+// so a sample is durable as soon as it is read.
+type builtinSink struct{ position rtps.SequenceNumber }
+
+func (k *builtinSink) Position() rtps.SequenceNumber                  { return k.position }
+func (k *builtinSink) Durable() rtps.SequenceNumber                   { return k.position }
+func (k *builtinSink) Skip(_ time.Time, last rtps.SequenceNumber)     { k.position = last }
+func (k *builtinSink) Announce(time.Time, rtps.SequenceNumber)        {}
+func (k *builtinSink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
+func (k *builtinSink) Restart(time.Time)                              { k.position = 0 }
+
 // sedpSink is the sink of a peer's SEDP writer.
 type sedpSink struct {
-	peer     *Peer
-	writers  bool // it announces writers, and not readers
-	position rtps.SequenceNumber
+	builtinSink
+	peer    *Peer
+	writers bool // it announces writers, and not readers
 }
-
-func (d *sedpSink) Position() rtps.SequenceNumber                  { return d.position }
-func (d *sedpSink) Durable() rtps.SequenceNumber                   { return d.position }
-func (d *sedpSink) Skip(_ time.Time, last rtps.SequenceNumber)     { d.position = last }
-func (d *sedpSink) Announce(time.Time, rtps.SequenceNumber)        {}
-func (d *sedpSink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
 
 func (d *sedpSink) Restart(now time.Time) {
 	d.position = 0

@@ -28,7 +28,7 @@ type client struct {
 
 // relaySink is the sink of one of a server's three builtin writers.
 type relaySink struct {
-	sedpSink
+	builtinSink
 	link   *serverLink
 	writer rtps.EntityID
 }

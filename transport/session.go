@@ -174,9 +174,10 @@ func (s *Session) onAckNack(now time.Time, r *readerProxy, m *rtps.AckNack) {
 	s.writer.p.timers.set(&s.timer, now)
 }
 
-// shakeHands lets a reader in once nothing is on its way, and a heartbeat has said so.
-// A transient-local Cyclone DDS reader that joins others in mid-stream acknowledges
+// shakeHands lets a reader in once nothing is on its way, and a HEARTBEAT has said so.
+// A transient-local Cyclone DDS 0.10 reader that joins others in mid-stream acknowledges
 // from their position, and loses what waits behind a hole in a buffer of its own.
+// See TestAReaderThatJoinsASessionGetsNoCreditForWhatWasOnItsWay.
 func (s *Session) shakeHands(now time.Time, r *readerProxy, missing rtps.SequenceNumberSet) bool {
 	if r.ready = len(s.history) == 0 && s.offeredFrom == s.first; r.ready {
 		r.acked = s.first - 1

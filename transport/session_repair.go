@@ -13,9 +13,9 @@ const (
 	maxRequested = maxWindow / 2
 )
 
-// request is what a reader last asked for. When a repair is lost, Cyclone DDS is
-// silent for 100 ms before it asks for the same again. So silence after a repair
-// is taken for that request.
+// request is what a reader last asked for. When a repair is lost, Cyclone DDS 0.10 is
+// silent for 100 ms before it asks for the same again. So silence after a repair is
+// taken for that request. See TestALostRepairIsRepeatedUnaskedAFewTimes.
 type request struct {
 	samples   rtps.SequenceNumberSet
 	fragments rtps.NackFrag

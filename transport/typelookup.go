@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"ackd/ack"
 	"ackd/rtps"
 	"ackd/rtps/xtypes"
 )
@@ -84,8 +83,8 @@ func (peer *Peer) onRequestAckNack(m *rtps.AckNack) {
 
 // replySink is the sink of a peer's writer of TypeLookup replies.
 type replySink struct {
-	peer     *Peer
-	position rtps.SequenceNumber
+	builtinSink
+	peer *Peer
 }
 
 func (k *replySink) Offer(now time.Time, s *Sample) bool {
@@ -95,10 +94,3 @@ func (k *replySink) Offer(now time.Time, s *Sample) bool {
 	}
 	return true
 }
-
-func (k *replySink) Skip(_ time.Time, last rtps.SequenceNumber)     { k.position = last }
-func (k *replySink) Announce(time.Time, rtps.SequenceNumber)        {}
-func (k *replySink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
-func (k *replySink) Restart(time.Time)                              { k.position = 0 }
-func (k *replySink) Position() rtps.SequenceNumber                  { return k.position }
-func (k *replySink) Durable() rtps.SequenceNumber                   { return k.position }

@@ -44,7 +44,7 @@ func (w *window) repairTimeout() time.Duration {
 
 // burst returns how much may be sent at once, every burstEvery. Over a long round trip,
 // a whole window at once would overflow a socket that takes it easily bit by bit.
-// Fast DDS has a small buffer, and answers only after 5 ms.
+// Fast DDS 2.9 has a small buffer, and answers only after 5 ms.
 func (w *window) burst() int {
 	if min(w.shortest, w.roundTrip) < 2*burstEvery {
 		return maxWindow

@@ -54,7 +54,7 @@ func sessionKeyOf(peer *Peer, reader rtps.EntityID) sessionKey {
 }
 
 // highestAt returns the highest number that a peer can have had from the writer.
-// Fast DDS has a count of its own, as it steps through every number that it skips.
+// A Fast DDS peer has numbers of its own, as 2.9 steps through each that it skips.
 func (w *Writer) highestAt(peer *Peer) *rtps.SequenceNumber {
 	if peer.Data.Vendor != rtps.VendorFastDDS {
 		return &w.highest
@@ -156,11 +156,12 @@ func (w *Writer) resume(key sessionKey, peer *Peer) *Session {
 	return s
 }
 
-// forgottenBy is told that a peer has asked for this writer's announcement. If it
-// had shaken hands, it has since forgotten the writer and is matching it anew. A
-// volatile Cyclone DDS reader would then acknowledge, unseen, all that the next
-// heartbeat lists. So its session must begin again. Unless that is sure, the request
+// forgottenBy is told that a peer has asked for this writer's announcement. If it had
+// shaken hands, it has since forgotten the writer and is matching it anew. A volatile
+// Cyclone DDS reader (0.10 and 11) would then acknowledge, unseen, all that the next
+// HEARTBEAT lists. So its session must begin again. Unless that is sure, the request
 // may be a late repeat, and a hole of the reader's is filled first.
+// See TestAReaderThatHasForgottenTheWriterProvesNothingUntilItShakesHandsAgain.
 func (w *Writer) forgottenBy(now time.Time, peer *Peer, sure bool) {
 	theirs := func(s *Session) bool { return s.key.process == peer.process() }
 	if sure {

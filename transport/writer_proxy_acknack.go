@@ -9,7 +9,8 @@ import (
 
 const (
 	// A writer that has not asked is told after ackDelay, or once ackBytes have
-	// come. Cyclone DDS blocks on 30 kB unacknowledged at first.
+	// come. Cyclone DDS 0.10 blocks on 30 kB unacknowledged at first: see
+	// TestAWriterThatMayBeBlockedIsAcknowledgedAtOnce.
 	ackDelay = 20 * time.Millisecond
 	ackBytes = 8 << 10
 	// syncPatience is how long an answer waits for the store, to cover more.
