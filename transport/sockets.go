@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -46,6 +48,8 @@ type Received struct {
 type Sockets struct {
 	port     uint16
 	families []*family
+
+	unhurried atomic.Bool
 }
 
 // family is the sockets of IPv4 or of IPv6.
@@ -76,6 +80,7 @@ const (
 type socket struct {
 	batchConn
 	sender
+	roomy bool // its buffer holds all that can come during a rest
 }
 
 // Listen opens the sockets. IPv6 is left out on a host that has none.
@@ -151,16 +156,18 @@ func listen(is4 bool, host string, port uint16, use portUse) (*socket, error) {
 	}
 	config := net.ListenConfig{Control: socketOptions(use)}
 	conn, err := config.ListenPacket(context.Background(), network, net.JoinHostPort(host, strconv.Itoa(int(port))))
+	roomy := false
 	if err == nil && use == exclusive {
+		roomy = receiveBuffer(conn) >= SocketBuffer/4
 		conn, err = unpoll(conn)
 	}
 	if err != nil {
 		return nil, err
 	}
 	if is4 {
-		return &socket{batchConn: ipv4.NewPacketConn(conn)}, nil
+		return &socket{batchConn: ipv4.NewPacketConn(conn), roomy: roomy}, nil
 	}
-	return &socket{batchConn: ipv6.NewPacketConn(conn)}, nil
+	return &socket{batchConn: ipv6.NewPacketConn(conn), roomy: roomy}, nil
 }
 
 // Port returns the unicast port.
@@ -210,15 +217,20 @@ func (s *Sockets) Serve(handle func([]Received)) {
 	const unicastBatch, multicastBatch = 32, 2
 	var group sync.WaitGroup
 	for _, f := range s.families {
-		group.Go(func() { f.unicast.serve(unicastBatch, handle) })
+		group.Go(func() { f.unicast.serve(unicastBatch, handle, &s.unhurried) })
 		if f.multicast != nil {
-			group.Go(func() { f.multicast.serve(multicastBatch, handle) })
+			group.Go(func() { f.multicast.serve(multicastBatch, handle, &s.unhurried) })
 		}
 	}
 	group.Wait()
 }
 
-func (s *socket) serve(batch int, handle func([]Received)) {
+// SetUnhurried tells whether datagrams may be left for a few milliseconds, and then
+// be taken together. To wake a thread costs far more than to handle a small sample.
+func (s *Sockets) SetUnhurried(unhurried bool) { s.unhurried.Store(unhurried) }
+
+func (s *socket) serve(batch int, handle func([]Received), unhurried *atomic.Bool) {
+	const rest = 4 * time.Millisecond
 	messages, received := make([]ipv4.Message, batch), make([]Received, batch)
 	for i := range messages {
 		messages[i].Buffers = [][]byte{make([]byte, maxDatagram)}
@@ -234,7 +246,9 @@ func (s *socket) serve(batch int, handle func([]Received)) {
 			from, _ := messages[i].Addr.(*net.UDPAddr)
 			received[i] = Received{From: from.AddrPort(), Payload: messages[i].Buffers[0][:messages[i].N]}
 		}
-		handle(received[:n])
+		if handle(received[:n]); n < batch && s.roomy && unhurried.Load() {
+			time.Sleep(rest)
+		}
 	}
 }
 

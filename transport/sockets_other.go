@@ -32,3 +32,5 @@ func isBusy(err error) bool {
 }
 
 func unpoll(conn net.PacketConn) (net.PacketConn, error) { return conn, nil }
+
+func receiveBuffer(net.PacketConn) int { return 0 }

@@ -95,3 +95,11 @@ func (r rawUnpolled) Read(try func(fd uintptr) bool) error {
 	}
 	return net.ErrClosed
 }
+
+// receiveBuffer returns the size of a socket's buffer, or zero if it does not tell.
+func receiveBuffer(conn net.PacketConn) (size int) {
+	if raw, err := conn.(*net.UDPConn).SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { size, _ = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF) })
+	}
+	return size
+}

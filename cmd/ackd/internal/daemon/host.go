@@ -28,6 +28,7 @@ type sockets interface {
 	Port() uint16
 	Join([]transport.Link)
 	Serve(func([]transport.Received))
+	SetUnhurried(bool)
 	Send([]transport.Datagram)
 	Close() error
 }

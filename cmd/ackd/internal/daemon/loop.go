@@ -36,6 +36,7 @@ func (d *Daemon) step(input func(now time.Time)) bool {
 	for _, read := range work.Reads {
 		d.workers.Go(func() { d.read(read) })
 	}
+	d.sockets.SetUnhurried(d.engine.Unhurried())
 	if len(work.Send) > 0 {
 		d.sockets.Send(work.Send)
 	}

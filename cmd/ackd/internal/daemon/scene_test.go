@@ -163,6 +163,8 @@ func (*fakeHost) serveControl(string, control.Service) (io.Closer, error) {
 
 func (*wire) Port() uint16 { return 7410 }
 
+func (*wire) SetUnhurried(bool) {}
+
 func (w *wire) Join(links []transport.Link) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

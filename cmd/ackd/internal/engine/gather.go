@@ -38,11 +38,16 @@ type gathering struct {
 
 	// Since the last commit began: all that was taken, and that of writers that can block.
 	bytes, blocking int
+
+	// brisk is set once a writer or a reader goes at the pace of the daemon's answers.
+	brisk bool
+	// lazy is set if the last batch was dense, and nobody was brisk while it was gathered.
+	lazy bool
 }
 
 // begin notes that a commit begins.
 func (g *gathering) begin(now time.Time, samples int, delay time.Duration) {
-	*g = gathering{until: now.Add(delay)}
+	*g = gathering{until: now.Add(delay), lazy: !g.brisk && samples >= denseFrom && time.Duration(samples)*denseDelay >= delay}
 	if samples >= denseFrom {
 		g.awaitedAt = now.Add(min(denseDelay, delay))
 	}
@@ -57,6 +62,10 @@ func (g *gathering) await() {
 
 // hurry tells that someone is waiting who brings nothing more until then.
 func (g *gathering) hurry() { g.until = time.Time{} }
+
+// Unhurried reports whether samples come densely, and nobody gains if they are taken
+// in at once: see [transport.Sockets.SetUnhurried].
+func (e *Engine) Unhurried() bool { return e.storage.gathering.lazy && !e.storage.gathering.brisk }
 
 // Hurry has the changes so far committed without delay, for a caller that waits on them.
 func (e *Engine) Hurry() { e.storage.gathering.hurry() }
@@ -100,12 +109,14 @@ func (k sink) gather(size int) {
 	}
 	if p.awaited || k.Position()-k.Durable() >= manySamples {
 		g.await()
+		g.brisk = g.brisk || p.awaited || p.patience != neverBlocks
 	}
 	if g.bytes += size; p.patience <= blocksOnBytes {
-		g.blocking += size + sampleOverhead
+		g.blocking, g.brisk = g.blocking+size+sampleOverhead, true
 	}
 	if g.blocking >= blockingBytes || g.bytes >= manyBytes {
 		g.hurry()
+		g.brisk = true
 	}
 }
 

@@ -43,6 +43,7 @@ func newStorage() storage {
 // meanwhile shares the next sync.
 func (e *Engine) cut(now time.Time) *store.Batch {
 	s := &e.storage
+	s.gathering.brisk = s.gathering.brisk || len(e.reads) > 0 // a delivery is under way
 	if !s.since.IsZero() {
 		return nil
 	}
