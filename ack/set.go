@@ -147,6 +147,10 @@ func (s *Set) dropThrough(last rtps.SequenceNumber) {
 
 // AddSet puts the numbers of t in s.
 func (s *Set) AddSet(t Set) {
+	if s.Empty() {
+		s.ranges = append(s.ranges, t.ranges...)
+		return
+	}
 	if len(t.ranges) > 1 && t.Min() <= s.Max() {
 		*s = s.Union(t) // one merge, where inserting would move the tail for each range
 		return
@@ -257,17 +261,28 @@ func (s Set) Intersect(t Set) Set {
 
 // Minus returns a new set of the numbers that are in s and not in t.
 func (s Set) Minus(t Set) Set {
+	if s.Empty() || t.Empty() {
+		return Set{append([]Range(nil), s.ranges...)}
+	}
+	// What lies beyond t's ends is copied whole, which in a long set is mostly all of it.
+	from, to := s.search(t.Min()), min(s.search(t.Max())+1, len(s.ranges))
 	var out Set
-	for _, r := range s.ranges {
+	if kept := from + len(s.ranges) - to; kept > 0 {
+		out.ranges = append(make([]Range, 0, kept+2), s.ranges[:from]...)
+	}
+	for _, r := range s.ranges[from:to] {
 		out.addWithout(r, t)
 	}
+	out.ranges = append(out.ranges, s.ranges[to:]...)
 	return out
 }
 
 // Within returns a new set of the numbers of s that lie in r.
 func (s Set) Within(r Range) Set {
-	var out Set
-	out.addWithin(s, r)
+	out := Set{append([]Range(nil), s.overlapping(r)...)}
+	if last := len(out.ranges) - 1; last >= 0 {
+		out.ranges[0], out.ranges[last] = out.ranges[0].clip(r), out.ranges[last].clip(r)
+	}
 	return out
 }
 

@@ -169,19 +169,28 @@ func (x *index) at(number rtps.SequenceNumber) entry {
 
 // size returns the bytes of the entries in a set.
 func (x *index) size(set ack.Set) (bytes int64) {
-	for _, r := range set.Ranges() {
-		for _, p := range x.pages[x.find(r.First):] {
-			if p.head.number > r.Last {
+	// Each page is unpacked at most once, since a share's set has a range for each sample.
+	for ranges, i := set.Ranges(), 0; len(ranges) > 0; i++ {
+		if i < len(x.pages) && x.pages[i].tail.number < ranges[0].First {
+			i = x.find(ranges[0].First)
+		}
+		if i >= len(x.pages) {
+			break
+		}
+		p := x.pages[i]
+		if p.head.number >= ranges[0].First && p.tail.number <= ranges[0].Last {
+			bytes += p.bytes
+			continue
+		}
+		for e := range p.all {
+			for len(ranges) > 0 && ranges[0].Last < e.number {
+				ranges = ranges[1:]
+			}
+			if len(ranges) == 0 {
 				break
 			}
-			if p.head.number >= r.First && p.tail.number <= r.Last {
-				bytes += p.bytes
-				continue
-			}
-			for e := range p.all {
-				if e.number >= r.First && e.number <= r.Last {
-					bytes += e.size
-				}
+			if e.number >= ranges[0].First {
+				bytes += e.size
 			}
 		}
 	}

@@ -35,6 +35,19 @@ func TestTheIndexAgreesWithAMapOverManyPages(t *testing.T) {
 				x.add(model[added.First])
 			}
 		}
+		var scattered ack.Set
+		var size int64
+		for range random.IntN(12) {
+			scattered.Add(someRange(1 << random.IntN(9)))
+		}
+		for number, e := range model {
+			if scattered.Contains(number) {
+				size += e.size
+			}
+		}
+		if got := x.size(scattered); got != size {
+			t.Fatalf("%v has %d bytes, want %d", scattered, got, size)
+		}
 		r := someRange(3 * pageEntries)
 		entries, bytes := within(r)
 		if !slices.Equal(slices.Collect(x.within(r)), entries) || x.size(ack.SetOf(r)) != bytes || x.remove(r) != bytes {
