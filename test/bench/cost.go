@@ -74,14 +74,14 @@ func (t *trial) cost(s side, flows []flow, r route) []float64 {
 	}
 	time.Sleep(time.Second) // a match comes before the first exchange of heartbeats
 
-	before, began := t.usage(measured...), time.Now()
+	before := t.usage(measured...)
 	for i, f := range flows {
 		writers[i].Begin(f.topics * f.rate * costSeconds)
 	}
 	for _, writer := range writers {
 		writer.Flush()
 	}
-	after, elapsed := t.usage(measured...), time.Since(began)
+	after := t.usage(measured...)
 
 	if ackd != nil {
 		t.awaitAccepted(ackd, samples, r == brokered)
@@ -91,7 +91,7 @@ func (t *trial) cost(s side, flows []flow, r route) []float64 {
 		reader.Stop()
 		t.wantArrived(reader, flows[i].topics*flows[i].rate*costSeconds)
 	}
-	return []float64{100 * (after.cpu - before.cpu).Seconds() / elapsed.Seconds(), float64(after.written-before.written) / float64(bytes)}
+	return []float64{100 * (after.cpu - before.cpu).Seconds() / costSeconds, float64(after.written-before.written) / float64(bytes)}
 }
 
 // awaitAccepted waits until ackd has stored so many samples over all topics, and if

@@ -39,8 +39,7 @@ func newStorage() storage {
 	return s
 }
 
-// cut returns the next batch. One is under way at a time, so all that arrives
-// meanwhile shares the next sync.
+// cut returns the next batch, if it is due. One is under way at a time.
 func (e *Engine) cut(now time.Time) *store.Batch {
 	s := &e.storage
 	s.gathering.brisk = s.gathering.brisk || len(e.reads) > 0 // a delivery is under way
