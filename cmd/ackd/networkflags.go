@@ -27,7 +27,7 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.allow, "allow", nil, "talk only to peers in this `NETWORK`, such as 10.0.0.0/24; may repeat")
 	f.servers.register(cmd)
 	flags.BoolVar(&f.network.IPv6, "ipv6", false, "use IPv6 too (default only with an IPv6 peer, or on a host with no IPv4)")
-	flags.Uint16Var(&f.network.Port, "port", 0, "the unicast UDP `PORT` (default the domain's first free one)")
+	flags.Uint16Var(&f.network.Port, "port", 0, "the unicast UDP `PORT` (default a free one of the domain's)")
 }
 
 func (f *networkFlags) load() (daemon.Network, error) {
