@@ -72,7 +72,7 @@ stops for a restart: writers wait, and lose nothing if ackd is back within its l
 	tap.Value, tap.Usage = orOff{tap.Value, &f.tapOff}, tap.Usage+"; or off"
 	flags.StringArrayVar(&f.options.ServePartitions, "serve-partition", nil, "also offer each held topic in partition `P`, for brokered readers")
 	flags.StringVar(&f.options.ServeSuffix, "serve-suffix", "", "also offer each held topic under its name plus `S`, for brokered readers")
-	flags.DurationVar(&f.options.Lease, "lease", 10*time.Second, "how long writers wait for ackd after a crash")
+	flags.DurationVar(&f.options.Lease, "lease", 10*time.Second, "how long writers wait for ackd after a crash; 30s with a Discovery Server")
 	flags.DurationVar(&f.options.SyncDelay, "sync-delay", engine.DefaultSyncDelay, "how long samples are gathered for one sync while nobody waits for them")
 	flags.StringVar(&f.options.Name, "name", "", "the `NAME` by which other daemons know this one (default the host's)")
 	flags.StringVar(&f.listen, "listen", "", "serve the live page and metrics at `ADDR`; a bare port means loopback")
@@ -117,6 +117,9 @@ func (f *runFlags) load(cmd *cobra.Command, log *slog.Logger) (o daemon.Options,
 	}
 	if o.Network, err = f.network.load(); err != nil {
 		return o, err
+	}
+	if len(o.Network.Servers) > 0 && !cmd.Flags().Changed("lease") {
+		o.Lease = leaseWithServer
 	}
 	config, err := f.policy.load()
 	if err != nil {

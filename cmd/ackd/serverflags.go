@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -36,3 +37,8 @@ func (f serverFlags) load() (servers []daemon.Peer, bad []error, err error) {
 	}
 	return servers, bad, nil
 }
+
+// leaseWithServer is above the 20 s of Fast DDS. When a robot is cut off from its server,
+// the server then gives up on the robot's publishers first. Otherwise it would tell
+// them to drop ackd as soon as it could reach them again.
+const leaseWithServer = 30 * time.Second
