@@ -67,6 +67,13 @@ struct data {
 	__u32 reader, writer;
 };
 
+// What DATA_FRAG has after the sequence number.
+struct fragment {
+	__u32 first;
+	__u16 count, size;
+	__u32 sample_size;
+};
+
 struct info_source {
 	struct submessage header;
 	__u32 unused, version_vendor;
@@ -144,24 +151,32 @@ static __always_inline bool may_be_graph(struct __sk_buff *skb, struct scratch *
 	return note_graph(&s->walk);
 }
 
-// is_graph_fragment is may_be_graph for the DATA_FRAG at offset. Only a sample's
-// first fragment can tell, so the others go by the writer's last answer.
-__noinline int is_graph_fragment(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 payload, __u32 flags)
+#define KEEP_ALL -1
+
+// fragment_kept returns how many bytes of its payload the DATA_FRAG at offset keeps.
+// Only a sample's first fragment can tell whether it may_be_graph, so the others go
+// by the writer's last answer. The first keeps the encapsulation header of a sample
+// that is not padded, from which user space learns whether a reader can decode it.
+__noinline int fragment_kept(struct __sk_buff *skb, struct scratch *s, __s32 offset, __s32 payload, __u32 flags)
 {
 	if (!s)
-		return true;
+		return KEEP_ALL;
 
 	struct guid writer = s->walk.writer;
-	const __u32 *number = look(skb, s, offset + DATA_HEADER, sizeof(*number));
-	if (!number)
-		return true;
-	if (bpf_ntohl(*number) != (flags & FLAG_LITTLE_ENDIAN ? 1 << 24 : 1))
-		return bpf_map_lookup_elem(&graph_writers, &writer) != NULL;
+	const struct fragment *fragment = look(skb, s, offset + DATA_HEADER, sizeof(*fragment));
+	if (!fragment)
+		return KEEP_ALL;
+
+	__u32 one = flags & FLAG_LITTLE_ENDIAN ? 1 << 24 : 1;
+	if (bpf_ntohl(fragment->first) != one)
+		return bpf_map_lookup_elem(&graph_writers, &writer) ? KEEP_ALL : 0;
+
+	int kept = bpf_ntohl(fragment->sample_size) & 3 * one ? ENCAPSULATION : 0;
 	if (may_be_graph(skb, s, payload))
-		return true;
+		return KEEP_ALL;
 	if (bpf_map_lookup_elem(&graph_writers, &writer)) // which, unlike deleting, takes no lock
 		bpf_map_delete_elem(&graph_writers, &writer);
-	return false;
+	return kept;
 }
 
 // leave_payload leaves out the payload of the DATA or DATA_FRAG at offset, whose
@@ -178,9 +193,11 @@ static __always_inline void leave_payload(struct __sk_buff *skb, struct scratch 
 		note_graph(&s->walk); // for all that can be told
 		return;
 	}
-	if (whole ? may_be_graph(skb, s, payload) : is_graph_fragment(skb, s, offset, payload, m.flags))
+
+	int kept = !whole ? fragment_kept(skb, s, offset, payload, m.flags) : may_be_graph(skb, s, payload) ? KEEP_ALL : ENCAPSULATION;
+	if (kept == KEEP_ALL)
 		return;
-	s->walk.payload = whole ? payload + ENCAPSULATION : payload;
+	s->walk.payload = payload + kept;
 	forget();
 	leave(s, s->walk.payload, s->walk.next);
 }

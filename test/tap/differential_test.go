@@ -209,7 +209,11 @@ func (all *decoding) meaningOf(d *rtps.Decoder) string {
 			all.graphs[writer] = err == nil && isGraph(m.Payload)
 		}
 		if isUserWriter(m.Writer) && !m.Key && !all.graphs[writer] {
-			m.Payload = hide(m.Payload, 0)
+			kept := 0
+			if m.First == 1 && m.SampleSize%4 != 0 {
+				kept = 4
+			}
+			m.Payload = hide(m.Payload, kept)
 		}
 		return fmt.Sprintf("%v %v", m, err)
 	case rtps.KindSecureBody:

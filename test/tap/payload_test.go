@@ -54,6 +54,8 @@ func TestWhatStaysInTheKernel(t *testing.T) {
 			Writer: writer, Sequence: 1, First: first, Fragments: 1, FragmentSize: uint16(size), SampleSize: uint32(2 * size), Payload: payload,
 		}
 	}
+	unpadded := fragment(userWriter, 1, append([]byte{0, 1, 0, 3}, secrets(1340)...))
+	unpadded.SampleSize++
 	keyed := sample(1, 100)
 	keyed.InlineQoS = rtps.InlineQoS{HasKeyHash: true, KeyHash: rtps.KeyHash{7}}
 	graph := append(graphStart(participant), secrets(100)...)
@@ -70,6 +72,7 @@ func TestWhatStaysInTheKernel(t *testing.T) {
 		{"packed", whole(slices.Repeat([]appender{sample(1, 100), heartbeat}, 100)...), false},
 		{"not linear", whole(sample(1, 30000), heartbeat, sample(2, 30000), heartbeat), false},
 		{"DATA_FRAG", whole(fragment(userWriter, 1, secrets(1344)), fragment(userWriter, 2, secrets(1344))), false},
+		{"the header of a sample that is not padded", whole(unpadded), false},
 		{"IPv4 fragments", inFragments(false, message(fragment(userWriter, 1, secrets(64000)), heartbeat)), false},
 		{"IPv6 fragments", inFragments(true, message(sample(1, 5000), sample(2, 5000), heartbeat)), false},
 		{"discovery", whole(rtps.Data{Writer: 0x3c2, Sequence: 1, Payload: secrets(300)}), true},
