@@ -27,9 +27,10 @@ func (c Config) Describe(out io.Writer) error {
 	}
 	if keep := c.Rules.Keep; keep != (required.Keep{}) {
 		period := func(d, otherwise time.Duration) string {
-			if d == explicitZero {
+			switch d {
+			case explicitZero:
 				d = 0
-			} else if d == 0 {
+			case 0:
 				d = otherwise
 			}
 			return rtps.FormatDuration(d)

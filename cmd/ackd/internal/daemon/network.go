@@ -66,7 +66,7 @@ func (n Network) plan(host hostState) networkPlan {
 	}
 	if n.Local && len(n.Allow) == 0 {
 		// An empty list would allow any, so loopback is in it even while it is down.
-		p.allow = append(static, single(netip.AddrFrom4([4]byte{127, 0, 0, 1})))
+		p.allow = slices.Concat(static, []netip.Prefix{single(netip.AddrFrom4([4]byte{127, 0, 0, 1}))})
 		for _, l := range host.links { // a stack on this host may announce any of its addresses
 			p.allow = append(p.allow, single(l.Address.Addr()))
 		}
