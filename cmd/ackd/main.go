@@ -13,6 +13,8 @@ import (
 	"ackd/cmd/ackd/internal/daemon"
 )
 
+//go:generate go test -run TestCommandReferenceIsCurrent -update
+
 // exitError is the status of a command that could not do its work. Status 1 is
 // left for an answer of "no".
 const exitError = 2
