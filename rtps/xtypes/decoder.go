@@ -137,10 +137,9 @@ const (
 	pidExtended       = 0x3f01
 	pidListEnd        = 0x3f02
 
-	memberIDMask     = 0x0fffffff
-	emMustUnderstand = 1 << 31
-	emLengthShift    = 28
-	emLengthFollows  = 4
+	memberIDMask    = 0x0fffffff
+	emLengthShift   = 28
+	emLengthFollows = 4
 
 	// noMember is the ID given to a parameter that is no member of the type.
 	noMember = memberIDMask + 1

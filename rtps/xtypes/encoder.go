@@ -1,6 +1,9 @@
 package xtypes
 
-import "slices"
+import (
+	"math/bits"
+	"slices"
+)
 
 // An encoder writes a key in one format, as a decoder reads it in another. Its
 // buffer is an array, so that it can live on the stack.
@@ -183,7 +186,11 @@ func (e *encoder) copyMember(d *decoder, of *Type, id uint32, t *Type) {
 	case e.extensibility(of) != mutable:
 		e.copyValue(d, t)
 	case e.xcdr2:
-		e.number(4, uint64(emMustUnderstand|emLengthFollows<<emLengthShift|id))
+		code := e.lengthCode(t)
+		if e.number(4, uint64(code<<emLengthShift|id)); code != emLengthFollows {
+			e.copyValue(d, t)
+			return
+		}
 		sizeAt := e.number(4, 0)
 		e.copyValue(d, t)
 		e.setSize(sizeAt)
@@ -200,6 +207,32 @@ func (e *encoder) copyMember(d *decoder, of *Type, id uint32, t *Type) {
 			origin = sizeAt + 4
 		}
 		e.origin = origin
+	}
+}
+
+// lengthCode returns how a member's header gives its size (7.4.3.4.2). Several ways
+// are valid, but Cyclone DDS 11 compares serialized keys byte by byte, and takes one
+// with other headers than its own for another instance. These are its choices. It
+// does not flag a key as "must understand".
+func (f format) lengthCode(t *Type) uint32 {
+	const lengthInBytes, lengthInWords, lengthInLongWords = emLengthFollows + 1, emLengthFollows + 2, emLengthFollows + 3
+	switch {
+	case t.size > 0 && t.size <= 8:
+		return uint32(bits.TrailingZeros(uint(t.size)))
+	case t.kind == kindString8 || t.kind == kindString16 && !f.fastCDR, t.element != nil && f.delimited(t):
+		return lengthInBytes
+	case t.kind != kindSequence:
+		return emLengthFollows
+	}
+	switch t.element.size {
+	case 1:
+		return lengthInBytes
+	case 4:
+		return lengthInWords
+	case 8:
+		return lengthInLongWords
+	default:
+		return emLengthFollows
 	}
 }
 

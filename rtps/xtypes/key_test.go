@@ -172,6 +172,14 @@ func TestEachStackHasItsOwnHash(t *testing.T) {
 	}
 }
 
+func TestAMutableKeyHasTheHeadersThatCyclone11Writes(t *testing.T) {
+	key := keyOf(t, structOf("T", isMutable, field{id: 9, name: "a", of: int16Type, key: true}, field{id: 2, name: "b", of: stringType, key: true}))
+	got, err := key.AppendKey(nil, unhex("00000002 6100 012c"), xtypes.Standard, key.Header(xtypes.XCDR2))
+	if want := unhex("000b0002 12000000 09000010 2c010000 02000050 02000000 61000000"); !bytes.Equal(got, want) {
+		t.Errorf("got %x and %v, want %x", got, err, want)
+	}
+}
+
 func TestAKeyIsShownByItsMembers(t *testing.T) {
 	color := &idl{shape: enumeration, name: "Color", size: 4, fields: []field{{name: "RED"}, {id: 1, name: "GREEN"}}}
 	place := structOf("Place", isMutable, field{id: 5, name: "x", of: int16Type}, field{name: "y", of: int16Type})
