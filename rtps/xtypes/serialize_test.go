@@ -387,7 +387,7 @@ func (w objectWriter) reply(root *idl) []byte {
 	w.v2, w.needed = true, []*idl{root}
 	types := w.apart(func() {
 		w.put(4, 0)
-		for i := 0; i < len(w.needed); i++ {
+		for i := 0; i != len(w.needed); i++ { // it grows meanwhile
 			w.identifier(w.needed[i])
 			w.delimited(func() { w.object(w.needed[i]) })
 		}
