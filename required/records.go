@@ -150,7 +150,7 @@ func (s *stream) saveAcks(now time.Time) {
 	saved := acksRecord{StreamHeader: s.StreamHeader}
 	for _, role := range t.roles.all() {
 		for _, m := range role.members {
-			if h := m.has[s]; h != nil && !(h.Done.Empty() && h.Recent.Empty()) {
+			if h := m.has[s]; h != nil && (!h.Done.Empty() || !h.Recent.Empty()) {
 				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *h})
 			}
 		}

@@ -88,7 +88,7 @@ func TestServedDomainHasRolesAndLatchedTopicsThroughARestart(t *testing.T) {
 	eachCrossing(t, func(t *testing.T, vendor pair) {
 		l := newLab(t, lab.NoMulticast)
 		robot, base := l.Host("robot"), l.Host("base")
-		ackd := servingRobot(robot, "--require=/logger@/scan", "--serve-peer="+base.Addr.String())
+		ackd := servingRobot(robot, "--require=/logger@/scan", "--lease=2m", "--serve-peer="+base.Addr.String())
 		ackd.Configure("topics: [{name: /map, durability: {kind: persistent, writer_depth: 1}}]").Start()
 		publishAndLeave(robot, vendor.writer, 3, rosDefault("rt/map", latched, "--localhost")...)
 		writer := publisher(robot, vendor.writer, "--topic="+scan, "--unkeyed", "--localhost", eager)
@@ -127,18 +127,20 @@ func TestDaemonsThatServeEachOthersDomainsMakeNoLoop(t *testing.T) {
 		audit := robot.Subscriber(vendor.reader, asAudit)
 		onRobot := publisher(robot, vendor.writer, eager)
 		onBase := publisher(base, vendor.writer, eager, inServedDomain, "--first=101")
+		onRobot.Meet(audit)
+		onBase.Meet(logger)
 		onRobot.Write(10)
 		onBase.Write(10)
 
-		logger.Await("the robot's samples", func(es lab.Events) bool { return len(es.Of(lab.Sample).FromAckd()) >= 10 })
-		audit.Await("the base's samples", func(es lab.Events) bool { return len(es.Of(lab.Sample).FromAckd()) >= 10 })
+		logger.AwaitSamples(lab.Span(1, 10))
+		audit.AwaitSamples(lab.Span(101, 110))
 		for _, ackd := range []*lab.Daemon{there, back} {
 			if state := ackd.AwaitEmpty(topic); state.Accepted != 10 {
 				t.Errorf("a daemon has taken %d samples, and 10 were written in its domain", state.Accepted)
 			}
 		}
-		wantExactly(t, logger.Samples().FromAckd(), lab.Span(1, 10))
-		wantExactly(t, audit.Samples().FromAckd(), lab.Span(101, 110))
+		wantExactly(t, logger.Samples().Where(func(e lab.Event) bool { return e.N < 100 }), lab.Span(1, 10))
+		wantExactly(t, audit.Samples().Where(func(e lab.Event) bool { return e.N > 100 }), lab.Span(101, 110))
 	})
 }
 

@@ -157,6 +157,7 @@ func (s *subscription) detach(now time.Time, which func(*recipient) bool) {
 func (r *recipient) Answered(now time.Time) {
 	wasReady := r.reader.Ready()
 	r.reader.Heard(now)
+	r.delivery.pacing.Heard(now)
 	r.delivery.pacing.Acknowledged(now, r.delivery.session.Unacknowledged())
 	if r.delivery.hasWork() {
 		r.delivery.wake()

@@ -8,7 +8,8 @@
 //   - Samples leave evenly at that pace, whether they are old or live.
 //   - At most a quarter of a history is unacknowledged. A repair, or the filling of a hole,
 //     can make all of that deliverable at once, and is followed by time to take it.
-//   - What the reader gets straight from the publisher uses up part of the pace.
+//   - What the reader gets straight from the publisher uses up part of the pace, and
+//     after a break, all of it for a while.
 //   - A reader that has just subscribed may not be taking samples yet.
 //
 // It reads no clock and does no I/O.
@@ -27,6 +28,10 @@ const (
 	// startUp is how long after subscribing an application may begin to take samples.
 	// A ROS 2 node often spins a second later.
 	startUp = 1500 * time.Millisecond
+	// A reader that is asked four times a second or more, and is silent for longer than
+	// shortestBreak, was cut off. Its publisher then repairs at its next heartbeat, which
+	// takes Fast DDS up to 3 s, and may fill the history. recovery is the time for that.
+	shortestBreak, recovery = 350 * time.Millisecond, 3*time.Second + startUp
 	// slack is how much of a timer's lateness is made up for.
 	slack = 2 * time.Millisecond
 	// firstRoundTrip stands in until one is measured. Fast DDS answers after 5 ms.
@@ -55,6 +60,11 @@ type Pacer struct {
 	untaken time.Duration // how long the slowest application needs for what was sent
 	mean    time.Duration // of the latest pauses
 	early   int           // samples sent during startUp
+
+	heard    time.Time     // its last answer
+	returned time.Time     // its first answer after the latest break
+	silence  time.Duration // the length of that break
+	unsteady time.Time     // since when it has had no calm to send in
 
 	flight    []sent        // not yet acknowledged, oldest first
 	paused    time.Duration // the sum of all pauses
@@ -87,6 +97,8 @@ func (p *Pacer) Admit(now time.Time, gap time.Duration) (ok bool, retry time.Tim
 	switch {
 	case starting && (p.Direct || p.early >= p.burst()):
 		return false, started
+	case p.recovers(now):
+		return false, p.returned.Add(recovery)
 	case starting && p.Rate == 0:
 		due = now // its history is empty, and has room
 	case now.Before(due):
@@ -103,6 +115,29 @@ func (p *Pacer) Admit(now time.Time, gap time.Duration) (ok bool, retry time.Tim
 	p.paused += pause
 	p.flight = append(p.flight, sent{now, p.paused})
 	return true, time.Time{}
+}
+
+// Heard tells that the reader has answered a heartbeat.
+func (p *Pacer) Heard(now time.Time) {
+	if silence := now.Sub(p.heard); silence > shortestBreak && !p.heard.IsZero() {
+		if p.heard.Sub(p.returned) > 2*recovery || !p.floods() {
+			p.unsteady = now
+		}
+		p.returned, p.silence = now, silence
+	}
+	p.heard = now
+}
+
+// floods reports whether the publisher's repair of the latest break may fill the history.
+func (p *Pacer) floods() bool {
+	return p.Direct && p.Depth > 0 && p.silence.Seconds()*p.Live > float64(max(p.burst(), 2))
+}
+
+// recovers reports whether samples wait for that. On a link that keeps breaking they
+// cannot wait for ever, or the topic would fill.
+func (p *Pacer) recovers(now time.Time) bool {
+	const patience = time.Minute
+	return p.floods() && now.Sub(p.returned) < recovery && now.Sub(p.unsteady) < patience
 }
 
 // pause returns how long after the last sample the next one may go.

@@ -177,3 +177,38 @@ func TestKeepAllIsHeldOnlyToAStatedRate(t *testing.T) {
 		t.Errorf("%d samples were sent in a second, want 1000", o.sent)
 	}
 }
+
+func TestNothingIsSentIntoThePublishersRepairAfterABreak(t *testing.T) {
+	start := time.Unix(1000, 0)
+	for name, c := range map[string]struct {
+		reader Reader
+		wait   time.Duration
+	}{
+		"direct":           {Reader{Depth: 10, Direct: true, Live: 20}, recovery},
+		"brokered":         {Reader{Depth: 10, Live: 20}, 0},
+		"nothing piled up": {Reader{Depth: 10, Direct: true, Live: 0.5}, 0},
+	} {
+		p := Pacer{Reader: c.reader}
+		p.Heard(start)
+		back := start.Add(2 * time.Second)
+		p.Heard(back)
+		if ok, retry := p.Admit(back, 50*ms); ok != (c.wait == 0) || !ok && retry.Sub(back) != c.wait {
+			t.Errorf("%s: a sample is admitted: %t, or else after %v", name, ok, retry.Sub(back))
+		}
+	}
+}
+
+func TestLinkThatKeepsBreakingHoldsSamplesBackForAMinuteAtMost(t *testing.T) {
+	p, start := Pacer{Reader: Reader{Depth: 10, Direct: true, Live: 20}}, time.Unix(1000, 0)
+	p.Heard(start)
+	for after := time.Second; after < time.Hour; after += time.Second {
+		p.Heard(start.Add(after))
+		if ok, _ := p.Admit(start.Add(after), 50*ms); ok {
+			if after != 61*time.Second {
+				t.Errorf("the first sample was admitted after %v", after)
+			}
+			return
+		}
+	}
+	t.Error("no sample was admitted")
+}
