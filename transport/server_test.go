@@ -201,3 +201,30 @@ func TestARestartKeepsTheClientsGUIDAndRaisesItsNumber(t *testing.T) {
 		t.Errorf("the observer and the client are %v and %v", after[0].source, after[1].source)
 	}
 }
+
+// FuzzServer checks that whatever a server relays, all is given back in the end.
+func FuzzServer(f *testing.F) {
+	seed := newScene(f, withServer)
+	w, r := seed.startServer().client()
+	f.Add(w.Participant.Append(nil), r.Append(nil), uint8(0))
+	f.Add(rtps.ParticipantData{Prefix: r.GUID.Prefix, Discovery: rtps.DiscoveryClient, MetatrafficUnicast: w.Participant.MetatrafficUnicast}.Append(nil), w.Append(nil), uint8(1))
+	f.Fuzz(func(t *testing.T, participant, endpoint []byte, flags uint8) {
+		s := newScene(t, withServer)
+		v := s.startServer()
+		w, _ := v.client()
+		if flags&1 != 0 {
+			v.relayGoodbye(w.GUID.Prefix, v.Prefix)
+			v.stay(traffic.Lease + time.Second)
+		}
+		v.relay(spdp, rtps.Data{Payload: participant[:min(len(participant), 1<<15)]})
+		v.relay(publications, rtps.Data{Payload: endpoint[:min(len(endpoint), 1<<15)]})
+		if flags&2 != 0 {
+			s.pass(3 * traffic.Lease)
+		}
+		s.p.SetServers(s.Now, nil)
+		s.p.SetAllow(s.Now, []netip.Prefix{netip.MustParsePrefix("2001:db8::/128")})
+		if p := s.p; len(p.peers)+p.endpoints+p.discoveryBytes+p.waitingBytes != 0 {
+			t.Errorf("left over: %d peers, %d endpoints, %d and %d bytes", len(p.peers), p.endpoints, p.discoveryBytes, p.waitingBytes)
+		}
+	})
+}
