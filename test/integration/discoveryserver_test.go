@@ -196,7 +196,7 @@ func TestDaemonTellsADiscoveryServersClientsItsNewAddress(t *testing.T) {
 }
 
 func TestAnIdleDiscoveryServerAndDaemonAreQuiet(t *testing.T) {
-	eachServer(t, func(t *testing.T, l *serverLab) {
+	eachServer(t, func(_ *testing.T, l *serverLab) {
 		l.startServer(l.base, 0)
 		l.robot.Daemon(requireLogger)
 		publisher(l.desk, l.vendor)

@@ -23,7 +23,7 @@ func TestIdlePublisherStaysKnownByItsParticipantMessages(t *testing.T) {
 	writer.Write(1)
 	writer.Flush()
 	robot.Filter("output", "meta l4proto udp @th,416,32 0x000100c2 drop") // SPDP: the writer id of a DATA after an INFO_TS
-	time.Sleep(10 * time.Second) // nothing must happen, for more than two leases
+	time.Sleep(10 * time.Second)                                          // nothing must happen, for more than two leases
 	if log := ackd.Log(); strings.Contains(log, "a writer has left") {
 		t.Errorf("the idle publisher was forgotten:\n%s", log)
 	}
