@@ -157,6 +157,17 @@ func TestPeerThatNamesTheDaemonsHostFindsIt(t *testing.T) {
 	})
 }
 
+// Under LOCALHOST, rmw_cyclonedds asks at 127.0.0.1 from the host's outer address. This
+// peer listens where no probe looks, so that only the tap can show it.
+func TestDaemonOverhearsANodeThatKeepsToLocalhost(t *testing.T) {
+	robot := newLab(t).Host("robot")
+	robot.Env = []string{"ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST", "CYCLONEDDS_URI=<General><AllowMulticast>false</AllowMulticast></General>," +
+		`<Discovery><ParticipantIndex>50</ParticipantIndex><Peers><Peer address="127.0.0.1"/></Peers></Discovery>`}
+	ackd := robot.Daemon(requireLogger)
+	publishAndLeave(robot, lab.Cyclone, 3)
+	ackd.AwaitHeld(topic, 3)
+}
+
 func TestROSBookkeepingRaisesNoWarnings(t *testing.T) {
 	robot := newLab(t).Host("robot")
 	ackd := robot.Daemon(requireNode)

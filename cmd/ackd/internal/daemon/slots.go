@@ -18,7 +18,7 @@ func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(ui
 		loopbackOnly := d.network.plan().loopbackOnly
 		d.leavesSlots = d.tap.Watching() || d.options.Network.Local || loopbackOnly
 		d.tap.overhear = func(packet *ack.Packet) {
-			if !loopbackOnly || packet.Source.Addr().IsLoopback() {
+			if !loopbackOnly || packet.Destination.Addr().IsLoopback() {
 				d.overhear(packet)
 			}
 		}
