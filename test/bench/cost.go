@@ -59,7 +59,7 @@ func (t *trial) cost(s side, flows []flow, r route) []float64 {
 		topics := []string{fmt.Sprintf("--topic=flow%d_", i), fmt.Sprint("--topics=", f.topics)}
 		writer := publisher(robot, lab.Cyclone, l, append(topics, "--history=2000", fmt.Sprint("--rate=", f.topics*f.rate))...)
 		// A reader that ended at its last sample could not be asked what it has used.
-		options, matches := append(topics, "--quiet", l.sizeOption()), f.topics
+		options, matches := append([]string{"--quiet", l.sizeOption()}, topics...), f.topics
 		switch {
 		case s == peerSide:
 			readers = append(readers, robot.Subscriber(lab.Cyclone, options...))

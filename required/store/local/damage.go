@@ -67,7 +67,7 @@ func (s *Store) isDamage(err error) bool {
 			return true
 		}
 	}
-	_, old := errors.AsType[format1Damage](err)
+	_, old := errors.AsType[format1Error](err)
 	return old || s.options.lenient && errors.Is(err, syscall.EIO)
 }
 

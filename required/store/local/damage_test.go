@@ -305,8 +305,10 @@ func FuzzListing(f *testing.F) {
 		}
 		c, seg := newCatalog(), &segment{}
 		c.segments = append(c.segments, seg)
-		if c.apply(seg, &l, 0) != nil || c.apply(seg, &l, 0) != nil {
-			return
+		for range 2 { // the second replaces each sample
+			if c.apply(seg, &l, 0) != nil {
+				return
+			}
 		}
 		var bytes int64
 		for _, s := range c.streams {

@@ -70,8 +70,8 @@ func (s *Store) replayFormat1(seg *segment) error {
 	return s.apply(seg, &f.contents, 0)
 }
 
-// format1Damage is an error of Pebble's that does not come from the operating system.
-type format1Damage struct{ error }
+// format1Error is an error of Pebble's that does not come from the operating system.
+type format1Error struct{ error }
 
 // guarded runs a use of Pebble, which panics at some kinds of damage.
 func guarded(use func() error) (err error) {
@@ -80,7 +80,7 @@ func guarded(use func() error) (err error) {
 			err = fmt.Errorf("%v", cause)
 		}
 		if _, system := errors.AsType[syscall.Errno](err); err != nil && (!system || errors.Is(err, fs.ErrNotExist)) {
-			err = format1Damage{err}
+			err = format1Error{err}
 		}
 	}()
 	return use()
@@ -224,7 +224,7 @@ func (f *format1) read(out []store.Sample, part *stretch, buffer []byte) (_ []st
 				return false, err
 			}
 			body, err := f.samplesOf(key, &c)
-			if _, damage := errors.AsType[format1Damage](err); damage {
+			if _, damage := errors.AsType[format1Error](err); damage {
 				cause = err
 			} else if err != nil {
 				return false, err

@@ -11,6 +11,7 @@ import (
 
 	"ackd/required/store"
 	"ackd/required/store/internal/layout"
+	"ackd/rtps"
 )
 
 // A sealed segment's index is one listing that does what all of its frames do: their
@@ -58,7 +59,8 @@ func (s *Store) buildIndex(seg *segment) (l listing, err error) {
 			records[r.Key] = r.Value
 		}
 		for _, r := range f.runs {
-			runs[r.stream] = append(runs[r.stream], framedRun{slices.Clone(r.packed), f.body})
+			r.packed = slices.Clone(r.packed)
+			runs[r.stream] = append(runs[r.stream], framedRun{r, firstOf(r), f.body})
 		}
 		return nil
 	}); err != nil {
@@ -76,34 +78,44 @@ func (s *Store) buildIndex(seg *segment) (l listing, err error) {
 	return l, nil
 }
 
-// framedRun is a packed run, and the offset of its frame's body.
+// framedRun is a run, its first number, and the offset of its frame's body.
 type framedRun struct {
-	packed []byte
-	base   int64
+	run
+	first rtps.SequenceNumber
+	base  int64
 }
 
 // joinRuns appends to out the fewest runs that list what is still stored of a
 // stream's runs in a segment.
 func (s *Store) joinRuns(out []run, seg *segment, id store.StreamID, runs []framedRun) ([]run, error) {
 	var codec runCodec
-	var all []listed
-	for _, r := range runs {
-		samples, err := codec.unpack(run{stream: id, packed: r.packed}, r.base)
+	var pending []listed // in rising order
+	before := len(out)
+	// Samples that were moved, or filled a hole, came after higher ones. With the runs
+	// in order of their first, all below the next one's first is complete.
+	slices.SortStableFunc(runs, func(a, b framedRun) int { return cmp.Compare(a.first, b.first) })
+	for i, r := range runs {
+		samples, err := codec.unpack(r.run, r.base)
 		if err != nil {
 			return out, err
 		}
 		s.mu.RLock()
-		all = append(all, s.storedIn(seg, samples)...)
+		samples = s.storedIn(seg, samples)
 		s.mu.RUnlock()
+		overlaps := len(pending) > 0 && len(samples) > 0 && samples[0].Number < pending[len(pending)-1].Number
+		if pending = append(pending, samples...); overlaps {
+			slices.SortFunc(pending, func(a, b listed) int { return cmp.Compare(a.Number, b.Number) })
+		}
+		rest := pending
+		for ; len(rest) >= runSamples && (i+1 == len(runs) || rest[runSamples-1].Number < runs[i+1].first); rest = rest[runSamples:] {
+			out = append(out, codec.pack(id, rest[:runSamples]))
+		}
+		if len(rest) < len(pending) {
+			pending = pending[:copy(pending, rest)]
+		}
 	}
-	if len(all) == 0 {
-		return append(out, codec.pack(id, nil)), nil
-	}
-	if byNumber := func(a, b listed) int { return cmp.Compare(a.Number, b.Number) }; !slices.IsSortedFunc(all, byNumber) {
-		slices.SortFunc(all, byNumber)
-	}
-	for part := range slices.Chunk(all, runSamples) {
-		out = append(out, codec.pack(id, part))
+	if len(pending) > 0 || len(out) == before {
+		out = append(out, codec.pack(id, pending))
 	}
 	return out, nil
 }

@@ -36,6 +36,13 @@ type run struct {
 	at     int64 // where packed lies in the listing that it was parsed from
 }
 
+// firstOf returns the number of a run's first sample, with which its entries begin.
+func firstOf(r run) rtps.SequenceNumber {
+	c := layout.Cursor{Rest: r.packed}
+	c.Rest = c.Field()
+	return rtps.SequenceNumber(c.Uvarint())
+}
+
 // listed is a sample's entry, and where its bytes are.
 type listed struct {
 	store.Entry

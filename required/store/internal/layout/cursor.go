@@ -14,6 +14,10 @@ func (c *Cursor) Fail() { c.Rest, c.Failed = nil, true }
 
 // Uvarint returns the next unsigned varint.
 func (c *Cursor) Uvarint() uint64 {
+	if b := c.Rest; len(b) > 0 && b[0] < 0x80 { // most are one byte, and a start reads many millions
+		c.Rest = c.Rest[1:]
+		return uint64(b[0])
+	}
 	v, n := binary.Uvarint(c.Rest)
 	if n <= 0 {
 		c.Fail()
