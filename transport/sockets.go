@@ -81,6 +81,9 @@ type socket struct {
 	batchConn
 	sender
 	roomy bool // its buffer holds all that can come during a rest
+	// loopback is set if it is bound to that address. Whatever comes is then from this host,
+	// and is reported as from there: Cyclone DDS sends from its outer address even to 127.0.0.1.
+	loopback netip.Addr
 }
 
 // Listen opens the sockets. IPv6 is left out on a host that has none.
@@ -137,6 +140,7 @@ func (s *Sockets) listenUnicast(config SocketConfig) error {
 			_ = v4.Close() // it was never used
 			continue
 		}
+		v4.loopback, _ = netip.ParseAddr(host4) // it may be empty
 		s.port, s.families = port, []*family{{is4: true, unicast: v4}}
 		if err == nil {
 			s.families = append(s.families, &family{unicast: v6})
@@ -245,6 +249,9 @@ func (s *socket) serve(batch int, handle func([]Received), unhurried *atomic.Boo
 		for i := range messages[:n] {
 			from, _ := messages[i].Addr.(*net.UDPAddr)
 			received[i] = Received{From: from.AddrPort(), Payload: messages[i].Buffers[0][:messages[i].N]}
+			if s.loopback.IsValid() {
+				received[i].From = netip.AddrPortFrom(s.loopback, received[i].From.Port())
+			}
 		}
 		if handle(received[:n]); n < batch && s.roomy && unhurried.Load() {
 			time.Sleep(rest)

@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"net/netip"
+
 	"ackd/ack"
 	"ackd/rtps"
 	"ackd/transport"
@@ -17,11 +19,7 @@ func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(ui
 		}
 		loopbackOnly := d.network.plan().loopbackOnly
 		d.leavesSlots = d.tap.Watching() || d.options.Network.Local || loopbackOnly
-		d.tap.overhear = func(packet *ack.Packet) {
-			if !loopbackOnly || packet.Destination.Addr().IsLoopback() {
-				d.overhear(packet)
-			}
-		}
+		d.tap.overhear = func(packet *ack.Packet) { d.overhear(packet, loopbackOnly) }
 		return listen(preferred)
 	}
 }
@@ -29,12 +27,18 @@ func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(ui
 // overhear passes on an announcement that the tap saw going to the domain's first
 // well-known port. A participant with no multicast always tries that one, so the daemon
 // meets it at once without taking the port from the applications.
-func (d *Daemon) overhear(packet *ack.Packet) {
+func (d *Daemon) overhear(packet *ack.Packet, loopbackOnly bool) {
 	first, _ := rtps.PortsOf(d.options.Storage.Domain, 0)
 	if packet.Destination.Port() != first.DiscoveryUnicast || packet.Length > len(packet.Payload) || !onlyAnnounces(packet.Payload) {
 		return
 	}
-	d.receiveFor(d.engine.Receive)([]transport.Received{{From: packet.Source, Payload: packet.Payload}})
+	from := packet.Source
+	if loopbackOnly { // as a socket that is bound to loopback would have it
+		if from = netip.AddrPortFrom(packet.Destination.Addr(), from.Port()); !from.Addr().IsLoopback() {
+			return
+		}
+	}
+	d.receiveFor(d.engine.Receive)([]transport.Received{{From: from, Payload: packet.Payload}})
 }
 
 // onlyAnnounces reports whether a message is SPDP data for anyone, and nothing else of note.
