@@ -251,7 +251,7 @@ func TestPurgedAndDamagedSamplesAreCounted(t *testing.T) {
 }
 
 func TestTheManualExplainsEveryReason(t *testing.T) {
-	manual, err := os.ReadFile("../docs/policies.md")
+	manual, err := os.ReadFile("../docs/delivery.md")
 	if err != nil {
 		t.Fatal(err)
 	}
