@@ -152,9 +152,7 @@ func (s *stream) oweAgain(now time.Time, set ack.Set, members []*member) int64 {
 			d.has.retract(set)
 		}
 	}
-	for _, r := range t.readers {
-		r.recount()
-	}
+	s.recount()
 	s.acksDirty, s.acksSaved = true, time.Time{}
 	s.saveAcks(now) // in the batch that says that they are no longer kept
 	return set.Len()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"ackd/required"
+	"ackd/required/store"
 )
 
 // doubter is a logger whose acknowledgments leave each sample unverified.
@@ -154,4 +155,32 @@ func TestATopicWithNoRoleLeftKeepsItsSamplesUntilTheRoleIsRemoved(t *testing.T) 
 	s.remove("logger")
 	s.wantKept("")
 	s.wantLost("role_removed=1")
+}
+
+func TestWhatAMissingRoleLacksIsCountedThoughAnotherIsStillOwedIt(t *testing.T) {
+	s := newScene(t, requiring("logger@readings", "audit@readings"))
+	s.publisher().write("a1 a2")
+	r := s.logger(s.on(1))
+	r.take(1)
+	s.ledger.SetRules(requiring("logger@readings"))
+	s.wantLost("role_removed=1")
+	r.wantSent("a2")
+	s.wantKept("a1 a2")
+	s.wantLost("role_removed=2")
+}
+
+func TestADaemonWithoutItsRulesDoesNotHoldKeptSamplesToTheDefaultLimit(t *testing.T) {
+	s := forLogger(t, required.Settings{Limits: required.Limits{MaxBytes: 4 * required.DefaultMaxBytes}})
+	s.publisher().write("a1")
+	s.doubter().wantSent("a1")
+	s.ledger = required.NewLedger(s.now, "test", required.Rules{})
+	s.must(s.store.Load(func(change store.Change) {
+		for i := range change.Added {
+			change.Added[i].Size = required.DefaultMaxBytes + 1
+		}
+		s.must(s.ledger.Apply(change))
+	}))
+	s.ledger.SetRules(required.Rules{Keep: required.Keep{MaxBytes: 4 * required.DefaultMaxBytes}})
+	s.ledger.Loaded(s.now)
+	s.wantKept("a1")
 }

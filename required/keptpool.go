@@ -40,11 +40,18 @@ func (p *keptPool) expire(now store.Stamp) {
 			s.discardKept(p.why, k.set.Within(s.keptTooLong(now, p.why)))
 		}
 	}
+	p.prune()
+}
+
+func (p *keptPool) prune() {
 	p.streams = delist(p.streams, keeping<<p.why, func(s *stream) bool { return s.kept[p.why].set.Empty() })
 }
 
 // trimKept discards the kept samples whose room the topic's owed samples need.
 func (t *Topic) trimKept() {
+	if !t.Held() {
+		return // its limits may have been left out of the rules with its roles
+	}
 	samples := t.usage.count - int64(cmp.Or(t.policy.Limits.MaxSamples, maxSamples))
 	bytes := t.usage.bytes - t.policy.Limits.MaxBytes
 	for why := range t.kept {

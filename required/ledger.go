@@ -111,7 +111,7 @@ func (l *Ledger) Evict(t *Topic) bool {
 	if len(t.writers)+len(t.readers) > 0 || slices.ContainsFunc(t.streams.all, func(s *stream) bool { return !s.idle() }) {
 		return false
 	}
-	if t.wasHeld || t.restored {
+	if t.wasHeld || t.restored || len(t.streams.all) > 0 {
 		t.retire(t.streams.all)
 		for t.history.byUpdate.Len() > 0 {
 			t.history.evictOldestInstance()

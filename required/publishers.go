@@ -148,9 +148,10 @@ func (ps *publishers) replace(now store.Stamp) {
 
 // follows reports whether a stream is a later run of a publisher of the same name. Two
 // that wrote side by side are different publishers, as are two writers of one process.
+// Runs under one GUID are one instance, in which the newer samples push the older out.
 func (s *stream) follows(old *stream) bool {
 	came, left := s.Publisher.Came, old.Publisher.Left
-	return left != 0 && came >= old.Latest && (came >= left || s.Source.Prefix != old.Source.Prefix)
+	return s.Source != old.Source && left != 0 && came >= old.Latest && (came >= left || s.Source.Prefix != old.Source.Prefix)
 }
 
 // evict gives up the messages of the oldest publisher that has left, and that no

@@ -154,3 +154,15 @@ func TestOldestPublishersGiveWayAtTheLimit(t *testing.T) {
 		s.wantLost("over_budget=2")
 	}
 }
+
+func TestPublisherThatRestartsUnderItsOldGUIDStaysLatched(t *testing.T) {
+	s := latchedScene(t, "/tf_static", lastValues(2, 0))
+	first := s.node("/a").write("a1")
+	first.exit()
+	s.wait(time.Second)
+	second := first.again()
+	second.Identify("/a", "robot", "node")
+	second.Restart(s.now)
+	second.write("a2")
+	s.wantLatched("a1 a2")
+}

@@ -174,25 +174,36 @@ func (r *Reader) recount() {
 	t, roles := r.topic, r.requiredRoles()
 	r.members = slices.DeleteFunc(r.members, func(m *member) bool { return !slices.Contains(roles, m.role) })
 	for _, s := range t.streams.all {
-		if d := r.deliveries[s]; d != nil && !r.Served() {
-			d.reset()
-		}
-		s.settle()
-		offered := s.offered()
-		var wanted ack.Set
-		for _, role := range roles {
-			wanted.AddSet(role.lacks(s, offered))
-		}
-		if r.durable {
-			wanted.AddSet(s.latched.Intersect(offered))
-		}
-		known := r.membersHave(s)
-		if d := r.deliveries[s]; d != nil {
-			d.cancel(known)
-			wanted = wanted.Minus(d.owed).Minus(d.has.Done).Minus(d.undecoded)
-		}
-		r.owe(s, wanted.Minus(known))
-		s.change()
+		r.recountStream(s, roles)
+	}
+}
+
+func (r *Reader) recountStream(s *stream, roles []*role) {
+	if d := r.deliveries[s]; d != nil && !r.Served() {
+		d.reset()
+	}
+	s.settle()
+	offered := s.offered()
+	var wanted ack.Set
+	for _, role := range roles {
+		wanted.AddSet(role.lacks(s, offered))
+	}
+	if r.durable {
+		wanted.AddSet(s.latched.Intersect(offered))
+	}
+	known := r.membersHave(s)
+	if d := r.deliveries[s]; d != nil {
+		d.cancel(known)
+		wanted = wanted.Minus(d.owed).Minus(d.has.Done).Minus(d.undecoded)
+	}
+	r.owe(s, wanted.Minus(known))
+	s.change()
+}
+
+// recount has each reader owed what has become owed again of the stream.
+func (s *stream) recount() {
+	for _, r := range s.topic.readers {
+		r.recountStream(s, r.requiredRoles())
 	}
 }
 

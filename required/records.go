@@ -163,10 +163,14 @@ func (s *stream) saveAcks(now time.Time) {
 // applies all that it can before it returns an error.
 func (l *Ledger) Apply(change store.Change) error {
 	var errs []error
+	topics := len(l.topics)
 	for _, r := range change.Records {
 		if r.Value != nil {
 			errs = append(errs, l.applyRecord(r))
 		}
+	}
+	if len(l.topics) > topics {
+		l.revision++ // the caller must say whether a new one is on standby
 	}
 	var s *stream
 	for _, e := range change.Added {
@@ -205,6 +209,10 @@ func (l *Ledger) Loaded(now time.Time) (orphans int) {
 		for _, s := range t.streams.all {
 			s.publish()
 			t.roles.reopen(s, ack.Set{})
+			// The topic's record may be older, or another daemon's, and have the role as required.
+			if stray := s.keptForNone(); !stray.Empty() {
+				s.unkeep(stray)
+			}
 		}
 		t.refresh()
 	}

@@ -59,8 +59,18 @@ func (t *Topic) setRoles(required []Requirement, missing []*role) {
 		s.settle()
 		if s.change(); !t.standby {
 			s.Recovered += rs.owed(s, back).Len()
-			s.giveUp(RoleRemoved, owedBefore[i].Minus(rs.owed(s, s.stored)).Minus(s.latched).Len())
+			s.RoleRemoved.RemoveSet(owedBefore[i])
+			s.countRoleRemoved(owedBefore[i].Minus(rs.owed(s, s.stored)).Minus(s.latched))
 		}
+	}
+}
+
+// countRoleRemoved counts stored samples that a former role lacks, each once.
+func (s *stream) countRoleRemoved(set ack.Set) {
+	if set = set.Minus(s.RoleRemoved); !set.Empty() && !s.topic.standby {
+		s.giveUp(RoleRemoved, set.Len())
+		s.RoleRemoved.AddSet(set)
+		s.RoleRemoved.Trim(maxRanges)
 	}
 }
 
@@ -96,21 +106,26 @@ func (t *Topic) forgetMissing(fits func(*role) bool) {
 		}
 		r.missingSince, t.dirty = 0, true
 		for _, s := range t.streams.all {
-			k := &s.kept[missingRole]
-			var wanted ack.Set
-			for _, other := range t.roles.former {
-				if before := k.index.receivedBy(other.missingSince); other.missingSince != 0 {
-					wanted.AddSet(k.set.Within(before).Minus(other.quorumOf(s, before, done)))
-				}
-			}
-			s.discardKept(missingRole, k.set.Minus(wanted))
+			s.discardKept(missingRole, s.keptForNone())
 		}
 	}
 }
 
+// keptForNone returns the samples that are kept for a missing role, though none lacks them.
+func (s *stream) keptForNone() ack.Set {
+	k := &s.kept[missingRole]
+	var wanted ack.Set
+	for _, r := range s.topic.roles.former {
+		if before := k.index.receivedBy(r.missingSince); r.missingSince != 0 {
+			wanted.AddSet(k.set.Within(before).Minus(r.quorumOf(s, before, done)))
+		}
+	}
+	return k.set.Minus(wanted)
+}
+
 func (t *Topic) expireMissing(now time.Time) {
 	since := t.ledger.Stamp(now) - store.Stamp(t.ledger.rules.Keep.period(missingRole))
-	t.forgetMissing(func(r *role) bool { return r.missingSince <= since && t.Held() })
+	t.forgetMissing(func(r *role) bool { return r.missingSince <= since && t.Held() && !t.standby })
 }
 
 // MissingRole is a role that the rules no longer name, and for which samples stay on disk.

@@ -28,8 +28,8 @@ func (r *Reader) takeOver(m *member) {
 		h := m.has[s]
 		switch {
 		case h == nil:
-		case same:
-			m.gain(s, receipts{Done: h.Recent.Clone()})
+		case same: // but not what was taken back from it for want of proof
+			m.gain(s, receipts{Done: h.Recent.Intersect(h.Received.Union(h.Unverified))})
 		default:
 			m.withdraw(s, h.Recent)
 			if h.Recent, h.Latched = (ack.Set{}), (ack.Set{}); r.durable {
@@ -51,6 +51,7 @@ func (m *member) withdraw(s *stream, set ack.Set) {
 	h.withdrawn.AddSet(set)
 	h.withdrawn.Trim(maxRanges)
 	s.unkeep(set)
+	s.recount()
 	s.acksDirty, s.acksSaved = true, time.Time{} // in the batch that says that they are no longer kept
 }
 

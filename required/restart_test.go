@@ -114,3 +114,30 @@ func TestRewindRepeatsNothingToAReaderThatWasOnlyOutOfReach(t *testing.T) {
 	s.logger(r.who).wantSent("").answerFor(3 * time.Second)
 	equal(t, "samples in the store", s.store.Len(), 0)
 }
+
+func TestRewindSendsToAnotherMemberThatIsAlreadyThere(t *testing.T) {
+	s, r := rewinding(t)
+	successor := s.logger(s.on(2)).wantSent("")
+	r.Leave()
+	successor.wantSent("a2 a3")
+}
+
+func TestRewindCoversWhatWasAcknowledgedJustBeforeACrash(t *testing.T) {
+	s, r := rewinding(t)
+	w := s.publisher().write("a4")
+	r.wantSent("a4")
+	w.write("a5")
+	r.wantSent("a5")
+	s.crash()
+	s.logger(s.on(1)).wantSent("a2 a3 a4 a5")
+}
+
+func TestRewindDoesNotUndoAResendForAReaderThatReturns(t *testing.T) {
+	s, r := rewinding(t)
+	r.SetDecoding(plain, required.MaybeDecodable)
+	s.publisher().write("a4")
+	r.wantSent("a4")
+	equal(t, "owed again", s.topic().Resend(s.now, "logger", 0), 1)
+	s.restart()
+	s.logger(r.who).wantSent("a4")
+}

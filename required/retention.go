@@ -82,8 +82,13 @@ func (s *stream) letGo(now time.Time, spare ack.Set) {
 	if spare.Empty() {
 		return
 	}
-	missed := t.roles.missed(s, spare)
-	unproven := t.roles.unproven(s, spare).Union(t.roles.recent(s).Intersect(spare)).Minus(missed)
+	missed, recent := t.roles.missed(s, spare), t.roles.recent(s).Intersect(spare)
+	unproven := t.roles.unproven(s, spare).Union(recent).Minus(missed)
+	if !recent.Empty() { // after a crash, only the receipts say that a rewind covers them
+		s.acksSaved = time.Time{}
+		s.saveAcks(now)
+	}
+	s.countRoleRemoved(missed) // those that another role was still owed
 	s.keep(t.ledger.Stamp(now), missingRole, missed)
 	s.keep(t.ledger.Stamp(now), noProof, unproven)
 	if !t.standby {

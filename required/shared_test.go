@@ -53,3 +53,58 @@ func TestADaemonThatTakesOverSendsOnlyWhatTheMemberLacks(t *testing.T) {
 	equal(t, "members", second.topic().Members("logger"), 1)
 	second.wantStored("a1 a2 a3")
 }
+
+// slipOnStandby has a1 owed to audit, which the rules of the daemon on standby leave out.
+func slipOnStandby(t *testing.T) (delivering, standby *scene) {
+	delivering = newScene(t, requiring("logger@readings", "audit@readings"))
+	standby = delivering.colleague()
+	delivering.publisher().write("a1")
+	delivering.logger(delivering.on(1)).wantSent("a1")
+	delivering.wait(time.Second)
+	standby.sync()
+	standby.ledger.SetRules(requiring("logger@readings"))
+	standby.wantKept("a1")
+	return delivering, standby
+}
+
+func TestADaemonOnStandbyRemovesNothingForARoleThatItsRulesLeaveOut(t *testing.T) {
+	delivering, standby := slipOnStandby(t)
+	standby.wait(8 * 24 * time.Hour)
+	delivering.wantStored("a1")
+}
+
+func TestARoleGetsWhatWasKeptForItThoughAnotherDaemonNeverMissedIt(t *testing.T) {
+	delivering, standby := slipOnStandby(t)
+	delivering.logger(delivering.on(2)).take(1) // a new member has it write the topic's roles
+
+	standby.ledger = required.NewLedger(standby.now, "other", standby.rules)
+	standby.must(standby.store.Load(func(change store.Change) { standby.must(standby.ledger.Apply(change)) }))
+	standby.ledger.Loaded(standby.now)
+	standby.join(standby.on(3), required.Brokered, false, "audit").wantSent("a1")
+}
+
+func TestAnEvictedTopicOfAnotherDaemonComesBackWithItsSamples(t *testing.T) {
+	delivering := forLogger(t, required.Settings{})
+	standby := delivering.colleague()
+	standby.name, delivering.name = "theirs", "theirs"
+	delivering.ledger.SetRules(requiring("logger@*"))
+	standby.topic().SetStandby(true)
+	delivering.topic().SetStandby(false)
+	w, r := delivering.publisher().write("a1"), delivering.logger(delivering.on(1))
+	r.wantSent("a1")
+	standby.sync()
+	equal(t, "evicted", standby.ledger.Evict(standby.topic()), true)
+	standby.topic().SetStandby(true)
+	w.write("a2")
+	delivering.wait(time.Second)
+	standby.wantStored("a2")
+}
+
+func TestATopicThatOnlyAnotherDaemonHasMetIsARevision(t *testing.T) {
+	delivering := newScene(t, requiring("logger@*"))
+	standby := delivering.colleague()
+	before := standby.ledger.Revision()
+	delivering.name = "theirs"
+	delivering.publisher().write("a1")
+	equal(t, "the caller is led to put it on standby", standby.ledger.Revision() > before, true)
+}

@@ -72,10 +72,12 @@ type progress struct {
 	// Seen is what was stored, or dropped on purpose. A copy of it is a duplicate.
 	Seen ack.Set `json:"seen"`
 	// Ready is the number up to which no hole is waited for.
-	Ready      rtps.SequenceNumber `json:"ready"`
-	Latest     store.Stamp         `json:"latest,omitempty"`
-	Unverified ack.Set             `json:"unverified,omitzero"`
-	Senders    []sender            `json:"carriers,omitempty"`
+	Ready   rtps.SequenceNumber `json:"ready"`
+	Latest  store.Stamp         `json:"latest,omitempty"`
+	Senders []sender            `json:"carriers,omitempty"`
+	// Unverified and RoleRemoved have been counted under those reasons.
+	Unverified  ack.Set `json:"unverified,omitzero"`
+	RoleRemoved ack.Set `json:"role_removed,omitzero"`
 	// Announced is the highest number heard of, if that is beyond Ready.
 	Announced rtps.SequenceNumber `json:"announced,omitempty"`
 	// Opening is the first samples of a shared source, by which a restart is known.

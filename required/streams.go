@@ -131,12 +131,19 @@ func (ss *streams) retire(spare int) []*stream {
 	if len(ss.idle) <= spare+len(ss.all)/1024 {
 		return nil
 	}
-	ss.idle = delist(ss.idle, idle, func(s *stream) bool { return !s.idle() })
+	ss.idle = delist(ss.idle, idle, func(s *stream) bool { return !s.idle() || ss.succeeds(s) })
 	slices.SortStableFunc(ss.idle, func(a, b *stream) int { return cmp.Compare(a.Latest, b.Latest) })
 	for _, s := range ss.idle[:max(0, len(ss.idle)-spare)] {
 		s.listed |= retired
 	}
 	return ss.removeRetired()
+}
+
+// succeeds reports whether a stream is the latest of several runs. Without it, the source's
+// next samples would be taken for copies of an earlier run's.
+func (ss *streams) succeeds(s *stream) bool {
+	runs := ss.bySource[s.Source]
+	return len(runs) > 1 && runs[len(runs)-1] == s
 }
 
 func (ss *streams) removeRetired() (removed []*stream) {

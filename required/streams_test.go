@@ -3,6 +3,7 @@ package required_test
 import (
 	"fmt"
 	"testing"
+	"time"
 
 	"ackd/required"
 )
@@ -62,4 +63,22 @@ func TestMembersThatNoLongerMatterAreForgotten(t *testing.T) {
 		s.logger(s.on(host)).wantSent("a1").Leave()
 	}
 	equal(t, "members", s.topic().Members("logger"), 17)
+}
+
+func TestTheLatestRunOfASourceIsRememberedAsLongAsAnEarlierOne(t *testing.T) {
+	s := forLogger(t, required.Settings{})
+	w, r := s.publisher().write("a1 a2"), s.doubter()
+	r.wantSent("a1 a2").SetDecoding(plain, required.Decodable) // so the first run has kept samples
+	w.Restart(s.now)
+	w.write("b1").Leave(s.now)
+	r.wantSent("b1")
+	for range 100 {
+		s.publisher().write("c1").Leave(s.now)
+		r.wantSent("c1")
+	}
+	s.wait(time.Second)
+	w = w.again()
+	w.Skip(s.now, 1)
+	w.write("b2")
+	r.wantSent("b2")
 }

@@ -186,6 +186,9 @@ func (t *Topic) retire(streams []*stream) {
 		}
 	}
 	if len(streams) > 0 {
+		for why := range t.kept {
+			t.kept[why].prune()
+		}
 		l.Put(record(t.retiredKey(), &retiredRecord{t.name, t.streams.retired}))
 	}
 }

@@ -212,6 +212,9 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 	sample.InlineQoS, sample.Payload = l.open.keep(inlineQoS), l.open.keep(a.Payload)
 	l.open.Samples = append(l.open.Samples, sample)
 	l.open.bytes += int64(sample.Size) + sampleOverhead
+	if t.shared && s.stored.Empty() {
+		s.acksDirty = true // its record has the header, which other daemons forget of an idle stream
+	}
 	s.Accepted++
 	s.unsynced.Add(only(number))
 	s.open.Add(only(number))
