@@ -53,8 +53,9 @@ type Peer struct {
 	remotes        map[rtps.EntityID]*Remote
 	writerProxies  map[rtps.EntityID]*writerProxy // of its remotes and its SEDP writers
 	builtinReaders []*builtinReaderProxy
-	highestSent    map[*Writer]*rtps.SequenceNumber // see Writer.highestAt; it outlasts a lease
-	waitingBytes   int                              // of its writer proxies
+	highestSent    map[*Writer]*rtps.SequenceNumber      // see Writer.highestAt; it outlasts a lease
+	unannounced    map[rtps.EntityID]rtps.SequenceNumber // see noteUnannounced
+	waitingBytes   int                                   // of its writer proxies
 
 	lastTypeRequest rtps.SequenceNumber
 }

@@ -51,6 +51,8 @@ func (p *Participant) dispatch(now time.Time, from netip.AddrPort, peer *Peer) e
 			if wp := peer.writerProxy(m.Writer); wp != nil {
 				wp.noteAddressing(m.Sequence)
 				wp.onData(now, d.Timestamp(), &m)
+			} else {
+				peer.noteUnannounced(m.Writer, m.Sequence)
 			}
 		}
 		return err

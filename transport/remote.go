@@ -75,6 +75,19 @@ func (r *Remote) remove(now time.Time) {
 	p.discoveryBytes -= len(r.announcement)
 }
 
+// noteUnannounced is writerProxy.noteAddressing for a sample that has overtaken its writer's
+// announcement. The sample comes again as a repair, which no longer shows who else got it.
+func (peer *Peer) noteUnannounced(writer rtps.EntityID, number rtps.SequenceNumber) {
+	const maxUnannounced = 16
+	if p := peer.p; peer.Data.Vendor != rtps.VendorFastDDS || writer.IsBuiltin() || p.decoder.Destination() != p.Prefix() {
+		return
+	}
+	if peer.unannounced == nil || len(peer.unannounced) >= maxUnannounced {
+		peer.unannounced = map[rtps.EntityID]rtps.SequenceNumber{}
+	}
+	peer.unannounced[writer] = number
+}
+
 func (peer *Peer) addRemote(now time.Time, data rtps.EndpointData, announcement []byte) {
 	p, entity := peer.p, data.GUID.Entity
 	r := peer.remotes[entity]
@@ -96,6 +109,8 @@ func (peer *Peer) addRemote(now time.Time, data rtps.EndpointData, announcement 
 		p.endpoints++
 		if entity.IsWriter() {
 			r.proxy = peer.newWriterProxy(entity, &r.route)
+			r.proxy.aloneTo = peer.unannounced[entity]
+			delete(peer.unannounced, entity)
 			t := p.topic(data.Topic)
 			t.writers = append(t.writers, r)
 		}
