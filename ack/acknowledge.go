@@ -58,11 +58,13 @@ func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 		p.doubt()
 	}
 	late := !p.Waiting.IsZero() && p.env.since(p.Waiting.Time) > time.Second
-	switch {
-	case p.joining || base < p.next || p.outlasted():
+	// One that lacks the oldest sample on offer may have lacked any number before it.
+	cutOff := requests && base > p.next && base <= p.offeredFrom && base > p.joinedAt
+	joins := p.joining || base < p.next || p.outlasted()
+	if joins {
 		p.join(base)
-	case late, requests && base > p.next && base <= p.offeredFrom && base > p.joinedAt:
-		// One that lacks the oldest sample on offer may have lacked any number before it.
+	}
+	if cutOff || late && !joins {
 		p.noteOutage(base-1, false)
 	}
 	if requests && p.env.since(p.Answered.Time) < longestJoin {
@@ -114,7 +116,8 @@ func (p *Pair) noteOutage(last rtps.SequenceNumber, rematched bool) {
 	now := p.env.now.Time
 	outage := Outage{Range{p.Acknowledged + 1, p.Writer.span(upTo(last)).Last}, now, rematched}
 	if now.Sub(p.outage.Ended) < time.Second {
-		outage.Samples.First, outage.Rematched = p.outage.Samples.First, rematched || p.outage.Rematched
+		outage.Samples = Range{p.outage.Samples.First, max(p.outage.Samples.Last, outage.Samples.Last)}
+		outage.Rematched = rematched || p.outage.Rematched
 	}
 	p.outage = outage
 }

@@ -43,6 +43,9 @@ func (p *Pair) join(base rtps.SequenceNumber) {
 	}
 	if p.acking() {
 		p.history = last
+	}
+	// One that seems new may have had an earlier match, from before the traffic was seen.
+	if p.acking() || p.Solicited && p.env.since(p.solicitedAt) < longestJoin {
 		p.noteOutage(last, true)
 	}
 	p.catchUp.begin(p.Writer, p.Reader, p.offeredTo)
@@ -68,7 +71,7 @@ func (p *Pair) outlasted() bool {
 // preempt takes an ACKNACK from a reader that has yet to hear a heartbeat. Fast
 // DDS 2.9 may send one more just after it has: see TestFastDDSsLatePreemptiveAckNackIsNoJoin.
 func (p *Pair) preempt() {
-	p.Solicited = true
+	p.Solicited, p.solicitedAt = true, p.env.now.Time
 	switch {
 	case !p.acking():
 		p.metInView = true

@@ -67,6 +67,8 @@ type Pair struct {
 	suspect   Set
 	delayed   Set
 	outage    Outage
+	// solicitedAt is the time of the latest pre-emptive ACKNACK.
+	solicitedAt time.Time
 
 	// What was acknowledged and is not in the reader: see unwanted.go.
 	filtered, undecodable Set

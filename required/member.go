@@ -152,6 +152,13 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 }
 
 func (r *Reader) join(m *member) {
+	if m.Reader == r.who.GUID { // from before a restart: a gap that shows now may reach back that far
+		for s, h := range m.has {
+			if !h.Unverified.Empty() {
+				r.deliveryOf(s).has.add(receipts{Done: h.Unverified, Unverified: h.Unverified})
+			}
+		}
+	}
 	r.members = append(r.members, m)
 	r.represent(m)
 }

@@ -14,8 +14,9 @@ import (
 // pacing is a delivery's pacer, and what the engine remembers in order to feed it.
 type pacing struct {
 	pace.Pacer
-	previous store.Sample // the last that was sent, without its payload
-	turn     time.Time    // when the delivery is to be woken
+	previous store.Sample  // the last that was sent, without its payload
+	gap      time.Duration // by which that was published after the one before
+	turn     time.Time     // when the delivery is to be woken
 }
 
 // updatePace tells the pacer how the delivery's readers stand now. They share one
@@ -62,8 +63,9 @@ func (s *subscription) overwritesAfter() int {
 // that ackd has lost a moment ago, while the reader was there, may still reach it.
 func (s *subscription) hearsPublisher() bool {
 	direct := func(pub *publication) bool {
+		// Of two that are apart, it may be only the reader's answers that do not get through.
 		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct &&
-			!s.reader.Apart(pub.remote.Data.GUID)
+			(!s.reader.Apart(pub.remote.Data.GUID) || !s.remote.Moved() && s.topic.engine.config.Witness.Verdict(pub.remote.Data.GUID, s.who.GUID, noSamples).Reached)
 	}
 	return slices.ContainsFunc(s.topic.publications, direct) || slices.ContainsFunc(s.topic.departed, direct)
 }
@@ -75,9 +77,13 @@ func (d *delivery) admit(now time.Time, s *store.Sample) bool {
 	if !p.Paced() {
 		return true
 	}
-	ok, retry := p.Admit(now, publishedApart(&p.previous, s))
+	gap := publishedApart(&p.previous, s)
+	if s.Entry == p.previous.Entry { // a sibling that came later needs it too, and all get it again
+		gap = p.gap
+	}
+	ok, retry := p.Admit(now, gap)
 	if ok {
-		p.previous.Entry, p.previous.Timestamp = s.Entry, s.Timestamp
+		p.previous.Entry, p.previous.Timestamp, p.gap = s.Entry, s.Timestamp, gap
 	} else if !retry.IsZero() {
 		d.wakeAt(retry)
 	}

@@ -221,7 +221,8 @@ func (s *scenario) unrecovered() (promise, string) {
 }
 
 // healthy reports whether a sample was written long after the last fault, and long
-// after its reader had begun to get samples from its writer.
+// after its reader had begun to get samples from its writer. It must also be from the midst
+// of the stream: as Cyclone DDS pauses, a tap may see the pair's first ACKNACK, which is a join.
 func (s *scenario) healthy(r *readerLife, m *sample) bool {
 	calm, p := s.audit.calmSince, r.pairs[m.run]
 	if calm == 0 || s.audit.resent || p == nil || r.shares || m.run.topic.settings.Strict || m.run.follows != nil ||
@@ -229,7 +230,7 @@ func (s *scenario) healthy(r *readerLife, m *sample) bool {
 		return false
 	}
 	i := slices.IndexFunc(p.arrivals, func(a directArrival) bool { return a.at > calm })
-	return i >= 0 && m.written > p.arrivals[i].at+healsWithin
+	return i >= 0 && m.written > p.arrivals[i].at+healsWithin && (s.writing || m.written < m.run.wroteAt-2*time.Second)
 }
 
 // logLacks traces what is known of each sample that a role lacks.
