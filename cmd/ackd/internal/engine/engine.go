@@ -50,6 +50,8 @@ type Config struct {
 	// SyncDelay is the longest that a change is left unsynced while nobody waits for it.
 	// Zero is [DefaultSyncDelay].
 	SyncDelay time.Duration
+	// MaxTopics, unless zero, replaces the limit on held topics, so that a test can reach it.
+	MaxTopics int
 	// Holds says whether this daemon delivers a topic now. It is nil unless the store is shared.
 	Holds   func(topic string) bool
 	Tracker Tracker

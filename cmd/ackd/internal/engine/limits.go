@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -26,7 +27,7 @@ func (t *topic) remember(c *class) bool {
 	if t.class(c.name) != nil {
 		return true
 	}
-	if len(t.classes) == 0 && e.heldTopics() >= maxHeldTopics {
+	if len(t.classes) == 0 && e.heldTopics() >= e.maxTopics() {
 		return t.refuse(limitTopics)
 	}
 	if len(t.classes) >= maxClasses {
@@ -55,6 +56,8 @@ func (t *topic) refuse(by limit) bool {
 	return false
 }
 
+func (e *Engine) maxTopics() int { return cmp.Or(e.config.MaxTopics, maxHeldTopics) }
+
 func (e *Engine) heldTopics() (n int) {
 	for _, t := range e.topicList {
 		n += min(len(t.classes), 1)
@@ -65,9 +68,9 @@ func (e *Engine) heldTopics() (n int) {
 // makeRoom forgets topics with nothing stored and no endpoint, the longest unused first,
 // so that a new one finds room at once. It then tries again what was refused.
 func (e *Engine) makeRoom(now time.Time) {
-	const spare = maxHeldTopics / 16
+	spare := e.maxTopics() / 16
 	known := slices.DeleteFunc(slices.Clone(e.topicList), func(t *topic) bool { return !t.held.Held() && len(t.classes) == 0 })
-	if excess := len(known) + spare - maxHeldTopics; excess > 0 && now.Sub(e.started) > discoveryTime {
+	if excess := len(known) + spare - e.maxTopics(); excess > 0 && now.Sub(e.started) > discoveryTime {
 		idle := slices.DeleteFunc(known, (*topic).hasEndpoints)
 		slices.SortStableFunc(idle, func(a, b *topic) int { return a.usedAt.Compare(b.usedAt) })
 		for i := 0; i < len(idle) && excess > 0; i++ {
@@ -79,7 +82,7 @@ func (e *Engine) makeRoom(now time.Time) {
 	for _, t := range e.topicList {
 		if !slices.ContainsFunc(t.publications, func(pub *publication) bool { return pub.writer == nil }) {
 			t.refusedBy = ""
-		} else if t.refusedBy == limitClasses || t.refusedBy == limitTopics && e.heldTopics() < maxHeldTopics {
+		} else if t.refusedBy == limitClasses || t.refusedBy == limitTopics && e.heldTopics() < e.maxTopics() {
 			t.due = now
 		}
 	}

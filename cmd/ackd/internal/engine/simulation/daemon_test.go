@@ -30,6 +30,8 @@ type daemon struct {
 	name  string
 	lease time.Duration
 	rules required.Rules
+	// maxTopics is zero for the real limit.
+	maxTopics int
 	// newWitness makes each life's witness.
 	newWitness func() witness
 
@@ -91,7 +93,7 @@ func (d *daemon) start() {
 		}
 	})
 	l.engine = must(engine.New(l.clock(), engine.Config{
-		ID: "1", Name: d.name, Rules: d.rules, ServePartitions: []string{servedPartition}, Tracker: seen, Logger: slog.New(handler),
+		ID: "1", MaxTopics: d.maxTopics, Name: d.name, Rules: d.rules, ServePartitions: []string{servedPartition}, Tracker: seen, Logger: slog.New(handler),
 		Participant: transport.Config{Self: rtps.ParticipantData{Prefix: d.newPrefix(rtps.VendorUnknown), Lease: d.lease}, Links: d.links()},
 		Listen:      func(uint16) (uint16, error) { return l.socket.port, nil },
 	}, d.store.Load))
