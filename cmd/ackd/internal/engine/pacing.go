@@ -65,7 +65,7 @@ func (s *subscription) hearsPublisher() bool {
 	direct := func(pub *publication) bool {
 		// Of two that are apart, it may be only the reader's answers that do not get through.
 		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct &&
-			(!s.reader.Apart(pub.remote.Data.GUID) || !s.remote.Moved() && s.topic.engine.config.Witness.Verdict(pub.remote.Data.GUID, s.who.GUID, noSamples).Reached)
+			(!s.reader.Apart(pub.remote.Data.GUID) || !s.remote.Moved() && s.topic.engine.config.Tracker.Verdict(pub.remote.Data.GUID, s.who.GUID, noSamples).Reached)
 	}
 	return slices.ContainsFunc(s.topic.publications, direct) || slices.ContainsFunc(s.topic.departed, direct)
 }
