@@ -158,6 +158,21 @@ func (s *stream) oweAgain(now time.Time, set ack.Set, members []*member) int64 {
 	return set.Len()
 }
 
+// followAgain takes in what the delivering daemon says is owed again.
+func (s *stream) followAgain(again ack.Set) {
+	news := again.Minus(s.again)
+	if s.again = again; news.Empty() || !s.topic.ledger.loaded {
+		return
+	}
+	for _, role := range s.topic.roles.all() {
+		for _, m := range role.members {
+			m.receiptsOf(s).retract(news)
+		}
+	}
+	s.unkeep(news)
+	s.recount()
+}
+
 // oweAgain takes back, from a gap that has come to light, what the reader was presumed to have.
 func (r *Reader) oweAgain(now time.Time, s *stream, gap ack.Set) {
 	has := &r.deliveries[s].has

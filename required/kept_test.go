@@ -184,3 +184,14 @@ func TestADaemonWithoutItsRulesDoesNotHoldKeptSamplesToTheDefaultLimit(t *testin
 	s.ledger.Loaded(s.now)
 	s.wantKept("a1")
 }
+
+func TestWhatIsUnverifiedForARoleIsKeptThoughTheRoleIsLeftOut(t *testing.T) {
+	s := newScene(t, requiring("logger@readings", "audit@readings"))
+	s.publisher().write("a1")
+	s.doubter().wantSent("a1").Leave()
+	s.rules = requiring("audit@readings")
+	s.restart()
+	s.restart()
+	s.join(s.on(2), required.Brokered, false, "audit").wantSent("a1")
+	s.wantKept("a1")
+}

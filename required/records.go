@@ -46,6 +46,8 @@ type missingRecord struct {
 type acksRecord struct {
 	StreamHeader
 	Members []memberAcks `json:"members,omitempty"`
+	// Again tells other daemons what is owed again, as they otherwise only add to receipts.
+	Again ack.Set `json:"again,omitzero"`
 }
 
 type memberAcks struct {
@@ -147,7 +149,7 @@ func (s *stream) saveAcks(now time.Time) {
 	t := s.topic
 	t.save() // the members that it names
 	s.acksDirty, s.acksSaved = false, now
-	saved := acksRecord{StreamHeader: s.StreamHeader}
+	saved := acksRecord{StreamHeader: s.StreamHeader, Again: s.again.Intersect(s.stored)}
 	for _, role := range t.roles.all() {
 		for _, m := range role.members {
 			if h := m.has[s]; h != nil && (!h.Done.Empty() || !h.Recent.Empty()) {
@@ -209,8 +211,8 @@ func (l *Ledger) Loaded(now time.Time) (orphans int) {
 		for _, s := range t.streams.all {
 			s.publish()
 			t.roles.reopen(s, ack.Set{})
-			// The topic's record may be older, or another daemon's, and have the role as required.
-			if stray := s.keptForNone(); !stray.Empty() {
+			// The other records may be older than this daemon's own, or another daemon's.
+			if stray := s.keptForNone().Union(s.again.Intersect(s.keptSet())); !stray.Empty() {
 				s.unkeep(stray)
 			}
 		}
@@ -252,7 +254,7 @@ func (l *Ledger) applyRecord(r store.Record) error {
 	case topicKind:
 		return decode(r, func(saved topicRecord) { l.Topic(saved.Name).restore(saved) })
 	case acksKind:
-		return decode(r, func(saved acksRecord) { l.stream(saved.StreamHeader).restoreAcks(saved.Members) })
+		return decode(r, func(saved acksRecord) { l.stream(saved.StreamHeader).restoreAcks(saved) })
 	case progressKind:
 		return decode(r, func(saved progressRecord) { l.stream(saved.StreamHeader).restore(saved.progress) })
 	case retiredKind:
@@ -335,10 +337,13 @@ func (t *Topic) restore(saved topicRecord) {
 
 // restoreAcks merges what members are known to have. Daemons overwrite each
 // other's record, so one that knows more writes it again.
-func (s *stream) restoreAcks(saved []memberAcks) {
+func (s *stream) restoreAcks(saved acksRecord) {
 	t := s.topic
+	if t.standby || !t.ledger.loaded {
+		s.followAgain(saved.Again)
+	}
 	var known, told int64
-	for _, acks := range saved {
+	for _, acks := range saved.Members {
 		if m := t.member(t.roles.named(acks.Role), acks.ID); m != nil {
 			acks.retract(s.again.Intersect(s.stored)) // another daemon may not have heard that they are owed again
 			h := m.receiptsOf(s)

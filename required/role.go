@@ -108,7 +108,7 @@ func (rs *roles) required(name string) *role { return findRole(rs.listed(), name
 func (rs *roles) named(name string) *role {
 	r := findRole(rs.all(), name)
 	if r == nil {
-		r = &role{name: name, settled: map[*stream]*ack.Set{}, stale: map[*stream]bool{}}
+		r = &role{name: name, quorum: 1, settled: map[*stream]*ack.Set{}, stale: map[*stream]bool{}}
 		rs.former = append(rs.former, r)
 	}
 	return r
@@ -172,6 +172,9 @@ func (rs *roles) settled(s *stream) ack.Set {
 func (rs *roles) unproven(s *stream, set ack.Set) (unproven ack.Set) {
 	for _, r := range rs.current {
 		unproven.AddSet(r.unproven(s, set))
+	}
+	for _, r := range rs.former {
+		unproven.AddSet(r.unverified(s, ack.Range{First: set.Min(), Last: set.Max()}).Intersect(set))
 	}
 	return unproven
 }

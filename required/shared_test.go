@@ -108,3 +108,18 @@ func TestATopicThatOnlyAnotherDaemonHasMetIsARevision(t *testing.T) {
 	delivering.publisher().write("a1")
 	equal(t, "the caller is led to put it on standby", standby.ledger.Revision() > before, true)
 }
+
+func TestADaemonThatTakesOverSendsWhatWasOwedAgain(t *testing.T) {
+	first := forLogger(t, required.Settings{})
+	second := first.colleague()
+	first.publisher().write("a1")
+	first.doubter().wantSent("a1").Leave()
+	first.wait(time.Second)
+	second.wantKept("a1")
+	first.topic().Resend(first.now, "logger", 0)
+	first.sync()
+	second.wait(time.Second)
+
+	second.topic().SetStandby(false)
+	second.logger(second.on(1)).wantSent("a1")
+}
