@@ -73,7 +73,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		Since: later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !writer.Relapsing(),
 		Gone:       !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
 		History:    writer.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
-		Compatible: s.reaches(pub) && !(s.otherTypes && e.typesDiffer(&writer.Data, &s.remote.Data)),
+		Compatible: s.reaches(pub) && (!s.otherTypes || !e.typesDiffer(&writer.Data, &s.remote.Data)),
 		Lease:      writer.Peer.Data.Lease, HeardAt: writer.Peer.LastHeard(),
 	}
 	sight.Midstream = sight.Since.Sub(e.started) < discoveryTime

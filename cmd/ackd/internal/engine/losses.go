@@ -41,7 +41,7 @@ func (h *lossHistory) add(loss Loss) {
 			}
 			old = sum(old)
 		}
-		*h = append(old, (*h)[maxLosses/2:]...)
+		*h = slices.Concat(old, (*h)[maxLosses/2:])
 	}
 	*h = append(*h, loss)
 }
