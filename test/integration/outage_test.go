@@ -182,9 +182,9 @@ func TestNothingIsLostInASeriesOfCuts(t *testing.T) {
 	eachSetting(t, func(_ *testing.T, s *stream) {
 		s.start()
 		// The link is back for less time than a repair, a heartbeat or a rediscovery takes.
-		for _, ms := range [][2]time.Duration{{700, 200}, {700, 1500}, {4000, 100}, {11000, 1000}, {2000, 3000}, {300, 0}} {
-			s.cut(ms[0] * time.Millisecond)
-			time.Sleep(ms[1] * time.Millisecond)
+		for _, ms := range [][2]int{{700, 200}, {700, 1500}, {4000, 100}, {11000, 1000}, {2000, 3000}, {300, 0}} {
+			s.cut(time.Duration(ms[0]) * time.Millisecond)
+			time.Sleep(time.Duration(ms[1]) * time.Millisecond)
 		}
 		s.flow(rediscovery)
 		s.wantAll()
@@ -366,8 +366,8 @@ func TestTroubleCostsFewRepeats(t *testing.T) {
 	s := newStream(t, direct(lab.Cyclone, lab.Cyclone, "10"))
 	s.rate = 100
 	s.start()
-	for _, ms := range []time.Duration{400, 400, 400, 5000} {
-		s.cut(ms * time.Millisecond)
+	for _, ms := range []int{400, 400, 400, 5000} {
+		s.cut(time.Duration(ms) * time.Millisecond)
 		s.flow(7 * time.Second)
 	}
 	s.pauseLogger(5 * time.Second)
