@@ -30,8 +30,8 @@ func (d *Decoder) AckNack() (AckNack, error) {
 }
 
 // Preemptive reports whether the reader sent m unasked, before it had heard a
-// heartbeat. Fast DDS and Connext mark that with base 0, and Cyclone DDS with
-// base 1 and count 0.
+// heartbeat. Fast DDS 2.9 and Connext mark that with base 0, and Cyclone DDS 0.10 with
+// base 1 and count 0. See TestPreemptiveAckNacks.
 func (m AckNack) Preemptive() bool {
 	return m.Set.Base == 0 || m.Set.Base == 1 && m.Set.NumBits == 0 && m.Count == 0
 }

@@ -11,6 +11,9 @@
 // [ParseROSParticipant]) is copied out of the datagram, and may be kept.
 // A [KeyLayout] finds the instance of a sample without its full type.
 //
+// Start reading at message.go for the wire, at participant.go and endpoint.go for
+// SPDP and SEDP, and at match.go for QoS.
+//
 // Section numbers in comments refer to the OMG's DDSI-RTPS specification,
 // version 2.5.
 package rtps

@@ -35,8 +35,8 @@ type EndpointData struct {
 	Name               string
 	// Group is the publisher or subscriber, if announced.
 	Group GUID
-	// ExpectsInlineQoS makes Fast DDS send key hashes to a reader, and makes
-	// Cyclone DDS ignore that reader.
+	// ExpectsInlineQoS makes Fast DDS 2.9 send key hashes to a reader, and makes Cyclone
+	// DDS (0.10 and 11) ignore that reader.
 	ExpectsInlineQoS bool
 
 	// The rest is read, and never written: most of it means something only

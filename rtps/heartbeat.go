@@ -17,8 +17,8 @@ type Heartbeat struct {
 	Liveliness bool
 }
 
-// Heartbeat decodes a HEARTBEAT. Some stacks begin their first range at 0,
-// which is read as 1.
+// Heartbeat decodes a HEARTBEAT. Some stacks begin their first range at 0, which is
+// read as 1. See TestNumbersThatStacksLeaveUnset.
 func (d *Decoder) Heartbeat() (Heartbeat, error) {
 	c := d.cursor()
 	m := d.heartbeatRange(&c)
@@ -80,7 +80,8 @@ type Gap struct {
 	Set            SequenceNumberSet
 }
 
-// Gap decodes a GAP. Connext may start one at 0, which is read as 1.
+// Gap decodes a GAP. Connext may start one at 0, which is read as 1. See
+// TestNumbersThatStacksLeaveUnset.
 func (d *Decoder) Gap() (Gap, error) {
 	c := d.cursor()
 	m := Gap{c.entity(), c.entity(), c.sequence(), SequenceNumberSet{Base: c.sequence()}}

@@ -62,9 +62,9 @@ func (l *KeyLayout) Members() []string { return slices.Clone(l.declared) }
 // Key returns the layout in the form that knows each stack's dialect.
 func (l *KeyLayout) Key() *xtypes.Key { return l.key }
 
-// Classic returns the layout with key hashes as Fast DDS 2 makes them, and
-// Cyclone DDS for XCDR1 data: before DDS-XTypes 1.3, 8-byte values were aligned
-// to 8 in them. For most keys that makes no difference.
+// Classic returns the layout with key hashes as Fast DDS 2 makes them, and Cyclone DDS
+// for XCDR1 data: before DDS-XTypes 1.3, 8-byte values were aligned to 8 in them. For
+// most keys that makes no difference. See TestClassicHashesAlignTo8.
 func (l *KeyLayout) Classic() *KeyLayout {
 	classic := *l
 	classic.hashed = xtypes.XCDR1

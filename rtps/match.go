@@ -110,7 +110,9 @@ func representationsMeet(offered, requested []Representation, anyOffered bool) b
 	return slices.ContainsFunc(offered, func(r Representation) bool { return slices.Contains(requested, r) })
 }
 
-// partitionsMeet reports whether a vendor finds a partition common to two lists.
+// partitionsMeet reports whether a vendor finds a partition common to two lists (DDS
+// 1.4, 2.2.3.13). Cyclone DDS and Fast DDS differ on patterns: see
+// TestPartitionsMatchAsEachVendorHasIt.
 func partitionsMeet(offered, requested []string, vendor VendorID) bool {
 	if vendor == VendorFastDDS && (len(offered) == 0 || len(requested) == 0) {
 		// In Fast DDS no pattern reaches an endpoint that lists nothing.

@@ -8,6 +8,7 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -24,7 +25,7 @@ type builder struct {
 	raised    map[report.Kind]int
 	readers   map[*ack.Reader]*reader
 	refused   map[string]int64
-	strangers int
+	unmatched int
 
 	// Of a daemon's status: its ledger, the entry there of each of the tracker's writers,
 	// and the entries that are in the report so far.
@@ -233,15 +234,12 @@ func (b *builder) lastAlive(e *ack.Endpoint) time.Time {
 	left := e.Departure(b.now)
 	switch {
 	case !left.IsZero():
-		return earlier(left.Time, later(e.Participant.Heard.Time, e.First.Time))
+		return when.Earlier(left.Time, when.Later(e.Participant.Heard.Time, e.First.Time))
 	case e.Participant.Spoke:
-		return later(e.Participant.Heard.Time, e.First.Time)
+		return when.Later(e.Participant.Heard.Time, e.First.Time)
 	default: // the daemon's own discovery vouches for it
 		return b.now
 	}
 }
 
 func everything(w *ack.Writer) ack.Set { return ack.SetOf(ack.Range{First: 1, Last: w.Last}) }
-
-func earlier(a, b time.Time) time.Time { return slices.MinFunc([]time.Time{a, b}, time.Time.Compare) }
-func later(a, b time.Time) time.Time   { return slices.MaxFunc([]time.Time{a, b}, time.Time.Compare) }

@@ -5,6 +5,7 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/rtps"
 )
 
@@ -64,7 +65,8 @@ func (b *builder) stopped(v *view) bool {
 // unacknowledged returns what went to the reader and has had no answer.
 func (v *view) unacknowledged() ack.Set { return v.pair.Unanswered().Union(v.verdict.Uncertain) }
 
-// inFlight adds to that the newest samples, which the writer may be about to send.
+// inFlight returns the unacknowledged samples and the newest ones, which the writer may
+// be about to send.
 func (b *builder) inFlight(v *view) ack.Set {
 	samples := v.unacknowledged()
 	if v.left.IsZero() && v.writer.Departure(b.now).IsZero() {
@@ -81,7 +83,7 @@ func (b *builder) sentInTime(v *view) ack.Set {
 		until = next.First.Time
 	}
 	if waiting := v.pair.Waiting; !waiting.IsZero() {
-		until = earlier(until, waiting.Time.Add(sendingTime))
+		until = when.Earlier(until, waiting.Time.Add(sendingTime))
 	}
 	return v.unacknowledged().Within(ack.Range{First: 1, Last: b.writerLog(v.writer).writtenBy(until)})
 }
@@ -98,16 +100,17 @@ func (b *builder) joinedInCapture(v *view) bool {
 	return v.pair.Solicited || !b.predatesCapture(&v.reader.Endpoint) || !b.predatesCapture(&v.writer.Endpoint)
 }
 
-// beforeCapture returns what an older writer had written when it was first seen.
-// A writer with no reader is silent, so if the reader came late, the writer's rate
-// tells how many of those fall within the capture after all.
+// beforeCapture returns the samples that were written before the capture began. Those
+// are the ones that the writer had when it was first seen. But a writer with no reader
+// is silent, so if its reader came late, the writer's rate tells how many of them fall
+// within the capture after all.
 func (b *builder) beforeCapture(v *view) ack.Set {
 	log := b.writerLog(v.writer)
 	if len(log.marks) == 0 || !b.predatesCapture(&v.writer.Endpoint) {
 		return ack.Set{}
 	}
 	last := log.unseen
-	if silence := log.marks[0].moment().Time.Sub(b.start) - matching; silence > 0 && b.joinedInCapture(v) {
+	if silence := log.marks[0].moment().Time.Sub(b.start) - matchTime; silence > 0 && b.joinedInCapture(v) {
 		last -= rtps.SequenceNumber(min(log.rate()*silence.Seconds(), float64(last)))
 	}
 	return ack.SetOf(ack.Range{First: 1, Last: last})

@@ -55,7 +55,7 @@ func TestWhatIsInFlightIsHeldOnlyOnceItIsAskedForOrOverdue(t *testing.T) {
 	r.Ack(w, 3, 3)
 	s.wantRole(w, "1-2 / 4 / 3,5")
 	w.Heartbeat(r, 1, 5)
-	s.Wait(2 * patience)
+	s.Wait(2 * answerTime)
 	w.Participant.Announce()
 	s.wantRole(w, "1-2 / none / 3-5")
 }
@@ -76,7 +76,7 @@ func TestWhatADeadReaderWasSentIsHeldAndNotCalledLost(t *testing.T) {
 	w.Deliver(r, 1, 2)
 	w.Data(r, 3, 4)
 	w.Heartbeat(r, 1, 4)
-	s.Wait(2 * patience)
+	s.Wait(2 * answerTime)
 	w.Participant.Announce()
 	s.wantText("may lack 2 (3-4)", "stopped before acknowledging")
 	w.Data(r, 5, 5)
@@ -91,7 +91,7 @@ func TestOnlyAnOlderWriterHasSamplesFromBeforeTheCapture(t *testing.T) {
 		want         string
 	}{
 		"older":                  {time.Minute, 0, "101-111 / 1-100 / none"},
-		"older, and a late join": {time.Minute, matching + 5050*time.Millisecond, "101-111 / 1-50 / 51-100"},
+		"older, and a late join": {time.Minute, matchTime + 5050*time.Millisecond, "101-111 / 1-50 / 51-100"},
 		"born in the capture":    {-time.Millisecond, 0, "101-111 / none / 1-100"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -200,7 +200,7 @@ func TestParticipantsThatCannotBeReached(t *testing.T) {
 	announcement := secure.Append(nil)
 	identityToken := []byte{0x01, 0x10, 4, 0, 0, 0, 0, 0}
 	secure.Send(nil, rtps.Data{Writer: rtps.EntitySPDPWriter, Sequence: 2, Payload: slices.Insert(announcement, len(announcement)-4, identityToken...)})
-	s.Wait(matching)
+	s.Wait(matchTime)
 	s.wantFindings("participant-without-udp: on 10.0.0.1, of Fast DDS, offers only TCP and shared memory", "participant-needs-security: on 10.0.0.2")
 	tcp.Leave()
 	secure.Writer("unprotected")

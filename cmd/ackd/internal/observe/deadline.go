@@ -10,14 +10,13 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required/rule"
 	"ackd/rtps"
 )
 
-// maxNamedInstances is how many late instances a finding lists.
-const maxNamedInstances = 8
-
-// A deadlineLog watches that a writer updates each instance once in a period.
+// A deadlineLog checks that a writer updates each instance once in a period (DDS 1.4,
+// 2.2.3.7).
 type deadlineLog struct {
 	period    time.Duration
 	instances map[instance]*update
@@ -27,6 +26,7 @@ type deadlineLog struct {
 	resumed ack.Moment
 }
 
+// An update is the latest of one instance, with the deadlines missed before it.
 type update struct {
 	key   string // as in "id=7", if it is known
 	at    ack.Moment
@@ -125,10 +125,10 @@ func (b *builder) watchedUntil(d *deadlineLog, w *ack.Writer, views []*view) (un
 	}
 	for _, v := range views {
 		if v.pair != nil && v.pair.Traffic.Sent > 0 {
-			until = later(until, b.lastAlive(&v.reader.Endpoint))
+			until = when.Later(until, b.lastAlive(&v.reader.Endpoint))
 		}
 	}
-	return earlier(until, b.lastAlive(&w.Endpoint))
+	return when.Earlier(until, b.lastAlive(&w.Endpoint))
 }
 
 func (b *builder) diagnoseDeadline(w *ack.Writer, views []*view) {
@@ -140,13 +140,12 @@ func (b *builder) diagnoseDeadline(w *ack.Writer, views []*view) {
 	if all.count == 0 {
 		return
 	}
-	const advice = "find what stalls the publisher, or lengthen the deadline period on both sides"
-	b.add(b.about(w), report.DeadlineMissed, report.Warning, all.first, advice,
+	b.add(b.about(w), report.DeadlineMissed, report.Warning, all.first, report.DeadlineAdvice,
 		"writer %s missed its deadline of %v %s%s; the longest pause was %s (rule D1)",
 		b.label(&w.Endpoint), d.period, times(all.count), listInstances(w, late), brief(all.longest))
 	for _, v := range views {
 		if period := v.reader.QoS.Deadline; v.matched() && v.reader.Discovered && period < all.longest {
-			b.add(v.subject(), report.DeadlineMissed, report.Warning, all.first, advice,
+			b.add(v.subject(), report.DeadlineMissed, report.Warning, all.first, report.DeadlineAdvice,
 				"reader %s requests an update every %v, and writer %s paused for %s (rule D1)",
 				v.reader.label, period, b.label(&w.Endpoint), brief(all.longest))
 		}
@@ -158,14 +157,14 @@ func listInstances(w *ack.Writer, late []lateInstance) string {
 		return ""
 	}
 	var parts []string
-	for _, in := range late[:min(len(late), maxNamedInstances)] {
+	for _, in := range late[:min(len(late), report.MaxNamedInstances)] {
 		if in.known {
 			parts = append(parts, fmt.Sprintf("instance %s: %d", cmp.Or(in.key, in.hash.String()), in.count))
 		} else {
 			parts = append(parts, fmt.Sprintf("all instances together, as their keys are not known: %d", in.count))
 		}
 	}
-	if more := len(late) - maxNamedInstances; more > 0 {
+	if more := len(late) - report.MaxNamedInstances; more > 0 {
 		parts = append(parts, "and "+count(int64(more), "more instance"))
 	}
 	return " (" + strings.Join(parts, ", ") + ")"

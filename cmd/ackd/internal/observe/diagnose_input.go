@@ -15,9 +15,10 @@ import (
 const (
 	limitInstances   = "instances"
 	limitRoleReaders = "role_readers"
-	limitStrangers   = "unmatched_readers"
+	limitUnmatched   = "unmatched_readers"
 )
 
+// count fills in the report's counts of packets and submessages.
 func (b *builder) count() {
 	counts, stats, r := b.tracker.Counts(), b.decoder.Stats(), &b.report
 	var recorded uint64
@@ -94,7 +95,8 @@ func (b *builder) diagnoseFlaw(flaw capture.Warning) {
 	b.add(report.Finding{}, kind, severity, at, advice, "%s", message)
 }
 
-// A blindSpot gathers the endpoints from which one thing is hidden.
+// A blindSpot counts the endpoints of which one part of the traffic was not seen, and
+// keeps the first as an example.
 type blindSpot struct {
 	count   int64
 	subject report.Finding
@@ -128,9 +130,9 @@ func (b *builder) diagnoseBlindSpots() {
 		answered := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Solicited || !p.Answered.IsZero() })
 		acknowledged := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Acknowledged > 0 })
 		switch {
-		case !answered && awaitsAnswer(w) && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matching/4 && b.options.Source == Capture:
+		case !answered && awaitsAnswer(w) && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matchTime/4 && b.options.Source == Capture:
 			b.spot(&unanswered, &w.Endpoint, w.Asked)
-		case acknowledged && !w.Spoke && b.now.Sub(w.First.Time) > matching/4:
+		case acknowledged && !w.Spoke && b.now.Sub(w.First.Time) > matchTime/4:
 			b.spot(&unheard, &w.Endpoint, w.First)
 		}
 		if !w.Discovered {
@@ -169,7 +171,7 @@ func (b *builder) diagnoseUnreachable() {
 			continue
 		}
 		// One with DDS Security may still let others see its unprotected topics.
-		if p.Secure && p.HasEndpoints() || p.Secure && b.options.Source != Capture && b.now.Sub(p.First.Time) < matching {
+		if p.Secure && p.HasEndpoints() || p.Secure && b.options.Source != Capture && b.now.Sub(p.First.Time) < matchTime {
 			continue
 		}
 		if f, ok := report.Unreachable(&p.ParticipantData, p.Addresses()); ok {

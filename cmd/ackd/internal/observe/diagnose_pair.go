@@ -10,7 +10,7 @@ import (
 	"ackd/rtps"
 )
 
-// The thresholds of the two storms.
+// The thresholds of the findings repair-storm and control-storm.
 const (
 	stormRepairs = 10
 	stormShare   = 0.1
@@ -38,8 +38,8 @@ func (b *builder) diagnoseWriter(t *topic, w *ack.Writer, views []*view) {
 	}
 }
 
-// gravity is that of something which costs a reader samples.
-func (v *view) gravity() report.Severity {
+// lossSeverity is that of a finding which costs the reader samples.
+func (v *view) lossSeverity() report.Severity {
 	if v.role != "" {
 		return report.Error
 	}
@@ -91,7 +91,7 @@ func (b *builder) diagnoseMismatch(v *view) {
 		advice = "give both the same setting"
 	default:
 	}
-	b.add(v.subject(), report.IncompatibleQoS, v.gravity(), v.pair.First, advice,
+	b.add(v.subject(), report.IncompatibleQoS, v.lossSeverity(), v.pair.First, advice,
 		"reader %s cannot match writer %s: %s", v.reader.label, b.label(&v.writer.Endpoint), v.reason)
 }
 
@@ -106,7 +106,7 @@ func (b *builder) diagnoseSkips(v *view) {
 	}
 	severity, outcome := report.Warning, "the wire cannot tell whether it had them"
 	if lost.count > 0 {
-		severity, outcome = v.gravity(), fmt.Sprintf("it asked in vain for, or was never sent, %d of them (%s)", lost.count, report.Abridge(lost.numbers, lost.count))
+		severity, outcome = v.lossSeverity(), fmt.Sprintf("it asked in vain for, or was never sent, %d of them (%s)", lost.count, report.Abridge(lost.numbers, lost.count))
 	} else if !v.troubled() {
 		severity, outcome = report.Note, "there is no sign of loss, and no proof"
 	}
@@ -120,7 +120,7 @@ func (b *builder) diagnoseSkips(v *view) {
 
 func (b *builder) diagnoseUndecodable(v *view) {
 	if samples := v.pair.Undecodable(); !samples.Empty() {
-		b.add(v.subject(), report.UndecodableSamples, v.gravity(), b.writerLog(v.writer).writtenAt(samples.Min()),
+		b.add(v.subject(), report.UndecodableSamples, v.lossSeverity(), b.writerLog(v.writer).writtenAt(samples.Min()),
 			"build the writer with another Fast CDR than 2.3.5, or pad its samples to a multiple of 4 bytes",
 			"writer %s sent %s (%s) in fragments that leave out the padding which the header declares; reader %s, of Cyclone DDS, acknowledges and discards such samples",
 			b.label(&v.writer.Endpoint), count(samples.Len(), "sample"), report.Abridge(samples, samples.Len()), v.reader.label)

@@ -237,7 +237,7 @@ func TestThousandsOfEndpointsOnOneTopicGiveABoundedReport(t *testing.T) {
 	for _, w := range r.Writers {
 		entries += len(w.Readers)
 	}
-	if len(r.Writers) != endpoints || entries != maxStrangers || r.Refused[limitStrangers] == 0 {
+	if len(r.Writers) != endpoints || entries != maxUnmatched || r.Refused[limitUnmatched] == 0 {
 		t.Errorf("%d writers with %d readers in all, refused %v", len(r.Writers), entries, r.Refused)
 	}
 }

@@ -36,6 +36,7 @@ func (o *Observer) inspect(log *writerLog, e *ack.Event) {
 	}
 }
 
+// configure chooses the checks for a writer, once discovery has told its QoS.
 func (o *Observer) configure(log *writerLog) {
 	w := log.writer
 	if !w.Discovered {

@@ -11,9 +11,9 @@ import (
 // This file keeps what the tracker does not: when things happened.
 
 const (
-	// patience is how long a reader may take to answer a heartbeat. If one is lost,
+	// answerTime is how long a reader may take to answer a heartbeat. If one is lost,
 	// the next of a Fast DDS writer comes 3 s later.
-	patience = 4 * time.Second
+	answerTime = 4 * time.Second
 
 	// markBudget bounds the marks of all writers together.
 	markBudget = 1 << 19
@@ -23,6 +23,7 @@ const (
 	maxEpisodes = 32
 )
 
+// A writerLog has the times of a writer's samples, and the checks of its QoS.
 type writerLog struct {
 	writer *ack.Writer
 	// marks has one entry for each recent sample, and ever fewer for older ones.
@@ -48,6 +49,7 @@ type mark struct {
 
 func (m mark) moment() ack.Moment { return ack.Moment{Time: time.Unix(0, m.at), Frame: m.frame} }
 
+// A pairLog has what has happened between one writer and one reader.
 type pairLog struct {
 	latency        histogram
 	acked, repairs series
@@ -67,6 +69,7 @@ type lag struct {
 	since   ack.Moment
 }
 
+// A silence runs from a HEARTBEAT that went unanswered to the reader's next ACKNACK.
 type silence struct {
 	from ack.Moment
 	to   time.Time
@@ -74,7 +77,8 @@ type silence struct {
 
 func (s silence) length() time.Duration { return s.to.Sub(s.from.Time) }
 
-// episodes counts something, and keeps its beginning.
+// episodes counts the events of one kind. It keeps the moment of the first, and the
+// sequence numbers of the first few.
 type episodes struct {
 	count   int64
 	first   ack.Moment
@@ -132,7 +136,7 @@ func (o *Observer) note(e *ack.Event) {
 		o.pairLog(e.Pair).rejoined.add(e, 1)
 	case ack.Resumed:
 		log := o.pairLog(e.Pair)
-		if log.stalled = true; e.Time.Sub(e.Pair.Waiting.Time) > patience && len(log.silences) < maxEpisodes {
+		if log.stalled = true; e.Time.Sub(e.Pair.Waiting.Time) > answerTime && len(log.silences) < maxEpisodes {
 			log.silences = append(log.silences, silence{e.Pair.Waiting, e.Time})
 		}
 	case ack.Repaired:
@@ -168,9 +172,8 @@ func (o *Observer) noteWritten(e *ack.Event) {
 	o.plot(&log.written, e)
 }
 
-// thin drops a quarter of the marks: each time the one whose neighbours are the
-// closest for their age, so that the error in a sample's age stays a small share
-// of that age.
+// thin drops at least a quarter of the marks. It keeps them further apart the older
+// they are, so that the error in a sample's age stays a small share of that age.
 func (log *writerLog) thin() {
 	marks := log.marks
 	now := marks[len(marks)-1].at
@@ -240,4 +243,6 @@ func (o *Observer) noteAcknowledged(e *ack.Event) {
 
 // overdue reports whether a reader is at fault for its lag: a writer may leave a
 // healthy reader unasked for many seconds.
-func overdue(p *ack.Pair, at time.Time) bool { return !p.Due.IsZero() && at.Sub(p.Due.Time) > patience }
+func overdue(p *ack.Pair, at time.Time) bool {
+	return !p.Due.IsZero() && at.Sub(p.Due.Time) > answerTime
+}

@@ -1,9 +1,25 @@
 // Package observe turns frames into a report, for replay, watch and the daemon alike.
 //
-// Evidence flows one way. An [Input] takes frames to an [ack.Tracker]. An [Observer]
-// hears the tracker's events, and keeps the history that a report needs: times, rates
-// and episodes (log.go). A report is built from the two (builder.go), with its findings
-// (diagnose_*.go), and changes neither. A daemon's report also reads its ledger (status.go).
+// # Model
+//
+// An [Input] takes frames to an [ack.Tracker]. An [Observer] hears the tracker's
+// events, and keeps what a report needs beside them: times, rates and episodes. A
+// report is built from the two, with one view for each writer and reader. A daemon's
+// report also reads its ledger.
+//
+// # Invariants
+//
+//   - Evidence flows one way. Building a report changes neither the Observer nor the
+//     tracker.
+//   - Only the tracker's proof makes a sample received. What the frames cannot tell
+//     is uncertain.
+//   - What is kept of the past is bounded. Times get coarser with age.
+//
+// # Where to start
+//
+// builder.go assembles a report, and view.go judges one writer and one reader. log.go
+// handles the tracker's events, diagnose_*.go raise the findings, and status.go adds
+// the ledger.
 package observe
 
 import (

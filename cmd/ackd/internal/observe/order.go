@@ -17,7 +17,8 @@ type topicOrder struct {
 	writers int
 }
 
-// An orderLog checks the timestamps of a writer whose topic is ordered by source.
+// An orderLog checks the timestamps of a writer whose topic is ordered by source (DDS
+// 1.4, 2.2.3.17).
 type orderLog struct {
 	required.Order
 	topic    *topicOrder
@@ -26,6 +27,7 @@ type orderLog struct {
 	backwards, offClock, superseded violation
 }
 
+// A violation counts the samples that broke one rule, and keeps the largest error.
 type violation struct {
 	episodes
 	worst time.Duration
@@ -70,7 +72,7 @@ func maybeHistory(e *ack.Event) bool {
 	if n := len(w.Pairs); n > 0 {
 		joined = w.Pairs[n-1].First
 	}
-	return e.Data.Sequence < w.Last || e.Time.Sub(joined.Time) < patience
+	return e.Data.Sequence < w.Last || e.Time.Sub(joined.Time) < answerTime
 }
 
 func (o *Observer) checkOrder(log *orderLog, in instance, e *ack.Event) {

@@ -127,5 +127,5 @@ func (b *builder) replaces(r, old *reader, awaited bool) bool {
 	if last.After(r.First.Time) || !old.Participant.SameDomain(r.Participant) {
 		return false
 	}
-	return !old.Departure(b.now).IsZero() || awaited && b.now.Sub(last) > matching
+	return !old.Departure(b.now).IsZero() || awaited && b.now.Sub(last) > matchTime
 }

@@ -68,10 +68,11 @@ func shift(to *ack.Set, numbers ack.Set, by rtps.SequenceNumber) {
 	}
 }
 
-// translate returns some numbers of c's writer as those of another sourceWriter's.
-func (c *sourceWriter) translate(numbers ack.Set, to *sourceWriter) (theirs ack.Set) {
+// translate converts some of the writer's numbers to those that another writer of the
+// source gives the same samples.
+func (sw *sourceWriter) translate(numbers ack.Set, to *sourceWriter) (theirs ack.Set) {
 	var source ack.Set
-	for _, s := range c.segments {
+	for _, s := range sw.segments {
 		shift(&source, numbers.Within(s.own), s.offset)
 	}
 	for _, s := range to.segments {
@@ -80,17 +81,18 @@ func (c *sourceWriter) translate(numbers ack.Set, to *sourceWriter) (theirs ack.
 	return theirs
 }
 
-// sameRun applies [rule.SameRun] to two writers that declare one source. One whose
-// payloads were not seen, or that began anew under its old GUID, gets no benefit of doubt.
-func (b *builder) sameRun(c, d *sourceWriter) bool {
+// sameRun applies [rule.SameRun] to two writers that declare one source. With no sample
+// in common to compare, they count as one run only if they were alive together, have
+// different GUIDs, and both had their payloads seen.
+func (b *builder) sameRun(one, two *sourceWriter) bool {
 	compared, agree := false, true
-	for sn, sum := range c.prints {
-		if other, ok := d.prints[sn]; ok {
+	for sn, sum := range one.prints {
+		if other, ok := two.prints[sn]; ok {
 			compared, agree = true, agree && other == sum
 		}
 	}
-	v, w := c.writer, d.writer
-	return rule.SameRun(compared, agree, len(c.prints) > 0 && len(d.prints) > 0 && v.GUID != w.GUID &&
+	v, w := one.writer, two.writer
+	return rule.SameRun(compared, agree, len(one.prints) > 0 && len(two.prints) > 0 && v.GUID != w.GUID &&
 		v.First.Time.Before(b.lastAlive(&w.Endpoint)) && w.First.Time.Before(b.lastAlive(&v.Endpoint)))
 }
 
@@ -120,13 +122,13 @@ func (b *builder) sourceWriters(writers []*ack.Writer) map[rtps.GUID][]*sourceWr
 		if len(relays) > 0 || plain.Empty() {
 			continue // whatever else a relay sent, its numbers are not the source's
 		}
-		c := &sourceWriter{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint32{}}
+		sw := &sourceWriter{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint32{}}
 		if prints := b.writerLog(w).prints; prints != nil {
 			for _, p := range prints.list {
-				c.prints[p.sn] = p.sum
+				sw.prints[p.sn] = p.sum
 			}
 		}
-		sources[alias[w.GUID]] = append(sources[alias[w.GUID]], c)
+		sources[alias[w.GUID]] = append(sources[alias[w.GUID]], sw)
 	}
 	return sources
 }
@@ -141,13 +143,13 @@ func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 		sourceWriters = lastN(sourceWriters, maxSourceWriters)
 		var direct, relayed []link
 		oneRun := true
-		for i, c := range sourceWriters {
-			for _, d := range sourceWriters[:i] {
+		for i, one := range sourceWriters {
+			for _, two := range sourceWriters[:i] {
 				switch {
-				case c.prints == nil || d.prints == nil:
-					relayed = append(relayed, link{c, d})
-				case b.sameRun(c, d):
-					direct = append(direct, link{c, d})
+				case one.prints == nil || two.prints == nil:
+					relayed = append(relayed, link{one, two})
+				case b.sameRun(one, two):
+					direct = append(direct, link{one, two})
 				default:
 					oneRun = false
 				}

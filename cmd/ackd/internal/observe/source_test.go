@@ -42,7 +42,7 @@ func TestAWriterThatRestartsWithNewDataGetsNoOldCredit(t *testing.T) {
 			next.Greet(r)
 			next.Data(r, first, 5)
 			next.Heartbeat(r, 1, 5)
-			s.Wait(2 * patience)
+			s.Wait(2 * answerTime)
 			next.Participant.Announce()
 			s.wantRole(next, "none / none / 1-5")
 		})

@@ -113,7 +113,8 @@ func (b *builder) leftToLedger(kind report.Kind, subject report.Finding) bool {
 	}
 }
 
-// writerLog stands in for the Observer's, which would add a log that is missing.
+// writerLog hides [Observer.writerLog], which stores a log that is missing: building a
+// report must change nothing.
 func (b *builder) writerLog(w *ack.Writer) *writerLog {
 	return cmp.Or(b.writers[w], &writerLog{writer: w})
 }

@@ -77,7 +77,7 @@ func (b *builder) diagnoseTypes(v *view) {
 		return
 	}
 	if d := xtypes.Compare(read, written, w.Representation()); d != nil {
-		b.add(v.subject(), report.TypeMismatch, report.Warning, w.First, "build both from one definition of the type",
+		b.add(v.subject(), report.TypeMismatch, report.Warning, w.First, report.TypeAdvice,
 			"reader %s cannot decode all that writer %s may send, as their types differ (%s)", r.label, b.label(&w.Endpoint), d)
 	}
 }

@@ -7,12 +7,13 @@ import (
 
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/rtps"
 )
 
-// matching is how long a reader may take to send its first ACKNACK, once it and
+// matchTime is how long a reader may take to send its first ACKNACK, once it and
 // its writer have been announced.
-const matching = 2 * time.Second
+const matchTime = 2 * time.Second
 
 // A view is how one reader stands with one writer.
 type view struct {
@@ -23,28 +24,31 @@ type view struct {
 	log     *pairLog
 	verdict ack.Verdict
 
-	mismatches      []rtps.Mismatch
-	state           report.State
-	reason, remedy  string
-	left            ack.Moment // when the reader did
+	mismatches     []rtps.Mismatch
+	state          report.State
+	reason, remedy string
+	left           ack.Moment // when the reader left
+	// silent is set if it has stopped answering heartbeats, and overdue if it has been too
+	// slow to acknowledge what it was asked about.
 	silent, overdue bool
 	lag             lag
 	// role is the first of the reader's roles that the topic requires.
 	role string
 	// own is what the reader has from this writer, and all is with what it has
 	// from other writers of the same samples.
-	own, all holding
+	own, all receipts
 	causes   report.Causes
 }
 
-type holding struct {
+// receipts is what a reader is proven to have, and what it may have.
+type receipts struct {
 	received ack.Set
 	possible ack.Set // includes received
 }
 
-// maxStrangers bounds the entries for a writer and a reader that never met, whose
+// maxUnmatched bounds the entries for a writer and a reader that never met, whose
 // number would otherwise grow with the square of the restarts.
-const maxStrangers = 1 << 16
+const maxUnmatched = 1 << 16
 
 // views returns a view for each reader that the writer met, and then for the other
 // readers of its topic in its domain.
@@ -57,8 +61,8 @@ func (b *builder) views(t *topic, w *ack.Writer) []*view {
 		if met[r.Reader] {
 			continue
 		}
-		if b.strangers++; b.strangers > maxStrangers {
-			b.refused[limitStrangers]++
+		if b.unmatched++; b.unmatched > maxUnmatched {
+			b.refused[limitUnmatched]++
 			break
 		}
 		if w.Participant.SameDomain(r.Participant) {
@@ -90,7 +94,7 @@ func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
 	}
 	b.classify(v)
 	if p != nil {
-		v.own = b.holding(v)
+		v.own = b.receipts(v)
 		if b.options.Source != Daemon { // its ledger says what is owed
 			b.explain(v)
 		}
@@ -116,6 +120,8 @@ func (v *view) absentSince() ack.Moment {
 	return v.left
 }
 
+// classify sets the view's state. What rules out any proof comes before whether the
+// reader is still there.
 func (b *builder) classify(v *view) {
 	switch r := v.reader; {
 	case len(v.mismatches) > 0:
@@ -149,6 +155,8 @@ func (b *builder) classify(v *view) {
 	}
 }
 
+// whyUnobservable returns empty strings if the pair's ACKNACKs can be seen, or may yet
+// be.
 func (b *builder) whyUnobservable(v *view) (reason, remedy string) {
 	p, host := v.pair, v.reader.Participant
 	answers := v.verdict.Acking
@@ -165,7 +173,7 @@ func (b *builder) whyUnobservable(v *view) (reason, remedy string) {
 		return "DDS Security hides their acknowledgments", securityAdvice
 	case p.Solicited:
 		return "", ""
-	case !host.Spoke || earlier(b.lastAlive(&v.reader.Endpoint), b.lastAlive(&v.writer.Endpoint)).Sub(p.First.Time) > matching:
+	case !host.Spoke || when.Earlier(b.lastAlive(&v.reader.Endpoint), b.lastAlive(&v.writer.Endpoint)).Sub(p.First.Time) > matchTime:
 		return "no ACKNACK of its own to this writer was seen", "look at the traffic on the writer's host, on all interfaces and in both directions"
 	default:
 		return "", ""
@@ -178,9 +186,9 @@ func (b *builder) measureLag(v *view) {
 	p, log := v.pair, b.writerLog(v.writer)
 	until := b.lastAlive(&v.writer.Endpoint)
 	if left := v.reader.Departure(b.now); !left.IsZero() {
-		until = earlier(until, left.Time)
+		until = when.Earlier(until, left.Time)
 	}
-	v.silent = !p.Waiting.IsZero() && until.Sub(p.Waiting.Time) > patience
+	v.silent = !p.Waiting.IsZero() && until.Sub(p.Waiting.Time) > answerTime
 	v.overdue = overdue(p, until)
 	oldest := p.Acknowledged + 1
 	if !v.verdict.Acking && v.reader.QoS.Durability == rtps.Volatile {
@@ -189,18 +197,18 @@ func (b *builder) measureLag(v *view) {
 	v.lag = log.lagOf(p, oldest, log.writtenBy(until), until)
 }
 
-func (b *builder) holding(v *view) holding {
+func (b *builder) receipts(v *view) receipts {
 	switch v.state {
 	case report.Incompatible:
-		return holding{}
+		return receipts{}
 	case report.BestEffort:
-		return holding{possible: v.pair.Unanswered().Union(v.verdict.Received).Union(v.verdict.Uncertain)}
+		return receipts{possible: v.pair.Unanswered().Union(v.verdict.Received).Union(v.verdict.Uncertain)}
 	case report.Unobservable:
-		return holding{v.verdict.Received, b.whilePresent(v).Union(v.verdict.Received)}
+		return receipts{v.verdict.Received, b.whilePresent(v).Union(v.verdict.Received)}
 	default:
 	}
 	// What the reader has not acknowledged is held for it, unless explain finds a cause.
-	h := holding{v.verdict.Received, v.verdict.Uncertain.Within(ack.Range{First: 1, Last: v.pair.Acknowledged})}
+	h := receipts{v.verdict.Received, v.verdict.Uncertain.Within(ack.Range{First: 1, Last: v.pair.Acknowledged})}
 	h.possible.AddSet(h.received)
 	if qos := v.writer.QoS; b.unplaced > 0 && (qos.History.Kind != rtps.KeepAll || qos.Lifespan != rtps.Infinite) {
 		h.received = ack.Set{} // any acknowledgment may have followed a GAP that was dropped
@@ -244,7 +252,7 @@ func (b *builder) reader(v *view) report.Reader {
 
 func (b *builder) traffic(v *view) report.Traffic {
 	t := v.pair.Traffic
-	together := earlier(b.lastAlive(&v.writer.Endpoint), b.lastAlive(&v.reader.Endpoint)).Sub(v.pair.First.Time)
+	together := when.Earlier(b.lastAlive(&v.writer.Endpoint), b.lastAlive(&v.reader.Endpoint)).Sub(v.pair.First.Time)
 	return report.Traffic{
 		Sent: t.Sent, Repairs: t.Repairs, RepairShare: float64(t.Repairs) / float64(max(t.Sent, 1)),
 		Heartbeats: t.Heartbeats, AckNacks: t.AckNacks, Nacks: t.Nacks,

@@ -18,6 +18,8 @@ package pace
 import (
 	"slices"
 	"time"
+
+	"ackd/cmd/ackd/internal/when"
 )
 
 const (
@@ -109,7 +111,7 @@ func (p *Pacer) Admit(now time.Time, gap time.Duration) (ok bool, retry time.Tim
 	if starting {
 		p.early++
 	}
-	p.last = latest(due, now.Add(-slack))
+	p.last = when.Later(due, now.Add(-slack))
 	p.untaken = min(max(p.untaken-gap/2, 0)+slowest, longestPause)
 	p.mean += (pause - p.mean) / 16
 	p.paused += pause
@@ -192,7 +194,7 @@ func (p *Pacer) Acknowledged(now time.Time, unacknowledged int) {
 	took, usual := now.Sub(p.flight[0].at), p.usualRoundTrip()
 	if took > 2*usual+slack && p.Depth > 0 {
 		// They were held up, by a loss or a stopped process, and may all have come just now.
-		p.last = latest(p.last, now.Add(p.flightTime()))
+		p.last = when.Later(p.last, now.Add(p.flightTime()))
 	}
 	// An outage says nothing of the link, so one measurement counts only so far.
 	p.roundTrip = usual + (min(took, 4*usual)-usual)/8
@@ -205,11 +207,4 @@ func (p *Pacer) Pace() float64 {
 		return 0
 	}
 	return float64(time.Second) / float64(p.mean)
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -21,3 +21,9 @@ func IsNode(role string) bool { return strings.HasPrefix(role, "/") }
 
 // NodeAdvice is for a required node of which no reliable subscription was seen.
 const NodeAdvice = "start the node, and see that its name is as 'ros2 node list' gives it, and that its subscription is reliable"
+
+// Advice that both replay and the daemon give.
+const (
+	TypeAdvice     = "build both from one definition of the type"
+	DeadlineAdvice = "find what stalls the publisher, or lengthen the deadline period on both sides"
+)

@@ -96,3 +96,6 @@ func SortFindings(findings []Finding) {
 		return cmp.Or(cmp.Compare(rank(a.Severity), rank(b.Severity)), a.Time.Compare(b.Time))
 	})
 }
+
+// MaxNamedInstances is how many late instances a finding lists.
+const MaxNamedInstances = 8

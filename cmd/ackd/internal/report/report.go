@@ -1,9 +1,14 @@
-// Package report is the one document that replay, watch and status fill, with
-// its JSON form and its rendering as text.
+// Package report is the one document that replay, watch and status fill, with its JSON
+// form and its rendering as text.
 //
-// Sets of sequence numbers are in the application writer's numbering. Every
-// name in a report came from the network and may hold any bytes: pass it
-// through Safe before it reaches a terminal.
+// A [Report] lists each [Writer], with what each [Reader] and each required role has of
+// its samples, and each [Finding]. A daemon's also has each [Topic] that it holds.
+//
+// Sets of sequence numbers are in the application writer's numbering. Every name in a
+// report came from the network and may hold any bytes: pass it through [Safe] before it
+// reaches a terminal.
+//
+// Start at report.go and topic.go for the JSON form, and at text.go for the text.
 package report
 
 import (
