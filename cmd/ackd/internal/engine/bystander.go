@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"ackd/ack"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/rtps"
 	"ackd/transport"
 )
@@ -18,10 +19,10 @@ import (
 // See TestOneShotPublishersReachTheNodeOnce.
 
 const (
-	// openingFor is how long a writer counts as new. A reader that it has not matched by
+	// newWriterFor is how long a writer counts as new. A reader that it has not matched by
 	// then was not kept from it by the daemon.
-	openingFor                         = 5 * time.Second
-	maxOpeningSamples, maxOpeningBytes = 1024, 4 << 20
+	newWriterFor                   = 5 * time.Second
+	maxFirstSamples, maxFirstBytes = 1024, 4 << 20
 	// freshFor is the age above which a sample was written before the writer met the daemon.
 	freshFor = 2 * time.Second
 	// tapCatchUp is how long the tap takes to tell of a sample that was sent.
@@ -35,8 +36,8 @@ type firstSamples struct {
 	publication *publication
 	samples     []firstSample
 	bytes       int
-	bystanders  []*bystander               // that were there before the first
-	sent        map[*transport.Session]int // how many of samples
+	bystanders  []*bystander               // the readers that were there before its first sample
+	sent        map[*transport.Session]int // how many of the samples each session has been sent
 }
 
 type firstSample struct {
@@ -44,7 +45,8 @@ type firstSample struct {
 	since time.Time // when it came, or was last seen unacknowledged
 }
 
-// bystander is a reader that is not served, and that has a session while some writer is new.
+// bystander is a reader that the daemon does not serve, but may have to pass a new
+// writer's first samples to. It has a session only while some writer is new.
 type bystander struct {
 	*subscription
 	localWriter *localWriter
@@ -59,18 +61,19 @@ func (b *bystander) Interrupted()                     {}
 func (b *bystander) Watchful() bool                   { return false }
 func (b *bystander) Outstanding() []rtps.VirtualRange { return nil }
 
-// watchFirstSamples begins to keep those of a writer that has just been taken.
-func (t *topic) watchFirstSamples(s *publication) {
-	if !s.class.relay && s.writer.Position() == 0 && s.remote.Data.QoS.Ownership != rtps.Exclusive && !t.held.Standby() {
-		t.newWriters = append(t.newWriters, &firstSamples{publication: s, sent: map[*transport.Session]int{}})
+// watchFirstSamples begins to keep the first samples of a writer that has just been
+// taken.
+func (t *topic) watchFirstSamples(pub *publication) {
+	if !pub.class.relay && pub.writer.Position() == 0 && pub.remote.Data.QoS.Ownership != rtps.Exclusive && !t.held.Standby() {
+		t.newWriters = append(t.newWriters, &firstSamples{publication: pub, sent: map[*transport.Session]int{}})
 	}
 }
 
-// standsBy reports whether a reader is there, and gets nothing from the daemon. One that
-// shares its participant with a served reader may share its session too.
+// standsBy reports whether a reader can be a bystander. One that shares its participant
+// with a served reader cannot, as it may share that reader's session.
 func (t *topic) standsBy(sub *subscription) bool {
 	return sub.reliable() && !sub.inServedDomain && !isDaemon(sub.remote.Peer) && slices.Contains(t.subscriptions, sub) &&
-		!slices.ContainsFunc(t.subscriptions, func(o *subscription) bool { return o.remote.Peer == sub.remote.Peer && o.servable() })
+		!slices.ContainsFunc(t.subscriptions, func(other *subscription) bool { return other.remote.Peer == sub.remote.Peer && other.servable() })
 }
 
 // reconcileBystanders shakes hands with the readers of each writer that has yet to write, so
@@ -93,7 +96,7 @@ func (t *topic) reconcileBystanders(now time.Time) {
 				continue
 			}
 			if b := t.bystander(now, sub, t.localWriters[i]); !slices.Contains(f.bystanders, b) {
-				b.until, f.bystanders = now.Add(2*openingFor), append(f.bystanders, b)
+				b.until, f.bystanders = now.Add(2*newWriterFor), append(f.bystanders, b)
 			}
 		}
 	}
@@ -130,9 +133,9 @@ func (t *topic) keepFirstSample(now time.Time, pub *publication, s *transport.Sa
 	}
 	f := t.newWriters[i]
 	f.bytes += len(s.Payload)
-	fresh := pub.remote.SentAlone(s.Number) || s.Timestamp.Valid() && s.Timestamp.Time().After(later(t.engine.started, now.Add(-freshFor)))
+	fresh := pub.remote.SentAlone(s.Number) || s.Timestamp.Valid() && s.Timestamp.Time().After(when.Later(t.engine.started, now.Add(-freshFor)))
 	if !fresh || len(f.bystanders) == 0 || int(s.Number) != len(f.samples)+1 || s.QoS.Status != 0 ||
-		len(f.samples) == maxOpeningSamples || f.bytes > maxOpeningBytes {
+		len(f.samples) == maxFirstSamples || f.bytes > maxFirstBytes {
 		t.newWriters = without(t.newWriters, f)
 		return
 	}
@@ -145,7 +148,7 @@ func (t *topic) keepFirstSample(now time.Time, pub *publication, s *transport.Sa
 
 func (t *topic) tickBystanders(now time.Time) {
 	t.passOn(now)
-	t.newWriters = slices.DeleteFunc(t.newWriters, func(f *firstSamples) bool { return now.Sub(f.publication.found) > openingFor })
+	t.newWriters = slices.DeleteFunc(t.newWriters, func(f *firstSamples) bool { return now.Sub(f.publication.found) > newWriterFor })
 	t.dismissBystanders(now, func(b *bystander) bool { return now.After(b.until) })
 }
 
@@ -158,7 +161,7 @@ func (t *topic) passOn(now time.Time) {
 			}
 			for i := f.sent[b.session]; i < len(f.samples) && b.session.Room(now) > 0; i++ {
 				s := &f.samples[i]
-				if slices.ContainsFunc(f.bystanders, func(o *bystander) bool { return o.session == b.session && !f.missed(now, o, s) }) {
+				if slices.ContainsFunc(f.bystanders, func(other *bystander) bool { return other.session == b.session && !f.missed(now, other, s) }) {
 					break
 				}
 				b.session.Send(now, &s.Outgoing)
@@ -172,15 +175,15 @@ func (t *topic) passOn(now time.Time) {
 func (f *firstSamples) missed(now time.Time, b *bystander, s *firstSample) bool {
 	pub := f.publication
 	w, r := &pub.remote.Data, &b.remote.Data
-	// Cyclone DDS 0.10 gives another stack's reader all that it has, even if that is volatile.
-	generous := w.Vendor == rtps.VendorCyclone && r.Vendor != rtps.VendorCyclone
-	history := w.QoS.Durability > rtps.Volatile && (generous || b.durable())
+	// Cyclone DDS 0.10 gives another stack's reader all that it has, even if the reader is volatile.
+	sendsAll := w.Vendor == rtps.VendorCyclone && r.Vendor != rtps.VendorCyclone
+	history := w.QoS.Durability > rtps.Volatile && (sendsAll || b.durable())
 	switch {
 	case !history && pub.remote.SentAlone(f.samples[len(f.samples)-1].Number):
 		return true
 	case b.hiddenFrom(pub) != "":
 		return false
-	case generous && pub.writer != nil && pub.writer.Durable() < s.Number:
+	case sendsAll && pub.writer != nil && pub.writer.Durable() < s.Number:
 		s.since = now
 	}
 	// The tap cannot tell whose a sample is that comes before its writer's announcement.
@@ -191,7 +194,7 @@ func (f *firstSamples) missed(now time.Time, b *bystander, s *firstSample) bool 
 	case pub.left.IsZero():
 		due = s.since.Add(repairWait)
 	default:
-		due = later(due, pub.left.Add(tapCatchUp))
+		due = when.Later(due, pub.left.Add(tapCatchUp))
 	}
 	return !now.Before(due) && !b.topic.engine.config.Tracker.Verdict(w.GUID, r.GUID, ack.Range{}).Reached
 }

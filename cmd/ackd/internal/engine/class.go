@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -43,6 +42,8 @@ type classRecord struct {
 	Release      uint8              `json:"release,omitempty"`
 }
 
+// classOf keeps the policies of a writer that matter to a reader, and names the class
+// by their digest.
 func classOf(remote *transport.Remote) *class {
 	writer := remote.Data
 	q, from := rtps.DefaultWriterQoS(), writer.QoS
@@ -69,10 +70,13 @@ func (c *class) dialect() xtypes.Dialect {
 	return (&rtps.ParticipantData{Vendor: c.writer.Vendor, Release: c.release}).Dialect()
 }
 
+// typeHashKey is where ROS 2 puts the hash of an endpoint's type, in its USER_DATA.
+const typeHashKey = "typehash"
+
 // typeHashOf keeps the one part of an endpoint's USER_DATA that ROS 2 looks for.
 func typeHashOf(e rtps.EndpointData) rtps.UserData {
-	if hash := e.UserData.Get("typehash"); hash != "" && len(hash) < 256 {
-		return rtps.UserData("typehash=" + hash + ";")
+	if hash := e.UserData.Get(typeHashKey); hash != "" && len(hash) < 256 {
+		return rtps.UserData(typeHashKey + "=" + hash + ";")
 	}
 	return nil
 }
@@ -108,39 +112,10 @@ func (e *Engine) applyClass(r store.Record) error {
 	return nil
 }
 
-// matchingReader returns the reader that matches an endpoint's writers, by asking for the
-// least of each policy but reliability and history.
-func matchingReader(e rtps.EndpointData) rtps.EndpointData {
-	q := rtps.DefaultReaderQoS()
-	q.Reliability, q.Durability, q.Ownership = e.QoS.Reliability, min(e.QoS.Durability, rtps.TransientLocal), e.QoS.Ownership
-	q.History, q.LatencyBudget = rtps.History{Kind: rtps.KeepAll}, rtps.Infinite
-	q.Representations = []rtps.Representation{rtps.XCDR1, rtps.XCDR2}
-	for _, partition := range e.QoS.Partitions {
-		q.Partitions = append(q.Partitions, nameFitting(partition))
-	}
-	slices.Sort(q.Partitions)
-	if q.Partitions = slices.Compact(q.Partitions); slices.Equal(q.Partitions, []string{""}) {
-		q.Partitions = nil
-	}
-	return rtps.EndpointData{
-		GUID:  rtps.GUID{Entity: rtps.ReaderID(1, e.GUID.Entity.Keyed())},
-		Topic: e.Topic, Type: e.Type, QoS: q, UserData: typeHashOf(e),
-	}
-}
-
-var (
-	anyByte   = regexp.MustCompile(`[*?]|\[[!^][^\]]+\]`)
-	oneOfSome = regexp.MustCompile(`\[([^\]])[^\]]*\]`)
-)
-
-// nameFitting returns a name that a partition's pattern fits, since two patterns
-// never match each other.
-func nameFitting(pattern string) string {
-	return oneOfSome.ReplaceAllString(anyByte.ReplaceAllString(pattern, "_"), "$1")
-}
-
-// speaksForWriter reports whether a writer of this class affects readers just by
-// being there: as a live owner, or as a sign of life.
+// speaksForWriter reports whether a local writer of this class would affect readers
+// just by being there: as the owner of an instance (DDS 1.4, 2.2.3.9), or as a sign
+// that the publisher lives (2.2.3.11). It is then offered only while the class is in
+// use.
 func (c *class) speaksForWriter() bool {
 	return c.writer.QoS.Ownership == rtps.Exclusive || c.writer.QoS.Liveliness.Lease != rtps.Infinite
 }

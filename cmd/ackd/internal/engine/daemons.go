@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/rtps"
 	"ackd/transport"
@@ -23,16 +24,16 @@ const (
 	// coldStart is how long a new daemon listens for others before it takes a writer
 	// of another host.
 	coldStart = 500 * time.Millisecond
-	// firstRefusal is how long the daemon on a writer's host has to claim that writer.
-	firstRefusal = time.Second
+	// hostFirst is how long the daemon on a writer's host has to claim that writer.
+	hostFirst = time.Second
 )
 
-func markOf(config Config) rtps.UserData {
-	mark := fmt.Appendf(nil, "%s=%s;", daemonKey, config.Name)
+func daemonUserData(config Config) rtps.UserData {
+	data := fmt.Appendf(nil, "%s=%s;", daemonKey, config.Name)
 	if config.Holds != nil {
-		mark = fmt.Appendf(mark, "%s=shared;", storeKey)
+		data = fmt.Appendf(data, "%s=shared;", storeKey)
 	}
-	return mark
+	return data
 }
 
 func daemonName(peer *transport.Peer) string { return peer.Data.UserData.Get(daemonKey) }
@@ -47,15 +48,15 @@ func (e *Engine) sharesStore(daemon *transport.Peer) bool {
 type claim int
 
 const (
-	declined claim = iota
-	undecided
-	taken
+	declined  claim = iota // its samples are not this daemon's to hold
+	undecided              // the daemon on its host may yet take it
+	taken                  // its samples go to the ledger
 )
 
 // claimOn decides whether a writer's samples are this daemon's to hold. If it is
 // too early to say, it also returns when to ask again.
-func (t *topic) claimOn(now time.Time, s *publication) (claim, time.Time) {
-	e, peer, relay := t.engine, s.remote.Peer, t.held.Policy().Relay
+func (t *topic) claimOn(now time.Time, pub *publication) (claim, time.Time) {
+	e, peer, relay := t.engine, pub.remote.Peer, t.held.Policy().Relay
 	switch {
 	case !t.held.Held():
 		return declined, time.Time{}
@@ -75,13 +76,13 @@ func (t *topic) claimOn(now time.Time, s *publication) (claim, time.Time) {
 			continue
 		}
 		if slices.ContainsFunc(t.subscriptions, func(sub *subscription) bool {
-			return sub.remote.Peer == daemon && sub.remote.Data.UserData.Get(fromKey) == "" && rtps.Match(s.remote.Data, sub.remote.Data) == nil
+			return sub.remote.Peer == daemon && sub.remote.Data.UserData.Get(fromKey) == "" && rtps.Match(pub.remote.Data, sub.remote.Data) == nil
 		}) {
 			return declined, time.Time{}
 		}
-		decideAt = later(decideAt, s.found.Add(firstRefusal))
+		decideAt = when.Later(decideAt, pub.found.Add(hostFirst))
 	}
-	if s.writer == nil && now.Before(decideAt) {
+	if pub.writer == nil && now.Before(decideAt) {
 		return undecided, decideAt
 	}
 	return taken, time.Time{}
@@ -94,13 +95,13 @@ func sameHost(a, b *transport.Peer) bool {
 	})
 }
 
-// relayMark is the USER_DATA of a reader that takes other daemons' output.
-func (e *Engine) relayMark(relay required.Relay) []byte {
-	mark := fmt.Appendf(nil, "role=%s;member=%s;", relay.Role, e.config.Name)
+// relayUserData is the USER_DATA of a reader that takes other daemons' output.
+func (e *Engine) relayUserData(relay required.Relay) []byte {
+	data := fmt.Appendf(nil, "role=%s;member=%s;", relay.Role, e.config.Name)
 	for _, pattern := range relay.From {
-		mark = fmt.Appendf(mark, "%s=%s;", fromKey, pattern)
+		data = fmt.Appendf(data, "%s=%s;", fromKey, pattern)
 	}
-	return mark
+	return data
 }
 
 // identify returns who a reader is, and its roles. Another daemon's reader
@@ -123,11 +124,4 @@ func (t *topic) identify(reader *transport.Remote) (required.Identity, []string)
 		}
 	}
 	return who, nil
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
 }

@@ -17,7 +17,9 @@ const (
 	readRetry = 250 * time.Millisecond
 )
 
-// delivery moves samples from the store into one session.
+// delivery moves samples from the store into one session. The ledger plans them, a
+// [Read] fetches them into the queue, and they leave that as the session's window and
+// the pace allow. It runs only after it has been woken.
 type delivery struct {
 	localWriter *localWriter
 	session     *transport.Session
@@ -26,10 +28,10 @@ type delivery struct {
 	read    *Read          // under way
 	queue   []store.Sample // read, and not yet sent
 	queued  int            // the size of queue
-	retryAt time.Time
+	retryAt time.Time      // when to repeat read, if it has failed
 
 	pacing     pacing
-	isRunnable bool
+	isRunnable bool // it is in Engine.runnable
 }
 
 // Read asks for samples from the store.
@@ -48,7 +50,7 @@ func (d *delivery) wake() {
 
 func (d *delivery) hasWork() bool {
 	return len(d.queue) > 0 || d.read != nil && !d.retryAt.IsZero() ||
-		d.read == nil && slices.ContainsFunc(d.recipients, func(l *recipient) bool { return l.reader.Due(d.localWriter.classes) })
+		d.read == nil && slices.ContainsFunc(d.recipients, func(r *recipient) bool { return r.reader.Due(d.localWriter.classes) })
 }
 
 // pump runs the deliveries that can move, and returns when the engine is next due.
@@ -75,17 +77,17 @@ func (d *delivery) pump(now time.Time) {
 	if e.draining || e.config.Holds != nil && !e.config.Holds(t.name) {
 		return
 	}
-	// Readers that share a position wait for each other to be seated, or one of
-	// them would be sent what it turns out to have.
+	// Readers that share a session wait until the ledger knows which member each is, or one
+	// of them would be sent what it turns out to have.
 	var readers []*required.Reader
-	for _, l := range d.recipients {
-		if !l.shookHands() {
+	for _, r := range d.recipients {
+		if !r.shookHands() {
 			continue
 		}
-		if !l.reader.Ready() {
+		if !r.reader.Ready() {
 			return
 		}
-		readers = append(readers, l.reader)
+		readers = append(readers, r.reader)
 	}
 	room := d.session.Room(now)
 	if room == 0 {

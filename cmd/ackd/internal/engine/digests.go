@@ -16,9 +16,10 @@ const (
 	maxDigests = 1 << 16
 )
 
-// digests remembers the keys behind key hashes that are MD5 digests. Fast DDS disposes
-// of an instance by its hash alone, perhaps after a restart of the daemon, and other
-// stacks need the key. At the limit, one that has not been seen lately makes room.
+// digests remembers the keys behind key hashes that are MD5 digests (RTPS 2.5,
+// 9.6.4.8). Fast DDS 2 and 3 dispose of an instance by its hash alone, perhaps after a
+// restart of the daemon, and other stacks need the key: see TestKeysOfEveryShape. At
+// the limit, one that has not been seen lately makes room.
 type digests struct {
 	put    func(store.Record)
 	byHash map[digestID]*digestEntry
@@ -31,8 +32,9 @@ type digestID struct {
 }
 
 type digestEntry struct {
-	value        xtypes.Value
-	stored, seen bool
+	value  xtypes.Value
+	stored bool // it has a record
+	seen   bool // it has been used since it last came to the head of the queue
 }
 
 func (id digestID) recordKey() store.Key {

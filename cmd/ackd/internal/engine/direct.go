@@ -1,12 +1,11 @@
 package engine
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
 	"ackd/ack"
-	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -26,8 +25,9 @@ const (
 
 var noSamples = ack.Range{First: 1}
 
-// expectSamples has the direct readers asked often whether they live, from a stream's
-// first sample on. Their answers are the evidence that its samples found the link up.
+// expectSamples notes that a sample has come. After a pause, it has the direct readers
+// sent HEARTBEATs at once and then often. Their answers are the evidence that the link
+// was up when the samples went by.
 func (pub *publication) expectSamples(now time.Time) {
 	paused := !pub.streams(now)
 	if pub.sampled = now; !paused {
@@ -64,13 +64,15 @@ func (s *subscription) judge(now time.Time) {
 	}
 }
 
+// sight returns what is known of the reader and one writer, for the samples in a
+// window.
 func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) required.Sight {
 	if pub == nil || !pub.left.IsZero() && pub.left.Before(s.found) || s.pathFrom(pub.class) == required.Brokered {
 		return required.Sight{}
 	}
 	e, writer := s.topic.engine, pub.remote
 	sight := required.Sight{
-		Since: later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !writer.Relapsing(),
+		Since: when.Later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !writer.Relapsing(),
 		Gone:       !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
 		History:    writer.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
 		Compatible: s.reaches(pub) && (!s.otherTypes || !e.typesDiffer(&writer.Data, &s.remote.Data)),
@@ -120,67 +122,4 @@ func (s *subscription) hiddenFrom(pub *publication) string {
 		return "the writer is on another host: run a daemon there"
 	}
 	return ""
-}
-
-// ofPairs tells of the first writer that a role's reader does not meet, of the first that
-// the tap cannot see it meet, and of types that differ.
-func (f *findings) ofPairs(s *subscription, subject report.Finding, label string) {
-	var apart, hidden bool
-	for _, pub := range f.topic.publications {
-		if pub.writer == nil || s.pathFrom(pub.class) != required.Direct {
-			continue
-		}
-		subject.Writer = pub.remote.Data.GUID
-		reason := s.hiddenFrom(pub)
-		if !apart && (s.reader.Apart(subject.Writer) || reason != "" && !s.reaches(pub)) {
-			apart = true
-			cause, advice := s.whyApart(pub)
-			f.add(subject, report.PairApart, report.Warning,
-				fmt.Sprintf("reader %s and its writer do not meet, so it gets every sample from ackd: %s", label, cause), advice)
-		}
-		if !hidden && reason != "" {
-			hidden = true
-			f.add(subject, report.UnobservedRole, report.Warning,
-				fmt.Sprintf("what reader %s gets from the writer itself cannot be proven, and counts as unverified", label), reason)
-		}
-	}
-	subject.Writer = rtps.GUID{}
-	for _, c := range f.topic.classes {
-		writer, _ := s.writerOfOtherType(c)
-		matches, known := s.seenToMatch[c.name]
-		if writer == nil || matches {
-			continue
-		}
-		difference, compared := f.topic.engine.types.difference(writer, &s.remote.Data)
-		if compared && difference == nil {
-			continue
-		}
-		types := fmt.Sprintf("reader %s announces the type %s, and the writer %s", label, describeType(&s.remote.Data), describeType(writer))
-		const advice = "build both from one definition of the type"
-		if compared {
-			types += ", which differ (" + difference.String() + ")"
-		}
-		if known || compared && !difference.Partial {
-			f.add(subject, report.TypeMismatch, report.Error, types+": they do not match, so each sample is sent once and stays held", advice)
-		} else {
-			f.add(subject, report.TypeMismatch, report.Warning, types+": it may not decode what it acknowledges, so that is kept as unverified", advice)
-		}
-		return
-	}
-}
-
-func (s *subscription) whyApart(pub *publication) (cause, advice string) {
-	writer, reader := pub.remote, s.remote
-	switch {
-	case reader.Moved():
-		return fmt.Sprintf("its address is now %s, and it still announces %v", reader.Peer.Source(), reader.Addresses()),
-			"restart the reader, or give its host a fixed address"
-	case !s.reaches(pub):
-		return fmt.Sprintf("the writer is on an interface with %v, and the reader on one with %v", writer.Addresses(), reader.Addresses()),
-			"let the publisher use the interface that leads to the reader, and start it after that is up"
-	case s.topic.engine.typesDiffer(&writer.Data, &reader.Data):
-		return "their types differ", "build both from one definition of the type"
-	}
-	return "the writer may know it by an old address, or one of the two cannot reach the other",
-		"check firewalls and each side's interfaces and peers, or restart the reader"
 }

@@ -56,7 +56,8 @@ func (e discovery) Lost(now time.Time, remote *transport.Remote) {
 	t.reconcile(now)
 }
 
-// topicOf takes a reader of a name with the served suffix for one of the topic itself.
+// topicOf returns an endpoint's topic. A reader whose topic name ends in
+// [Config.ServeSuffix] belongs to the topic without that suffix.
 func (e *Engine) topicOf(remote *transport.Remote) *topic {
 	name := remote.Data.Topic
 	if base := strings.TrimSuffix(name, e.config.ServeSuffix); base != "" && remote.Data.GUID.Entity.IsReader() {
@@ -87,4 +88,15 @@ func (e *Engine) learnNodes(now time.Time, peer *transport.Peer, payload []byte)
 
 func without[T comparable](list []T, item T) []T {
 	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+}
+
+var _ transport.UnreachableHandler = discovery{}
+
+// Unreachable lets the report name a participant that cannot be a peer, also with no
+// tap. Nothing will tell when it leaves, so it leaves when its lease ends, unless it
+// announces itself again.
+func (e discovery) Unreachable(now time.Time, data rtps.ParticipantData) {
+	const longest = 10 * time.Minute // a lease may be infinite
+	e.config.Tracker.AddParticipant(now, data)
+	e.config.Tracker.Remove(now.Add(min(data.Lease, longest)), rtps.GUID{Prefix: data.Prefix, Entity: rtps.EntityParticipant})
 }

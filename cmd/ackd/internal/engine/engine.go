@@ -1,11 +1,3 @@
-// Package engine is the daemon's logic. It joins a [transport.Participant] to a
-// [required.Ledger]: it matches the applications' endpoints, takes samples in, and
-// sends each reader what it is owed.
-//
-// An Engine reads no clock and does no I/O, so that it can be simulated. Its caller
-// passes in datagrams and the time, and after each input calls [Engine.Advance],
-// which returns what to send, to commit and to read. It belongs to one goroutine at
-// a time.
 package engine
 
 import (
@@ -162,9 +154,6 @@ func (e *Engine) Receive(now time.Time, from netip.AddrPort, datagram []byte) {
 	e.participant.Receive(now, from, datagram)
 }
 
-// SetLinks tells that the host's addresses may have changed.
-func (e *Engine) SetLinks(now time.Time, links []transport.Link) { e.participant.SetLinks(now, links) }
-
 // Reconfigure replaces the rules and the allowed networks.
 func (e *Engine) Reconfigure(now time.Time, rules required.Rules, allow []netip.Prefix) {
 	e.ledger.SetRules(rules)
@@ -175,7 +164,7 @@ func (e *Engine) Reconfigure(now time.Time, rules required.Rules, allow []netip.
 // Rules returns the rules in force, with the changes made while running.
 func (e *Engine) Rules() required.Rules { return e.ledger.Rules() }
 
-// Override changes a requirement, lastingly.
+// Override changes a requirement, and stores the change.
 func (e *Engine) Override(now time.Time, o required.Override) {
 	e.ledger.Override(o)
 	e.reconcileAll(now)
@@ -239,8 +228,8 @@ func (e *Engine) tick(now time.Time) {
 func (e *Engine) Drain() bool {
 	e.draining = true
 	for _, t := range e.topicList {
-		for _, o := range t.localWriters {
-			if slices.ContainsFunc(o.deliveries, func(d *delivery) bool { return d.session.Awaits() }) {
+		for _, w := range t.localWriters {
+			if slices.ContainsFunc(w.deliveries, func(d *delivery) bool { return d.session.Awaits() }) {
 				return false
 			}
 		}
@@ -257,4 +246,24 @@ func (e *Engine) Stop(now time.Time, goodbye bool) []transport.Datagram {
 		return nil
 	}
 	return e.participant.Leave(now)
+}
+
+// review runs once a second. It logs what has changed, since a line for each sample
+// would flood the log, and forgets the writers and topics that are no longer needed.
+func (e *Engine) review(now time.Time) {
+	e.topicList = slices.DeleteFunc(e.topicList, func(t *topic) bool {
+		t.departed = slices.DeleteFunc(t.departed, func(pub *publication) bool { return now.Sub(pub.left) > keepDeparted })
+		if len(t.classes) > 0 || t.logged.last.Stored > 0 {
+			t.logChanges(now)
+		}
+		if t.unused() && e.ledger.Forget(t.held) {
+			delete(e.topics, t.name)
+			return true
+		}
+		if t.outlived() {
+			t.due = now
+		}
+		return false
+	})
+	e.makeRoom(now)
 }

@@ -12,6 +12,8 @@ import (
 
 const brokeredAdvice = "have the reader listen in the daemon's --serve-partition, or under its --serve-suffix"
 
+// findings collects those of one topic that only the daemon can raise. Package observe
+// raises those that packets show.
 type findings struct {
 	topic *topic
 	now   time.Time

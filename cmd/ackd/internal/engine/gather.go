@@ -8,6 +8,8 @@ import (
 	"ackd/rtps"
 )
 
+// This file decides how long samples are gathered before they are committed together.
+
 // DefaultSyncDelay is the usual [Config.SyncDelay].
 const DefaultSyncDelay = 100 * time.Millisecond
 
@@ -39,15 +41,15 @@ type gathering struct {
 	// Since the last commit began: all that was taken, and that of writers that can block.
 	bytes, blocking int
 
-	// brisk is set once a writer or a reader goes at the pace of the daemon's answers.
-	brisk bool
-	// lazy is set if the last batch was dense, and nobody was brisk while it was gathered.
-	lazy bool
+	// throttling is set once a writer or a reader can go only as fast as the daemon answers.
+	throttling bool
+	// unhurried is set if the last batch was dense, and gathering it throttled nobody.
+	unhurried bool
 }
 
 // begin notes that a commit begins.
 func (g *gathering) begin(now time.Time, samples int, delay time.Duration) {
-	*g = gathering{until: now.Add(delay), lazy: !g.brisk && samples >= denseFrom && time.Duration(samples)*denseDelay >= delay}
+	*g = gathering{until: now.Add(delay), unhurried: !g.throttling && samples >= denseFrom && time.Duration(samples)*denseDelay >= delay}
 	if samples >= denseFrom {
 		g.awaitedAt = now.Add(min(denseDelay, delay))
 	}
@@ -60,31 +62,34 @@ func (g *gathering) await() {
 	}
 }
 
-// hurry tells that someone is waiting who brings nothing more until then.
+// hurry lets the next commit begin at once, for someone who sends nothing more until it
+// is done.
 func (g *gathering) hurry() { g.until = time.Time{} }
 
 // Unhurried reports whether samples come densely, and nobody gains if they are taken
 // in at once: see [transport.Sockets.SetUnhurried].
-func (e *Engine) Unhurried() bool { return e.storage.gathering.lazy && !e.storage.gathering.brisk }
+func (e *Engine) Unhurried() bool {
+	return e.storage.gathering.unhurried && !e.storage.gathering.throttling
+}
 
 // Hurry has the changes so far committed without delay, for a caller that waits on them.
 func (e *Engine) Hurry() { e.storage.gathering.hurry() }
 
-// patience is what a writer does while its samples are not acknowledged.
-type patience int
+// backpressure is what a writer does while its samples are not acknowledged.
+type backpressure int
 
 const (
-	mayBlock      patience = iota // at a limit that nothing on the wire shows
-	blocksOnBytes                 // and then sends a HEARTBEAT
-	blocksOnCount                 // at more than manySamples
+	mayBlock      backpressure = iota // at a limit that nothing on the wire shows
+	blocksOnBytes                     // and then sends a HEARTBEAT
+	blocksOnCount                     // at more than manySamples
 	neverBlocks
 )
 
-// patienceOf judges a writer by its announcement. Fast DDS leaves its history out of
+// backpressureOf judges a writer by its announcement. Fast DDS leaves its history out of
 // that, and its resource limits. ROS 2 sets no limits of its own, and mostly KEEP_LAST.
 // Cyclone DDS leaves out only a history that is the default, and applies no limits
 // but its watermarks. See TestCommitsAreFewUnlessSomeoneWaits.
-func patienceOf(vendor rtps.VendorID, writer rtps.EndpointData, relay bool) patience {
+func backpressureOf(vendor rtps.VendorID, writer rtps.EndpointData, relay bool) backpressure {
 	_, ros := rtps.ROSTopicName(writer.Topic)
 	switch qos := writer.QoS; {
 	case relay:
@@ -100,37 +105,38 @@ func patienceOf(vendor rtps.VendorID, writer rtps.EndpointData, relay bool) pati
 }
 
 // gather notes that a sample of that size has been taken for the next commit.
-func (k sink) gather(size int) {
-	p := k.publication
-	s := &p.topic.engine.storage
-	g := &s.gathering
-	if p.lookedAt != s.cut+1 { // once a commit is enough
-		p.lookedAt, p.awaited = s.cut+1, p.patience == mayBlock || p.brokered()
+func (s sink) gather(size int) {
+	pub := s.publication
+	storage := &pub.topic.engine.storage
+	g := &storage.gathering
+	if pub.awaitedAsOf != storage.cut+1 { // once a commit is enough
+		pub.awaitedAsOf, pub.awaited = storage.cut+1, pub.backpressure == mayBlock || pub.brokered()
 	}
-	if p.awaited || k.Position()-k.Durable() >= manySamples {
+	if pub.awaited || s.Position()-s.Durable() >= manySamples {
 		g.await()
-		g.brisk = g.brisk || p.awaited || p.patience != neverBlocks
+		g.throttling = g.throttling || pub.awaited || pub.backpressure != neverBlocks
 	}
-	if g.bytes += size; p.patience <= blocksOnBytes {
-		g.blocking, g.brisk = g.blocking+size+sampleOverhead, true
+	if g.bytes += size; pub.backpressure <= blocksOnBytes {
+		g.blocking, g.throttling = g.blocking+size+sampleOverhead, true
 	}
 	if g.blocking >= blockingBytes || g.bytes >= manyBytes {
 		g.hurry()
-		g.brisk = true
+		g.throttling = true
 	}
 }
 
 // brokered reports whether a reader gets the publication's samples only through the daemon.
-func (p *publication) brokered() bool {
-	return slices.ContainsFunc(p.topic.subscriptions, func(s *subscription) bool {
-		return s.reader != nil && (s.pathFrom(p.class) == required.Brokered || s.reader.Apart(p.info.GUID))
+func (pub *publication) brokered() bool {
+	return slices.ContainsFunc(pub.topic.subscriptions, func(s *subscription) bool {
+		return s.reader != nil && (s.pathFrom(pub.class) == required.Brokered || s.reader.Apart(pub.info.GUID))
 	})
 }
 
-// Announce ends the gathering if the writer can block, since it may have done so.
-func (k sink) Announce(now time.Time, last rtps.SequenceNumber) {
-	if p := k.publication; p.patience != neverBlocks && k.Position() > k.Durable() {
-		p.topic.engine.Hurry()
+// Announce takes a HEARTBEAT. If the writer can block, it may be waiting for the
+// answer, so the gathering ends.
+func (s sink) Announce(now time.Time, last rtps.SequenceNumber) {
+	if pub := s.publication; pub.backpressure != neverBlocks && s.Position() > s.Durable() {
+		pub.topic.engine.Hurry()
 	}
-	k.Writer.Announce(now, last)
+	s.Writer.Announce(now, last)
 }

@@ -16,7 +16,7 @@ func TestOnlyAWriterThatIsKnownNotToBlockIsLeftWaiting(t *testing.T) {
 		topic  string
 		qos    rtps.QoS
 		relay  bool
-		want   patience
+		want   backpressure
 	}{
 		{rtps.VendorCyclone, "scan", reliable, false, neverBlocks},
 		{rtps.VendorCyclone, "scan", keepAll, false, blocksOnBytes},
@@ -27,7 +27,7 @@ func TestOnlyAWriterThatIsKnownNotToBlockIsLeftWaiting(t *testing.T) {
 		{rtps.VendorConnext, "rt/scan", reliable, false, mayBlock},
 		{rtps.VendorUnknown, "rt/scan", announced, true, mayBlock},
 	} {
-		if got := patienceOf(test.vendor, rtps.EndpointData{Topic: test.topic, QoS: test.qos}, test.relay); got != test.want {
+		if got := backpressureOf(test.vendor, rtps.EndpointData{Topic: test.topic, QoS: test.qos}, test.relay); got != test.want {
 			t.Errorf("%+v: got %d", test, got)
 		}
 	}
@@ -36,11 +36,11 @@ func TestOnlyAWriterThatIsKnownNotToBlockIsLeftWaiting(t *testing.T) {
 func TestWhenTheNextCommitIsDue(t *testing.T) {
 	now := time.Unix(1000, 0)
 	for _, test := range []struct {
-		what           string
-		samples        int // of the last batch
-		brisk, awaited bool
-		due            time.Duration
-		lazy           bool
+		what                string
+		samples             int // of the last batch
+		throttling, awaited bool
+		due                 time.Duration
+		unhurried           bool
 	}{
 		{"a sparse stream", 1, false, false, DefaultSyncDelay, false},
 		{"a sparse stream that is awaited", 1, true, true, 0, false},
@@ -48,12 +48,12 @@ func TestWhenTheNextCommitIsDue(t *testing.T) {
 		{"a dense stream beside a delivery", 100, true, false, DefaultSyncDelay, false},
 		{"a dense stream that is awaited", 100, true, true, denseDelay, false},
 	} {
-		g := gathering{brisk: test.brisk}
+		g := gathering{throttling: test.throttling}
 		if g.begin(now, test.samples, DefaultSyncDelay); test.awaited {
 			g.await()
 		}
-		if due := max(g.until.Sub(now), 0); due != test.due || g.lazy != test.lazy {
-			t.Errorf("%s: due in %s, lazy: %t", test.what, due, g.lazy)
+		if due := max(g.until.Sub(now), 0); due != test.due || g.unhurried != test.unhurried {
+			t.Errorf("%s: due in %s, unhurried: %t", test.what, due, g.unhurried)
 		}
 	}
 }

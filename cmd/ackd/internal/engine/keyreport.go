@@ -14,9 +14,6 @@ import (
 	"ackd/rtps/xtypes"
 )
 
-// maxNamedInstances is how many late instances a finding lists.
-const maxNamedInstances = 8
-
 // reportKey says where the key of the topic's latest keyed class comes from, and
 // what the keys of its late instances are.
 func (t *topic) reportKey(status *required.TopicStatus, out *report.Topic) {
@@ -69,13 +66,13 @@ func (f *findings) ofDeadlines(status *required.TopicStatus) {
 		return cmp.Or(cmp.Compare(late[b], late[a]), slices.Compare(a[:], b[:]))
 	})
 	var parts []string
-	for _, instance := range worst[:min(len(worst), maxNamedInstances)] {
+	for _, instance := range worst[:min(len(worst), report.MaxNamedInstances)] {
 		parts = append(parts, fmt.Sprintf("instance %s: %d", cmp.Or(t.keyText(instance), instance.String()), late[instance]))
 	}
-	if len(worst) > maxNamedInstances {
+	if len(worst) > report.MaxNamedInstances {
 		parts = append(parts, "and more")
 	}
 	f.add(report.Finding{}, report.DeadlineMissed, report.Warning,
 		fmt.Sprintf("the topic has missed %d deadlines (%s)", status.DeadlinesMissed, strings.Join(parts, ", ")),
-		"find what stalls the publisher, or lengthen the deadline period on both sides")
+		report.DeadlineAdvice)
 }

@@ -42,7 +42,8 @@ type classKey struct {
 	named bool
 }
 
-// keyedRecord says since when a class's samples are stored under the instances of a key.
+// keyedRecord says which key a class's samples are stored under. Those received up to
+// After were stored under another or none, and must be read again.
 type keyedRecord struct {
 	Key   string      `json:"key"`
 	After store.Stamp `json:"after"`
@@ -63,7 +64,9 @@ func (e *Engine) applyKeyed(r store.Record) error {
 	return nil
 }
 
-// chooseKey returns the key of a class, or nil if only its key hashes can tell.
+// chooseKey returns the key of a class: the configured one, or that of its own type, or
+// that of another endpoint's type of the same name. It returns nil if only key hashes
+// can tell instances apart.
 func (t *topic) chooseKey(c *class) *classKey {
 	k := &classKey{dialect: c.dialect(), representation: c.writer.Representation(), digests: &t.engine.digests}
 	own := t.engine.types.find(c.writer.TypeInformation)
@@ -254,8 +257,9 @@ func (k *classKey) valueOfHash(b xtypes.Value, hash rtps.KeyHash) (xtypes.Value,
 	return v, err == nil && (k.source != report.KeyFromOtherType || k.Instance(v) == hash)
 }
 
-// hashesOnly reports whether a dialect names an instance by its key hash alone when
-// it disposes of it, and expects the same.
+// hashesOnly reports whether a dialect names an instance by its key hash alone when it
+// disposes of it, and expects the same. See
+// TestDisposalsAndUnregistersAreHeldLikeSamples.
 func hashesOnly(d xtypes.Dialect) bool { return d == xtypes.FastDDS2 || d == xtypes.FastDDS3 }
 
 // keyText returns an instance's key, as in "id=7", or "" if it is not known.

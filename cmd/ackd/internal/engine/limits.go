@@ -21,7 +21,8 @@ const (
 	maxClasses    = 64 // of a topic
 )
 
-// remember stores a class, unless that would pass a limit.
+// remember stores a class, unless that would pass a limit. It reports whether the class
+// is known now.
 func (t *topic) remember(c *class) bool {
 	e := t.engine
 	if t.class(c.name) != nil {

@@ -24,6 +24,8 @@ type localWriter struct {
 	inServedDomain bool
 }
 
+// reconcileLocalWriters announces the writers that the topic's classes and readers
+// need, and withdraws the others. offer.go says what they announce.
 func (t *topic) reconcileLocalWriters(now time.Time) {
 	classes := map[*localWriter][]required.Class{}
 	var publishers, readers profile
@@ -72,7 +74,7 @@ func (t *topic) reconcileLocalWriters(now time.Time) {
 			return false
 		}
 		for _, sub := range t.subscriptions {
-			sub.detach(now, func(l *recipient) bool { return l.delivery.localWriter == w })
+			sub.detach(now, func(r *recipient) bool { return r.delivery.localWriter == w })
 		}
 		w.writer.Close(now)
 		return true
@@ -104,11 +106,11 @@ func (w *localWriter) matches(sub *subscription) bool {
 
 // serves reports whether a reader is to get the writer's classes from it.
 func (w *localWriter) serves(sub *subscription) bool {
-	return w.matches(sub) && !slices.ContainsFunc(w.topic.localWriters, func(o *localWriter) bool { return o.replaces == w && o.matches(sub) })
+	return w.matches(sub) && !slices.ContainsFunc(w.topic.localWriters, func(other *localWriter) bool { return other.replaces == w && other.matches(sub) })
 }
 
-// outlived reports whether a local writer should be withdrawn, now that the writers that
-// it speaks for are gone and their samples delivered.
+// outlived reports whether a local writer should be withdrawn, now that its class has
+// no writer and no sample left: see [class.speaksForWriter].
 func (t *topic) outlived() bool {
 	return slices.ContainsFunc(t.classes, func(c *class) bool {
 		return c.speaksForWriter() && !t.uses(c) &&

@@ -10,49 +10,30 @@ import (
 // nearlyFull is the fill of a topic at which the operator is warned.
 const nearlyFull = 0.8
 
-// logged is what has been logged of a topic.
+// logged is a topic's state at the last review, so that only changes are logged.
 type logged struct {
 	last required.TopicStatus
 	lost map[required.Reason]int64
 	at   time.Time
-	// missing is the roles that were said to be, at a revision of the ledger.
+	// missing is the roles that were logged as missing. revision is one more than the
+	// ledger's at that time.
 	missing  []string
 	revision int
-	// fillRate is how fast the topic has been filling, in shares a second.
+	// fillRate is by how much the topic's fill has been rising in a second.
 	fillRate float64
 	// acceptRate is how many samples it has been taking in a second.
 	acceptRate float64
 }
 
-// review logs what has changed in the last second, and forgets what is over. A line
-// for each sample would flood the log.
-func (e *Engine) review(now time.Time) {
-	e.topicList = slices.DeleteFunc(e.topicList, func(t *topic) bool {
-		t.departed = slices.DeleteFunc(t.departed, func(s *publication) bool { return now.Sub(s.left) > keepDeparted })
-		if len(t.classes) > 0 || t.logged.last.Stored > 0 {
-			t.logChanges(now)
-		}
-		if t.unused() && e.ledger.Forget(t.held) {
-			delete(e.topics, t.name)
-			return true
-		}
-		if t.outlived() {
-			t.due = now
-		}
-		return false
-	})
-	e.makeRoom(now)
-}
-
 func (t *topic) logChanges(now time.Time) {
-	j, is := &t.logged, t.held.Totals()
-	was := j.last
+	state, is := &t.logged, t.held.Totals()
+	was := state.last
 	is.KeptWhole = is.KeptWhole && !t.expectsTypes(now)
-	if !j.at.IsZero() {
-		j.fillRate += ((is.Fill-was.Fill)/now.Sub(j.at).Seconds() - j.fillRate) / 4
-		j.acceptRate += (float64(is.Accepted-was.Accepted)/now.Sub(j.at).Seconds() - j.acceptRate) / 2
+	if !state.at.IsZero() {
+		state.fillRate += ((is.Fill-was.Fill)/now.Sub(state.at).Seconds() - state.fillRate) / 4
+		state.acceptRate += (float64(is.Accepted-was.Accepted)/now.Sub(state.at).Seconds() - state.acceptRate) / 2
 	}
-	j.last, j.at = is, now
+	state.last, state.at = is, now
 	log := t.engine.log
 	t.noteLosses(now, &is)
 	t.logMissing(now)
@@ -80,18 +61,18 @@ func (t *topic) logChanges(now time.Time) {
 }
 
 func (t *topic) logMissing(now time.Time) {
-	j, e := &t.logged, t.engine
-	if j.revision == e.ledger.Revision()+1 { // so that zero is none yet
+	state, e := &t.logged, t.engine
+	if state.revision == e.ledger.Revision()+1 { // so that zero is none yet
 		return
 	}
 	var missing []string
 	for _, role := range t.held.Missing(now) {
-		if missing = append(missing, role.Name); !slices.Contains(j.missing, role.Name) {
+		if missing = append(missing, role.Name); !slices.Contains(state.missing, role.Name) {
 			_, advice := describeMissing(role)
 			e.log.Warn("a role is no longer required, and its samples are kept", "topic", t.name, "role", role.Name, "samples", role.Samples, "advice", advice)
 		}
 	}
-	j.missing, j.revision = missing, e.ledger.Revision()+1
+	state.missing, state.revision = missing, e.ledger.Revision()+1
 }
 
 func (t *topic) logLoss(reason required.Reason, n int64, clockOffset time.Duration) {

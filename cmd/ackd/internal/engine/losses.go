@@ -62,7 +62,8 @@ func sum(losses []Loss) []Loss {
 	return sums
 }
 
-// recallLosses takes the counts of earlier runs for known, so that they are not logged again.
+// recallLosses starts from the stored counts of earlier runs, so that they are not
+// logged again.
 func (e *Engine) recallLosses() {
 	for _, held := range e.ledger.Topics() {
 		t := e.topic(held.Name())

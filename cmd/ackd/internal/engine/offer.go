@@ -63,16 +63,16 @@ func (t *topic) offerOf(c *class) rtps.EndpointData {
 // none, of what the last ones did. It notes in the store which those are.
 func (t *topic) publishersProfile(now time.Time) profile {
 	var current []*class
-	for _, s := range t.publications {
-		if !isDaemon(s.remote.Peer) || s.writer != nil {
-			current = append(current, s.class)
+	for _, pub := range t.publications {
+		if !isDaemon(pub.remote.Peer) || pub.writer != nil {
+			current = append(current, pub.class)
 		}
 	}
 	// Publishers that stop together leave one by one, and the last must not stand for all.
 	const together = 500 * time.Millisecond
-	for _, s := range t.departed {
-		if until := s.left.Add(together); len(current) > 0 && now.Before(until) {
-			current = append(current, s.class)
+	for _, pub := range t.departed {
+		if until := pub.left.Add(together); len(current) > 0 && now.Before(until) {
+			current = append(current, pub.class)
 			t.reconcileAt(until)
 		}
 	}
@@ -83,7 +83,7 @@ func (t *topic) publishersProfile(now time.Time) profile {
 		current = t.classes
 	}
 	for _, c := range t.classes {
-		if superseded := !slices.ContainsFunc(current, func(o *class) bool { return o.name == c.name }); superseded != c.superseded {
+		if superseded := !slices.ContainsFunc(current, func(other *class) bool { return other.name == c.name }); superseded != c.superseded {
 			c.superseded = superseded
 			t.engine.ledger.Put(c.record())
 		}

@@ -6,6 +6,7 @@ import (
 
 	"ackd/cmd/ackd/internal/pace"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/required/store"
 	"ackd/rtps"
@@ -36,15 +37,16 @@ func (d *delivery) updatePace(now time.Time) {
 		if p.Depth == 0 || depth < p.Depth {
 			p.Depth = depth
 		}
-		p.Subscribed = later(p.Subscribed, r.found)
+		p.Subscribed = when.Later(p.Subscribed, r.found)
 		p.Direct = p.Direct || r.hearsPublisher()
 	}
 	p.Acknowledged(now, d.session.Unacknowledged())
 }
 
-// overwritesAfter returns the depth of the reader's history, or zero if nothing that
-// it is sent can push out what it should get. Fast DDS 2.9 announces no history, and
-// Cyclone DDS leaves out the default, so that silence is taken for KEEP_LAST 1.
+// overwritesAfter returns the depth of the reader's history, or zero if nothing that it
+// is sent can push out what it should get. Fast DDS 2.9 announces no history, and
+// Cyclone DDS leaves out the default, so that silence is taken for KEEP_LAST 1. See
+// TestDefaultHistoryLosesNothingInADropout.
 func (s *subscription) overwritesAfter() int {
 	history := s.remote.Data.QoS.History
 	if history.Kind == rtps.KeepAll {

@@ -27,7 +27,7 @@ type participant struct {
 
 func (e *Engine) addParticipant(name string, domain Domain) *participant {
 	self := &domain.Participant.Self
-	self.Name, self.UserData = participantName, markOf(e.config)
+	self.Name, self.UserData = participantName, daemonUserData(e.config)
 	p := &participant{domain: domain, notePrefix: "daemon/" + e.config.ID + "/" + name + "/"}
 	e.participants = append(e.participants, p)
 	return p

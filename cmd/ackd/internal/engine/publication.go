@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"ackd/ack"
 	"ackd/required"
 	"ackd/rtps"
 	"ackd/transport"
@@ -17,7 +16,12 @@ const (
 	maxDeparted  = 256
 )
 
-// publication is a writer of another participant.
+// publication is a writer of another participant. It is in one of four states:
+//
+//   - Taken: writer is set, and its samples go to the ledger.
+//   - Read for the names of ROS 2 nodes: nodes is set, and nothing is stored.
+//   - Waiting for its [claim] to be decided: only localReader is set.
+//   - Ignored: none of the three is set.
 type publication struct {
 	arrival required.Arrival // the sample in hand, kept here to spare an allocation
 
@@ -25,118 +29,121 @@ type publication struct {
 	remote *transport.Remote
 	class  *class
 	found  time.Time
-	left   time.Time
+	left   time.Time // zero while it is there
 	// sampled is when its latest sample came.
 	sampled time.Time
 
 	writer      *required.Writer // nil unless its samples are taken
 	info        required.WriterInfo
 	nodes       *nodeSink
-	localReader *transport.Reader // by which they come
+	localReader *transport.Reader // through which its samples come
 
-	patience patience
-	awaited  bool  // someone waits for each of its samples
-	lookedAt int64 // the commit for which awaited was found out
+	backpressure backpressure
+	awaited      bool  // someone waits for each of its samples
+	awaitedAsOf  int64 // the commit for which awaited was last worked out
 }
 
 func (t *topic) publication(remote *transport.Remote) *publication {
-	if i := slices.IndexFunc(t.publications, func(s *publication) bool { return s.remote == remote }); i >= 0 {
+	if i := slices.IndexFunc(t.publications, func(pub *publication) bool { return pub.remote == remote }); i >= 0 {
 		return t.publications[i]
 	}
 	return nil
 }
 
 func (t *topic) addPublication(now time.Time, remote *transport.Remote) {
-	s := t.publication(remote)
-	if s == nil {
-		s = &publication{topic: t, remote: remote, found: now}
-		t.publications = append(t.publications, s)
+	pub := t.publication(remote)
+	if pub == nil {
+		pub = &publication{topic: t, remote: remote, found: now}
+		t.publications = append(t.publications, pub)
 	}
-	s.class = classOf(remote)
+	pub.class = classOf(remote)
 }
 
 func (t *topic) removePublication(now time.Time, remote *transport.Remote) {
-	s := t.publication(remote)
-	if s.writer != nil {
-		t.departed = append(t.departed[max(0, len(t.departed)+1-maxDeparted):], s)
-		t.engine.log.Info("a writer has left", "topic", t.name, "writer", remote.Data.GUID, "last", int64(s.writer.Position()))
+	pub := t.publication(remote)
+	if pub.writer != nil {
+		t.departed = append(t.departed[max(0, len(t.departed)+1-maxDeparted):], pub)
+		t.engine.log.Info("a writer has left", "topic", t.name, "writer", remote.Data.GUID, "last", int64(pub.writer.Position()))
 	}
-	s.release(now)
-	s.left = now
-	t.publications = without(t.publications, s)
+	pub.release(now)
+	pub.left = now
+	t.publications = without(t.publications, pub)
 }
 
-func (s *publication) reconcile(now time.Time) {
-	t := s.topic
-	claim, again := t.claimOn(now, s)
+func (pub *publication) reconcile(now time.Time) {
+	t := pub.topic
+	claim, again := t.claimOn(now, pub)
 	t.reconcileAt(again)
 	switch {
-	case claim == taken && t.remember(s.class):
-		s.take(now)
+	case claim == taken && t.remember(pub.class):
+		pub.take(now)
 	case claim == undecided && len(t.localReaders) < maxClasses:
-		s.localReader = t.localReader(now, s.class.writer, false)
-		s.remote.Take(now, s.localReader, nil)
-	case t.name == rtps.ROSDiscoveryTopic && !isDaemon(s.remote.Peer) && (len(t.localReaders) < maxClasses || s.nodes != nil):
-		if s.nodes == nil {
-			s.release(now)
-			s.nodes = &nodeSink{engine: t.engine, peer: s.remote.Peer}
+		pub.localReader = t.localReader(now, pub.class.writer, false)
+		pub.remote.Take(now, pub.localReader, nil)
+	case t.name == rtps.ROSDiscoveryTopic && !isDaemon(pub.remote.Peer) && (len(t.localReaders) < maxClasses || pub.nodes != nil):
+		if pub.nodes == nil {
+			pub.release(now)
+			pub.nodes = &nodeSink{engine: t.engine, peer: pub.remote.Peer}
 		}
-		s.localReader = t.localReader(now, s.class.writer, false)
-		s.remote.Take(now, s.localReader, s.nodes)
+		pub.localReader = t.localReader(now, pub.class.writer, false)
+		pub.remote.Take(now, pub.localReader, pub.nodes)
 	default:
-		s.release(now)
+		pub.release(now)
 	}
 }
 
-func (s *publication) take(now time.Time) {
-	t, info := s.topic, s.describe()
-	localReader := t.localReader(now, s.class.writer, s.class.relay)
-	if s.writer != nil && s.info.Class == info.Class && s.info.Lifespan == info.Lifespan && s.localReader == localReader {
+func (pub *publication) take(now time.Time) {
+	t, info := pub.topic, pub.describe()
+	localReader := t.localReader(now, pub.class.writer, pub.class.relay)
+	if pub.writer != nil && pub.info.Class == info.Class && pub.info.Lifespan == info.Lifespan && pub.localReader == localReader {
 		return
 	}
-	isNew := s.writer == nil
+	isNew := pub.writer == nil
 	if isNew {
-		t.engine.log.Info("holding a writer's samples", "topic", t.name, "writer", info.GUID, "address", s.remote.Peer.Source())
+		t.engine.log.Info("holding a writer's samples", "topic", t.name, "writer", info.GUID, "address", pub.remote.Peer.Source())
 	} else {
-		s.writer.Leave(now)
+		pub.writer.Leave(now)
 	}
-	s.writer, s.info, s.localReader, s.nodes = t.held.AddWriter(now, info), info, localReader, nil
+	pub.writer, pub.info, pub.localReader, pub.nodes = t.held.AddWriter(now, info), info, localReader, nil
 	if isNew {
-		t.watchFirstSamples(s)
+		t.watchFirstSamples(pub)
 	}
-	s.identify()
-	s.patience = patienceOf(s.remote.Peer.Data.Vendor, s.remote.Data, s.class.relay)
-	s.remote.Take(now, localReader, sink{s.writer, s})
+	pub.identify()
+	pub.backpressure = backpressureOf(pub.remote.Peer.Data.Vendor, pub.remote.Data, pub.class.relay)
+	pub.remote.Take(now, localReader, sink{pub.writer, pub})
 }
 
-// identify tells the ledger whose the writer is, so that its next run can replace what it latched.
-func (s *publication) identify() {
-	if peer := s.remote.Peer; s.writer != nil && !isDaemon(peer) {
-		s.writer.Identify(s.topic.engine.nodes.Lookup(s.remote.Data.GUID), peer.Data.Host, peer.Data.Process)
+// identify tells the ledger which node and process the writer belongs to, so that the
+// publisher's next run can replace what this one left for late joiners.
+func (pub *publication) identify() {
+	if peer := pub.remote.Peer; pub.writer != nil && !isDaemon(peer) {
+		pub.writer.Identify(pub.topic.engine.nodes.Lookup(pub.remote.Data.GUID), peer.Data.Host, peer.Data.Process)
 	}
 }
 
-func (s *publication) release(now time.Time) {
-	if s.localReader == nil {
+// release stops taking the writer's samples. What the transport still has of them is
+// offered first, and counted as lost if it finds no room.
+func (pub *publication) release(now time.Time) {
+	if pub.localReader == nil {
 		return
 	}
-	if s.writer != nil {
-		s.writer.Abandon()
+	if pub.writer != nil {
+		pub.writer.Abandon()
 	}
-	s.remote.Release(now)
-	if s.writer != nil {
-		s.writer.Leave(now)
+	pub.remote.Release(now)
+	if pub.writer != nil {
+		pub.writer.Leave(now)
 	}
-	s.writer, s.localReader, s.nodes = nil, nil, nil
+	pub.writer, pub.localReader, pub.nodes = nil, nil, nil
 }
 
-func (s *publication) describe() required.WriterInfo {
-	participant, data := s.remote.Peer.Data, s.remote.Data
+func (pub *publication) describe() required.WriterInfo {
+	participant, data := pub.remote.Peer.Data, pub.remote.Data
 	finite := func(d time.Duration) time.Duration { return d % rtps.Infinite }
 	info := required.WriterInfo{
-		GUID: data.GUID, Class: s.class.name, Source: required.SourceOf(participant, data),
+		GUID: data.GUID, Class: pub.class.name, Source: required.SourceOf(participant, data),
 		Roles: required.IdentityOf(participant, data, "").Claims,
-		Relay: s.class.relay, BestEffort: data.QoS.Reliability == rtps.BestEffort,
+		Relay: pub.class.relay, BestEffort: data.QoS.Reliability == rtps.BestEffort,
 		Deadline: finite(data.QoS.Deadline), Lifespan: finite(data.QoS.Lifespan),
 		Exclusive: data.QoS.Ownership == rtps.Exclusive, Strength: data.QoS.OwnershipStrength,
 	}
@@ -145,52 +152,3 @@ func (s *publication) describe() required.WriterInfo {
 	}
 	return info
 }
-
-// sink passes a writer's samples to the ledger.
-type sink struct {
-	*required.Writer
-	publication *publication
-}
-
-func (k sink) Offer(now time.Time, sample *transport.Sample) bool {
-	t := k.publication.topic
-	e := t.engine
-	if t.name == rtps.ROSDiscoveryTopic {
-		e.learnNodes(now, k.publication.remote.Peer, sample.Payload)
-	}
-	k.publication.expectSamples(now)
-	if !t.filling {
-		t.filling, e.storage.filling = true, append(e.storage.filling, t)
-		e.noteActivity(now)
-	}
-	arrival := &k.publication.arrival
-	arrival.Number, arrival.Timestamp, arrival.QoS = sample.Number, sample.Timestamp, sample.QoS
-	arrival.Payload, arrival.KeyOnly, arrival.History = sample.Payload, sample.KeyOnly, sample.History
-	taken := k.Writer.Offer(now, t.withKey(k.publication.info.Class, arrival))
-	if arrival.Payload = nil; !taken {
-		return false
-	}
-	k.gather(len(sample.Payload))
-	t.keepFirstSample(now, k.publication, sample)
-	return true
-}
-
-// nodeSink reads the names of ROS 2 nodes, and stores nothing.
-type nodeSink struct {
-	engine   *Engine
-	peer     *transport.Peer
-	position rtps.SequenceNumber
-}
-
-func (k *nodeSink) Offer(now time.Time, sample *transport.Sample) bool {
-	k.position = sample.Number
-	k.engine.learnNodes(now, k.peer, sample.Payload)
-	return true
-}
-
-func (k *nodeSink) Skip(_ time.Time, last rtps.SequenceNumber)     { k.position = last }
-func (k *nodeSink) Announce(time.Time, rtps.SequenceNumber)        {}
-func (k *nodeSink) AnnounceSource(time.Time, rtps.GUID, ack.Range) {}
-func (k *nodeSink) Restart(time.Time)                              { k.position = 0 }
-func (k *nodeSink) Position() rtps.SequenceNumber                  { return k.position }
-func (k *nodeSink) Durable() rtps.SequenceNumber                   { return k.position }

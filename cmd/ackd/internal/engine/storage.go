@@ -15,7 +15,8 @@ const stallAfter = 2 * time.Second
 
 var errStalled = errors.New("a write has not finished in " + stallAfter.String())
 
-// storage is how the store is doing.
+// storage is the state of the store and of its commits. The store is failing from a
+// failed or stalled commit until one succeeds, and full while it has no room.
 type storage struct {
 	since   time.Time // when the commit under way began, or zero
 	room    int64
@@ -24,7 +25,8 @@ type storage struct {
 
 	gathering gathering
 
-	// Commits are numbered from 1.
+	// cut is the number of the latest commit that has begun, and done that of the latest
+	// that is durable. They count from 1.
 	cut, done int64
 	idle      int64 // how often a commit was due, and had nothing to write
 	// The topics with samples in the next commit, and in that under way.
@@ -42,7 +44,7 @@ func newStorage() storage {
 // cut returns the next batch, if it is due. One is under way at a time.
 func (e *Engine) cut(now time.Time) *store.Batch {
 	s := &e.storage
-	s.gathering.brisk = s.gathering.brisk || len(e.reads) > 0 // a delivery is under way
+	s.gathering.throttling = s.gathering.throttling || len(e.reads) > 0 // a delivery is under way
 	if !s.since.IsZero() {
 		return nil
 	}

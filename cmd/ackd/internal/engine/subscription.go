@@ -11,7 +11,9 @@ import (
 	"ackd/transport"
 )
 
-// subscription is a reader of another participant.
+// subscription is a reader of another participant. It is served, and so known to the
+// ledger, only while it is servable. It then has a recipient for each local writer that
+// serves it.
 type subscription struct {
 	topic  *topic
 	remote *transport.Remote
@@ -31,7 +33,8 @@ type subscription struct {
 	seenToMatch map[required.Class]bool
 }
 
-// recipient is a subscription's part in one delivery.
+// recipient is a subscription's part in one delivery. It passes what the session learns
+// from the reader's ACKNACKs to the ledger.
 type recipient struct {
 	*subscription
 	delivery *delivery
@@ -84,13 +87,13 @@ func (s *subscription) reconcile(now time.Time) {
 	var served []required.Class
 	for _, w := range t.localWriters {
 		matches := w.serves(s)
-		linked := func(r *recipient) bool { return r.delivery.localWriter == w }
+		attached := func(r *recipient) bool { return r.delivery.localWriter == w }
 		if !matches {
-			s.detach(now, linked)
+			s.detach(now, attached)
 			continue
 		}
 		served = append(served, w.classes...)
-		if !slices.ContainsFunc(s.recipients, linked) {
+		if !slices.ContainsFunc(s.recipients, attached) {
 			s.attach(now, w)
 		}
 	}
@@ -107,6 +110,7 @@ func (s *subscription) reconcile(now time.Time) {
 	s.judgeTypes(now)
 }
 
+// pathFrom returns how the reader gets the samples of a class, if it is served.
 func (s *subscription) pathFrom(c *class) required.Path {
 	switch data := s.remote.Data; {
 	case s.inServedDomain || c.relay || isDaemon(s.remote.Peer) || data.NoDirectCommunication || rtps.Match(s.asMatched(c), data) != nil:
@@ -182,8 +186,8 @@ func (r *recipient) Interrupted() {
 
 func (r *recipient) shookHands() bool { return r.delivery.session.Ready(r.remote) }
 
-// Watchful asks often while something hangs on whether the reader lives: a sample
-// on the direct path, or which member a newcomer is.
+// Watchful has the reader sent frequent HEARTBEATs while a decision depends on whether
+// it lives: on a sample of the direct path, or on which member a new reader is.
 func (r *recipient) Watchful() bool {
 	return r.watchful || r.reader.Undecided() || isDaemon(r.remote.Peer) || r.topic.newcomers > 0
 }

@@ -6,7 +6,6 @@ import (
 
 	"ackd/required"
 	"ackd/rtps"
-	"ackd/transport"
 )
 
 // newcomerFor is how long a reader that has not answered counts as new.
@@ -32,15 +31,8 @@ type topic struct {
 	filling   bool      // it has samples in the next commit
 	newcomers int       // readers of which it is not yet known which member they are
 	logged    logged
-	refusedBy limit     // that keeps a writer from being held
-	usedAt    time.Time // when it last had an endpoint, in this life
-}
-
-// localReader is a reader of the daemon's.
-type localReader struct {
-	name   string
-	reader *transport.Reader
-	wanted bool
+	refusedBy limit     // the limit that keeps a writer from being held, if any
+	usedAt    time.Time // when it last had an endpoint, since the daemon started
 }
 
 func (e *Engine) topic(name string) *topic {
@@ -75,27 +67,27 @@ func (t *topic) reconcile(now time.Time) {
 			t.held.Imply(sub.roles)
 		}
 	}
-	for _, s := range t.publications {
-		if !isDaemon(s.remote.Peer) {
-			t.held.Serve(serviceOf(s.remote.Data.QoS))
+	for _, pub := range t.publications {
+		if !isDaemon(pub.remote.Peer) {
+			t.held.Serve(serviceOf(pub.remote.Data.QoS))
 		}
 	}
-	if current { // these changed no other topic
+	if current { // the changes above concern no other topic, so spare them a reconcile
 		e.revision = e.ledger.Revision()
 	}
 
-	for _, m := range t.localReaders {
-		m.wanted = false
+	for _, r := range t.localReaders {
+		r.wanted = false
 	}
-	for _, s := range t.publications {
-		s.reconcile(now)
+	for _, pub := range t.publications {
+		pub.reconcile(now)
 	}
 	t.prepareReaders(now)
-	t.localReaders = slices.DeleteFunc(t.localReaders, func(m *localReader) bool {
-		if !m.wanted {
-			m.reader.Close(now)
+	t.localReaders = slices.DeleteFunc(t.localReaders, func(r *localReader) bool {
+		if !r.wanted {
+			r.reader.Close(now)
 		}
-		return !m.wanted
+		return !r.wanted
 	})
 	t.askForTypes(now)
 	t.reconcileKeys(now)
@@ -106,6 +98,8 @@ func (t *topic) reconcile(now time.Time) {
 	}
 }
 
+// serviceOf returns what a writer asks of a durability service (DDS 1.4, 2.2.3.4 and
+// 2.2.3.5).
 func serviceOf(q rtps.QoS) required.Service {
 	s := q.DurabilityService
 	service := required.Service{
@@ -119,52 +113,6 @@ func serviceOf(q rtps.QoS) required.Service {
 	return service
 }
 
-// prepareReaders keeps readers ready for writers that are not there yet: those of
-// the classes seen before, or else those that a role's reader would match.
-func (t *topic) prepareReaders(now time.Time) {
-	if !t.held.Held() {
-		return
-	}
-	relay := t.held.Policy().Relay
-	for _, c := range t.classes {
-		if c.relay && len(relay.From) > 0 || !c.relay && !relay.Only {
-			t.localReader(now, c.writer, c.relay)
-		}
-	}
-	if len(t.classes) > 0 || relay.Only {
-		return
-	}
-	for _, sub := range t.subscriptions {
-		if sub.reliable() && len(sub.roles) > 0 && !isDaemon(sub.remote.Peer) && len(t.localReaders) < maxClasses {
-			guess := sub.remote.Data
-			guess.Topic, guess.QoS.Durability = t.name, rtps.Volatile
-			guess.QoS.Partitions = slices.DeleteFunc(slices.Clone(guess.QoS.Partitions), func(name string) bool {
-				return slices.Contains(t.engine.config.ServePartitions, name)
-			})
-			t.localReader(now, guess, false)
-		}
-	}
-}
-
-// localReader returns the reader for an endpoint's writers, which it makes if need be.
-func (t *topic) localReader(now time.Time, like rtps.EndpointData, relay bool) *transport.Reader {
-	data := matchingReader(like)
-	if relay {
-		if t.isROS() { // there the other daemon's offer follows its publishers, and may be best-effort
-			data.QoS.Reliability, data.QoS.Durability = rtps.Reliable, rtps.Volatile
-		}
-		data.UserData = append(data.UserData, t.engine.relayMark(t.held.Policy().Relay)...)
-	}
-	name := digest(data.Append(nil))
-	i := slices.IndexFunc(t.localReaders, func(m *localReader) bool { return m.name == name })
-	if i < 0 {
-		i = len(t.localReaders)
-		t.localReaders = append(t.localReaders, &localReader{name: name, reader: t.engine.participant.NewReader(now, name, data, data.GUID.Entity.Keyed())})
-	}
-	t.localReaders[i].wanted = true
-	return t.localReaders[i].reader
-}
-
 func (t *topic) class(name required.Class) *class {
 	if i := slices.IndexFunc(t.classes, func(c *class) bool { return c.name == name }); i >= 0 {
 		return t.classes[i]
@@ -174,7 +122,7 @@ func (t *topic) class(name required.Class) *class {
 
 // uses reports whether a class has a writer or a sample.
 func (t *topic) uses(c *class) bool {
-	return t.held.Stores(c.name) || slices.ContainsFunc(t.publications, func(s *publication) bool { return s.writer != nil && s.class.name == c.name })
+	return t.held.Stores(c.name) || slices.ContainsFunc(t.publications, func(pub *publication) bool { return pub.writer != nil && pub.class.name == c.name })
 }
 
 func (t *topic) stores() bool {
@@ -219,8 +167,8 @@ func (t *topic) checkLease(now time.Time) {
 		for _, sub := range t.subscriptions {
 			sub.detach(now, func(*recipient) bool { return true })
 		}
-		for _, o := range t.localWriters {
-			o.writer.Abandon()
+		for _, w := range t.localWriters {
+			w.writer.Abandon()
 		}
 	} else {
 		t.engine.log.Info("delivering under a lease", "topic", t.name)

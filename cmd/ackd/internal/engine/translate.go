@@ -8,8 +8,13 @@ import (
 	"ackd/transport"
 )
 
-// withKey gives a serialized key to a disposal that has only a key hash, as those of
-// Fast DDS do. It is stored so, since the hash may be a digest that is later forgotten.
+// This file converts between the ways in which stacks name an instance: by a serialized
+// key, or by a key hash (RTPS 2.5, 9.6.4.8). See TestKeysOfEveryShape and
+// TestOneInstanceIsOneWhicheverVendorWroteIt.
+
+// withKey adds the serialized key to a disposal that has only a key hash, as those of
+// Fast DDS 2 and 3 do. It is stored with that key, since the hash may be a digest whose
+// key is later forgotten.
 func (t *topic) withKey(class required.Class, a *required.Arrival) *required.Arrival {
 	if len(a.Payload) > 0 || a.QoS.Status == 0 {
 		return a

@@ -5,7 +5,7 @@ import (
 	"ackd/rtps/xtypes"
 )
 
-// This file compares the types that the daemon has learnt.
+// This file compares the types that the daemon has learnt (DDS-XTypes 7.2.4).
 
 type typePair struct {
 	reader, writer xtypes.ID
@@ -15,7 +15,7 @@ type typePair struct {
 // difference returns why a reader cannot decode a writer's samples, or nil if it can.
 // It reports false unless both types are known, or are announced as the same.
 func (all *types) difference(writer, reader *rtps.EndpointData) (d *xtypes.Difference, compared bool) {
-	if hash := writer.UserData.Get("typehash"); hash != "" && hash == reader.UserData.Get("typehash") {
+	if hash := writer.UserData.Get(typeHashKey); hash != "" && hash == reader.UserData.Get(typeHashKey) {
 		return nil, true // ROS 2 has made both from one message
 	}
 	return all.compare(writer.TypeInformation, reader.TypeInformation, writer.Representation())
@@ -54,7 +54,8 @@ func (all *types) matchAlike(writer, reader *rtps.EndpointData) bool {
 }
 
 // asMatched returns a class's writer as the stacks compare it with the reader. Between
-// its own endpoints, Cyclone DDS ignores the names of types that are assignable.
+// its own endpoints, Cyclone DDS ignores the names of types that are assignable. See
+// TestReaderWithAnotherNameForTheTypeIsServed.
 func (s *subscription) asMatched(c *class) rtps.EndpointData {
 	writer, reader := c.writer, &s.remote.Data
 	if writer.Type != reader.Type && writer.Vendor == rtps.VendorCyclone && reader.Vendor == rtps.VendorCyclone &&

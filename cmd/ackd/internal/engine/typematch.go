@@ -9,6 +9,9 @@ import (
 	"ackd/rtps"
 )
 
+// This file decides whether a reader of another type than the writer's can decode what
+// it acknowledges.
+
 // typesSettle is how long a tap may need to show whether a new pair matches.
 const typesSettle = 10 * time.Second
 
@@ -25,7 +28,7 @@ func (e *Engine) typesDiffer(writer, reader *rtps.EndpointData) bool {
 type typeIdentity struct{ information, hash string }
 
 func announcedType(e *rtps.EndpointData) typeIdentity {
-	identity := typeIdentity{hash: e.UserData.Get("typehash")}
+	identity := typeIdentity{hash: e.UserData.Get(typeHashKey)}
 	if !e.TypeInformation.IsZero() {
 		identity.information = e.TypeInformation.Minimal.String()
 	}
@@ -52,8 +55,9 @@ func (s *subscription) writerOfOtherType(c *class) (*rtps.EndpointData, *publica
 	return nil, nil
 }
 
-// judgeTypes tells the ledger how far the reader's acknowledgments to ackd count. A stack
-// acknowledges even what it cannot decode.
+// judgeTypes tells the ledger how far the reader's acknowledgments to ackd count. A
+// stack acknowledges even what it cannot decode. See
+// TestAcknowledgmentCountsIfTheReaderCanDecode.
 func (s *subscription) judgeTypes(now time.Time) {
 	for _, c := range s.topic.classes {
 		if writer, pub := s.writerOfOtherType(c); writer != nil {
@@ -62,8 +66,8 @@ func (s *subscription) judgeTypes(now time.Time) {
 	}
 }
 
-// decoding goes by whether the stacks match the reader with a writer of another type,
-// and by the two types if they are known.
+// decoding says whether the reader can decode a class of another type. It goes by
+// whether the tap has seen the two match, and by their types if both are known.
 func (s *subscription) decoding(now time.Time, c *class, pub *publication) required.Decoding {
 	if s.seenToMatch == nil {
 		s.seenToMatch = map[required.Class]bool{}

@@ -27,7 +27,7 @@ const (
 
 	// A request is repeated after askSoonest, and then ever more slowly.
 	askSoonest, askLatest = 50 * time.Millisecond, time.Minute
-	// typePatience is how long an answer is expected, before its lack is noted.
+	// typePatience is how long a reply is waited for before a finding says that none came.
 	typePatience = 2 * time.Second
 )
 
@@ -55,7 +55,8 @@ type dataType struct {
 	*lookup // nil unless it is pending
 }
 
-// lookup is the asking for a type.
+// lookup is the requests for one type through the TypeLookup service (DDS-XTypes
+// 7.6.3.3), with the replies so far.
 type lookup struct {
 	library xtypes.Library
 	replies [][]byte
@@ -112,7 +113,7 @@ func (all *types) refuse(d *dataType, cause error) {
 }
 
 // askForTypes asks the endpoints of a held topic for the types that are not yet known.
-// It goes round those that announce the same one.
+// Peers that announce the same type are asked in turn.
 func (t *topic) askForTypes(now time.Time) {
 	e := t.engine
 	var order []*dataType
@@ -144,9 +145,9 @@ func (t *topic) askForTypes(now time.Time) {
 // remotesOfInterest lists the writers whose samples are taken, and the readers that
 // are to be served and may have another type than those.
 func (t *topic) remotesOfInterest() (remotes []*transport.Remote) {
-	for _, p := range t.publications {
-		if p.writer != nil {
-			remotes = append(remotes, p.remote)
+	for _, pub := range t.publications {
+		if pub.writer != nil {
+			remotes = append(remotes, pub.remote)
 		}
 	}
 	for _, s := range t.subscriptions {

@@ -10,6 +10,8 @@ import (
 	"ackd/rtps"
 )
 
+// This file answers the commands that look into what is held, or change it.
+
 // Stream is the stored samples of one source.
 type Stream struct {
 	required.StreamHeader
