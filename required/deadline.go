@@ -11,8 +11,8 @@ import (
 // maxLateInstances bounds the instances that the report names.
 const maxLateInstances = 64
 
-// deadlines watches that each instance is updated once in a period. All have the
-// same period, so a queue keeps them in the order in which they fall due.
+// deadlines checks that each instance is updated once in a period (DDS 1.4, 2.2.3.7).
+// All have the same period, so a queue keeps them in the order in which they fall due.
 type deadlines struct {
 	period time.Duration // zero is none
 	queue  list.List     // of *instance
@@ -21,6 +21,7 @@ type deadlines struct {
 	late   map[rtps.KeyHash]int64
 }
 
+// deadline is an instance's place in the queue. queued is nil while no update is due.
 type deadline struct {
 	due    time.Time
 	queued *list.Element

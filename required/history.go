@@ -14,9 +14,10 @@ import (
 
 type instanceID int64
 
-// history is a topic's instances, each with its samples in order. It applies what goes by
-// instance: depth, what late joiners get, order by source and deadlines. Instances are
-// tracked only where one of those needs them.
+// history is a topic's instances, each with its samples in order. It applies the
+// policies that go by instance: HISTORY (DDS 1.4, 2.2.3.18), DURABILITY_SERVICE
+// (2.2.3.5), DESTINATION_ORDER (2.2.3.17) and DEADLINE (2.2.3.7). Instances are tracked
+// only where one of those, or a limit, needs them.
 type history struct {
 	ledger  *Ledger
 	topic   string
@@ -37,6 +38,9 @@ type history struct {
 	clockOffset time.Duration // of the last sample that a tolerance dropped
 }
 
+// instance is the samples of one key. It is alive or disposed, and has the writers that
+// have registered it. A sample that is kept for late joiners is called latched, as in
+// ROS.
 type instance struct {
 	id      instanceID
 	hash    rtps.KeyHash
@@ -44,7 +48,7 @@ type instance struct {
 
 	samples []sampleRef // oldest first
 	data    int         // how many of them are not disposals or unregisters
-	// Late joiners get samples[older:], of which latest are data.
+	// Late joiners get samples[older:]. latest counts the data samples among those.
 	older, latest int
 
 	disposed store.Stamp // zero while it is alive
@@ -77,6 +81,7 @@ func (h *history) tracksInstances() bool {
 	return h.listsSamples() || h.policy.Order.BySource || h.deadlines.period > 0
 }
 
+// listsSamples reports whether a policy needs to know which samples each instance has.
 func (h *history) listsSamples() bool {
 	p := h.policy
 	return p.HistoryDepth > 0 || p.Limits.MaxSamplesPerInstance > 0 || p.Limits.MaxInstances > 0 || h.policy.durable()
@@ -149,6 +154,7 @@ func (in *instance) overtaken(e store.Entry) bool {
 	return in.last.stream == e.Stream && in.last.number > e.Number
 }
 
+// noteState makes an instance alive or disposed, as its newest sample says.
 func (h *history) noteState(in *instance, e store.Entry) {
 	h.byUpdate.MoveToBack(in.updated)
 	switch {

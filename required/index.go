@@ -169,7 +169,7 @@ func (x *index) at(number rtps.SequenceNumber) entry {
 
 // size returns the bytes of the entries in a set.
 func (x *index) size(set ack.Set) (bytes int64) {
-	// Each page is unpacked at most once, since a share's set has a range for each sample.
+	// Each page is unpacked at most once, since the set of a [Share] has a range for each sample.
 	for ranges, i := set.Ranges(), 0; len(ranges) > 0; i++ {
 		if i < len(x.pages) && x.pages[i].tail.number < ranges[0].First {
 			i = x.find(ranges[0].First)

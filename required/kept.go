@@ -18,12 +18,13 @@ const (
 	keptKinds
 )
 
-// kept is samples of one stream that are in the store and out of the ledger's way: they
+// kept is the samples of one stream that were given up and are still in the store. They
 // are not sent, belong to no instance, and never block a writer.
 type kept struct {
 	set   ack.Set
 	index index
-	// until keeps samples that were already old when they were given up for their whole time.
+	// until is the earliest time at which any may expire. It gives samples that were
+	// already old when they were given up the whole period on disk.
 	until store.Stamp
 }
 

@@ -25,8 +25,9 @@ func (h *history) findInstance(class Class, a *Arrival) (rtps.KeyHash, bool) {
 	return a.QoS.KeyHash, a.QoS.HasKeyHash
 }
 
-// hashOf takes the classic form of the hash for XCDR1 data, since that is what a
-// hash-only disposal of the same instance will carry.
+// hashOf returns a sample's key hash. For XCDR1 data it takes the form of
+// [rtps.KeyLayout.Classic], which a disposal of the same instance will carry if it has
+// only a hash.
 func hashOf(layout *rtps.KeyLayout, a *Arrival) (rtps.KeyHash, error) {
 	if encoding, _ := rtps.EncodingOf(a.Payload); encoding.Representation() == rtps.XCDR1 {
 		layout = layout.Classic()

@@ -139,8 +139,8 @@ func (l *Ledger) SetRules(rules Rules) {
 	l.refresh()
 }
 
-// Override adds or removes a requirement, lastingly. Removing a role that the rules do
-// not name only releases what was kept for it, so that it can be named again.
+// Override adds or removes a requirement, and stores that. Removing a role that the
+// rules do not name only releases what was kept for it, so that it can be named again.
 func (l *Ledger) Override(o Override) {
 	if o.Removed {
 		l.removeRole(o.Spec)

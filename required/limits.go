@@ -9,13 +9,45 @@ import (
 	"ackd/required/store"
 )
 
+// Limit names what keeps a sample out.
+type Limit string
+
+// The limits at which a sample is refused.
+const (
+	limitSamples     Limit = "max_samples"
+	limitBytes       Limit = "max_bytes"
+	limitInstances   Limit = "max_instances"
+	limitPerInstance Limit = "max_samples_per_instance"
+	limitStreams     Limit = "streams"
+	limitStore       Limit = "store"
+)
+
+// What peers can grow, and how far.
+const (
+	maxSamples       = 100_000_000 // of a topic
+	maxInstances     = 1_000_000   // of a topic
+	maxStreams       = 1 << 18     // of a topic
+	maxIdleStreams   = 64          // of a topic: empty, with no writer, kept for the report
+	maxListedStreams = 4096        // of a topic, in a report or a virtual heartbeat
+	maxCursors       = 4096        // sources that one writer is sending
+	maxSpareCursors  = 256         // of those, with nothing outstanding
+	maxSenders       = 64          // writers remembered for a stream
+	maxMembers       = 1024        // of a role on a topic
+	maxSpareMembers  = 16          // of those, beyond its quorum, that are gone and no longer matter
+	maxFormerRoles   = 16          // of a topic, whose members are remembered
+	maxGoneReaders   = 64          // of a topic, kept for the report
+	maxRanges        = 1024        // of a set that tells of the past
+	maxBatchBytes    = 16 << 20    // waiting for the next commit
+)
+
 // sampleOverhead is about what a store needs for a sample beside its bytes.
 const sampleOverhead = 64
 
 // slowAfter is how far a reader that no role waits for may lag on a full topic.
 const slowAfter = time.Second
 
-// usage is how much of its limits a topic uses. Kept samples are no part of it.
+// usage is how much a topic uses of its resource limits (DDS 1.4, 2.2.3.19). Kept
+// samples are no part of it.
 type usage struct {
 	policy       *Policy
 	count, bytes int64
@@ -121,8 +153,9 @@ func (h *history) endsInstance(e store.Entry) bool {
 	return h.policy.blocks() && h.policy.durable() && e.Status.Disposed() && e.HasInstance && in != nil && in.disposed == 0 && in.latest > 0
 }
 
-// fillsHole reports whether the topic is full of samples that wait for this one,
-// and none before it can be released. The limits give way by as much again.
+// fillsHole reports whether the topic is full of samples that wait for this one, while
+// none before it can be released. Refusing it would block the topic for ever, so it is
+// taken at up to twice the limits.
 func (s *stream) fillsHole(e store.Entry) bool {
 	t := s.topic
 	return e.Number == s.Ready+1 && s.waiting.Max() > e.Number &&

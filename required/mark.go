@@ -51,23 +51,3 @@ func (l *Ledger) Shortfalls(mark Mark) []Shortfall {
 	}
 	return list
 }
-
-// RoleReaders returns how many readers with a required role are there now.
-func (t *Topic) RoleReaders() (n int) {
-	for _, r := range t.readers {
-		if r.hasRole() {
-			n++
-		}
-	}
-	return n
-}
-
-// Members returns how many members of a required role have been seen.
-func (t *Topic) Members(role string) int {
-	for _, r := range t.roles.listed() {
-		if r.name == role {
-			return len(r.members)
-		}
-	}
-	return 0
-}

@@ -9,13 +9,16 @@ import (
 	"ackd/rtps"
 )
 
-// probation is how long a new unnamed reader waits to learn whether it follows an
-// earlier reader of its host or runs beside it. That one is being asked meanwhile.
+// probation is how long a new unnamed reader waits to learn whether it replaces an
+// earlier reader of its host or runs beside it. Meanwhile, ackd sends the earlier one
+// heartbeats to see whether it lives.
 const probation = time.Second
 
 const maxFormerReaders = 8
 
-// member is one of those that a quorum counts. It outlives its readers.
+// member is what a quorum counts: one application, through all its restarts. It
+// outlives its readers, and one of them stands for it at a time. A named member is
+// known by its name, and an unnamed one by its host.
 type member struct {
 	memberRecord
 	role       *role
@@ -42,12 +45,12 @@ func (m *member) receiptsOf(s *stream) *receipts {
 }
 
 func (m *member) gain(s *stream, gained receipts) {
-	h := m.receiptsOf(s)
+	has := m.receiptsOf(s)
 	if m.role.rewind > 0 {
-		h.Recent.AddSet(gained.Done.Minus(h.Done))
+		has.Recent.AddSet(gained.Done.Minus(has.Done))
 	}
-	h.add(gained)
-	h.Latched.RemoveSet(gained.Done)
+	has.add(gained)
+	has.Latched.RemoveSet(gained.Done)
 	m.role.stale[s], s.acksDirty = true, true
 	s.change()
 }
@@ -78,8 +81,8 @@ func (t *Topic) member(role *role, id rtps.GUID) *member {
 
 // hasAnyOnDisk reports whether forgetting the member would have any sample sent again.
 func (m *member) hasAnyOnDisk() bool {
-	for s, h := range m.has {
-		if !h.Done.Intersect(s.stored.Union(s.kept[missingRole].set)).Empty() || !h.Recent.Empty() {
+	for s, has := range m.has {
+		if !has.Done.Intersect(s.stored.Union(s.kept[missingRole].set)).Empty() || !has.Recent.Empty() {
 			return true
 		}
 	}
@@ -113,6 +116,8 @@ func (r *Reader) findMembers(now time.Time) {
 	}
 }
 
+// findMember returns the member that the reader stands for in a role, which may be new.
+// It returns nil if that cannot be told yet, or if the role has no room.
 func (r *Reader) findMember(now time.Time, role *role) *member {
 	t := r.topic
 	for _, m := range role.members {
@@ -153,9 +158,9 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 
 func (r *Reader) join(m *member) {
 	if m.Reader == r.who.GUID { // from before a restart: a gap that shows now may reach back that far
-		for s, h := range m.has {
-			if !h.Unverified.Empty() {
-				r.deliveryOf(s).has.add(receipts{Done: h.Unverified, Unverified: h.Unverified})
+		for s, has := range m.has {
+			if !has.Unverified.Empty() {
+				r.deliveryOf(s).has.add(receipts{Done: has.Unverified, Unverified: has.Unverified})
 			}
 		}
 	}
@@ -176,6 +181,7 @@ func (r *Reader) credit(m *member) {
 	r.recount()
 }
 
+// represent makes the reader the one that stands for a member.
 func (r *Reader) represent(m *member) {
 	m.readerLeft = false
 	if m.Reader == r.who.GUID {
@@ -205,9 +211,9 @@ func (r *Reader) reclaim() {
 // another. A successor that is present becomes a member of its own.
 func (r *Reader) evict(m *member) {
 	t := r.topic
-	for s, h := range m.has {
-		has := r.deliveryOf(s).has
-		h.Done, h.Received, h.Unverified = h.Done.Intersect(has.Done), h.Received.Intersect(has.Received), h.Unverified.Intersect(has.Unverified)
+	for s, has := range m.has {
+		known := r.deliveryOf(s).has
+		has.Done, has.Received, has.Unverified = has.Done.Intersect(known.Done), has.Received.Intersect(known.Received), has.Unverified.Intersect(known.Unverified)
 		s.acksDirty = true
 	}
 	successor := t.readerOf(m)
@@ -215,7 +221,7 @@ func (r *Reader) evict(m *member) {
 		return
 	}
 	m.Reader = rtps.GUID{}
-	successor.members = slices.DeleteFunc(successor.members, func(seat *member) bool { return seat == m })
+	successor.members = slices.DeleteFunc(successor.members, func(other *member) bool { return other == m })
 	id := successor.who.GUID
 	if id == m.ID { // it was this member's first reader, so the two change ids
 		m.ID = r.who.GUID
@@ -229,7 +235,7 @@ func (r *Reader) evict(m *member) {
 	}
 }
 
-// membersHave returns what the reader's members, all of them, need not be sent.
+// membersHave returns the samples that none of the reader's members needs to be sent.
 func (r *Reader) membersHave(s *stream) ack.Set {
 	if len(r.members) == 0 || !r.membersKnown() {
 		return ack.Set{}

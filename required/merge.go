@@ -8,8 +8,12 @@ import (
 	"ackd/rtps"
 )
 
-// introduction is how long a new stream waits for the other writers that could
-// be carrying it to say what they have, and a restarted daemon for those that were.
+// This file merges the writers of one source into one stream, in order. A hole is a run
+// of numbers that have not come. Later samples wait behind it while a writer may fill
+// it.
+
+// introduction is how long a new stream waits for other writers of its source to say
+// what they have. A restarted daemon waits as long for the writers that it had before.
 const introduction = 5 * time.Second
 
 // pass moves Ready over samples that have come and over holes that are not worth
@@ -74,7 +78,7 @@ func (s *stream) hopeless(now time.Time, hole ack.Range) rtps.SequenceNumber {
 			lacked = 0
 		}
 	}
-	if now.Sub(s.topic.ledger.started) < introduction && slices.ContainsFunc(s.awaited, func(k sender) bool { return k.Renumbered || k.Position < hole.Last }) {
+	if now.Sub(s.topic.ledger.started) < introduction && slices.ContainsFunc(s.awaited, func(from sender) bool { return from.Renumbered || from.Position < hole.Last }) {
 		return 0
 	}
 	switch {

@@ -12,8 +12,8 @@ import (
 // version is an instance's value, on a topic ordered by source.
 type version = rule.Version
 
-// checkOrder returns why ordering by source drops a sample, if it does. It raises
-// a timestamp that has gone back by no more than the writer tolerance.
+// checkOrder returns why ordering by source (DDS 1.4, 2.2.3.17) drops a sample, if it
+// does. It raises a timestamp that has gone back by no more than the writer tolerance.
 func (h *history) checkOrder(now time.Time, w *Writer, sample *store.Sample, history bool) Reason {
 	order := h.policy.Order
 	if !order.BySource || !sample.Timestamp.Valid() {

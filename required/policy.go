@@ -28,7 +28,8 @@ type Requirement struct {
 	Quorum int
 	Match  Selector       // gives the role to readers that do not claim it themselves
 	Allow  []netip.Prefix // if set, only readers in these networks may have the role
-	// Rewind has what a member acknowledged within that time before it left come again.
+	// Rewind has a member's next reader sent again what the last one acknowledged within
+	// that time before it left.
 	Rewind time.Duration
 	Origin string // where it was asked for, such as a file and line
 }

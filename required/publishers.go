@@ -15,7 +15,7 @@ import (
 // instance, which the same publisher's next run replaces.
 
 const (
-	// maxPublishers is how many of a topic stay latched. Live ones always do.
+	// maxPublishers is how many publishers of a topic stay latched. Live ones always do.
 	maxPublishers = 256
 	// nameWait is how long a node's name may take to follow its writer, and a live writer
 	// to be found again after a restart. Fast DDS heartbeats every 3 s.
@@ -68,7 +68,7 @@ func (s *stream) setPublisher(p publisher) {
 	}
 }
 
-// publishers is those of a topic that have something latched.
+// publishers lists the streams of a topic that have something latched.
 type publishers struct {
 	topic    *Topic
 	latching []*stream

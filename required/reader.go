@@ -67,7 +67,7 @@ type delivery struct {
 	// undecoded was acknowledged by a reader that cannot decode it.
 	undecoded ack.Set
 
-	judged bool // it is among its reader's
+	judged bool // its stream is in Reader.judged
 	pairs  []*pair
 	// moved is when the reader last changed its address. Stacks go on sending to the old one.
 	moved time.Time
@@ -207,6 +207,8 @@ func (s *stream) recount() {
 	}
 }
 
+// owe adds samples to what the reader is owed. On the brokered path they are due at
+// once, and otherwise they wait for [Reader.Judge].
 func (r *Reader) owe(s *stream, set ack.Set) {
 	path := r.paths[s.Class]
 	if path == Unserved || set.Empty() || !r.Served() {
@@ -296,6 +298,7 @@ func (r *Reader) tick(now time.Time) {
 	}
 }
 
+// unhold has the next tick look again at what the reader keeps from being released.
 func (r *Reader) unhold() {
 	for s := range r.deliveries {
 		s.change()

@@ -29,37 +29,6 @@ func Reasons() []Reason {
 	}
 }
 
-// Limit names what keeps a sample out.
-type Limit string
-
-// The limits at which a sample is refused.
-const (
-	limitSamples     Limit = "max_samples"
-	limitBytes       Limit = "max_bytes"
-	limitInstances   Limit = "max_instances"
-	limitPerInstance Limit = "max_samples_per_instance"
-	limitStreams     Limit = "streams"
-	limitStore       Limit = "store"
-)
-
-// What peers can grow, and how far.
-const (
-	maxSamples       = 100_000_000 // of a topic
-	maxInstances     = 1_000_000   // of a topic
-	maxStreams       = 1 << 18     // of a topic
-	maxIdleStreams   = 64          // of a topic: empty, with no writer, kept for the report
-	maxListedStreams = 4096        // of a topic, in a report or a virtual heartbeat
-	maxCursors       = 4096        // sources that one writer is sending
-	maxSpareCursors  = 256         // of those, with nothing outstanding
-	maxSenders       = 64          // writers remembered for a stream
-	maxMembers       = 1024        // of a role on a topic
-	maxSpareMembers  = 16          // of those, beyond its quorum, that are gone and no longer matter
-	maxFormerRoles   = 16          // of a topic, whose members are remembered
-	maxGoneReaders   = 64          // of a topic, kept for the report
-	maxRanges        = 1024        // of a set that tells of the past
-	maxBatchBytes    = 16 << 20    // waiting for the next commit
-)
-
 // tally counts samples.
 type tally struct {
 	Accepted int64            `json:"accepted,omitempty"`

@@ -19,32 +19,32 @@ type receipts struct {
 }
 
 // spared returns what a member's present reader need not be sent.
-func (h *receipts) spared() ack.Set { return h.Done.Minus(h.Latched) }
+func (has *receipts) spared() ack.Set { return has.Done.Minus(has.Latched) }
 
-func done(h *receipts) ack.Set     { return h.Done }
-func received(h *receipts) ack.Set { return h.Received }
+func done(has *receipts) ack.Set     { return has.Done }
+func received(has *receipts) ack.Set { return has.Received }
 
-func (h *receipts) add(other receipts) {
-	h.Done.AddSet(other.Done)
-	h.Received.AddSet(other.Received)
-	h.Unverified.AddSet(other.Unverified)
-	h.Unverified.RemoveSet(other.Received)
-	h.withdrawn.RemoveSet(other.Done)
+func (has *receipts) add(other receipts) {
+	has.Done.AddSet(other.Done)
+	has.Received.AddSet(other.Received)
+	has.Unverified.AddSet(other.Unverified)
+	has.Unverified.RemoveSet(other.Received)
+	has.withdrawn.RemoveSet(other.Done)
 }
 
 // retract takes back those of some samples that were not proven.
-func (h *receipts) retract(set ack.Set) {
-	h.Done.RemoveSet(set.Minus(h.Received))
-	h.Unverified.RemoveSet(set)
+func (has *receipts) retract(set ack.Set) {
+	has.Done.RemoveSet(set.Minus(has.Received))
+	has.Unverified.RemoveSet(set)
 }
 
 // compact bounds the sets. In Done it closes old holes where nothing is on disk,
 // which cannot matter any more.
-func (h *receipts) compact(s *stream) {
-	h.Received.Trim(maxRanges)
-	h.Unverified.Trim(maxRanges)
-	if ranges := h.Done.Ranges(); len(ranges) > maxRanges {
+func (has *receipts) compact(s *stream) {
+	has.Received.Trim(maxRanges)
+	has.Unverified.Trim(maxRanges)
+	if ranges := has.Done.Ranges(); len(ranges) > maxRanges {
 		old := upTo(min(s.Ready, ranges[len(ranges)-maxRanges/2].First))
-		h.Done.AddSet(ack.SetOf(old).Minus(s.stored).Minus(s.kept[missingRole].set))
+		has.Done.AddSet(ack.SetOf(old).Minus(s.stored).Minus(s.kept[missingRole].set))
 	}
 }

@@ -152,8 +152,8 @@ func (s *stream) saveAcks(now time.Time) {
 	saved := acksRecord{StreamHeader: s.StreamHeader, Again: s.again.Intersect(s.stored)}
 	for _, role := range t.roles.all() {
 		for _, m := range role.members {
-			if h := m.has[s]; h != nil && (!h.Done.Empty() || !h.Recent.Empty()) {
-				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *h})
+			if has := m.has[s]; has != nil && (!has.Done.Empty() || !has.Recent.Empty()) {
+				saved.Members = append(saved.Members, memberAcks{role.name, m.ID, *has})
 			}
 		}
 	}
@@ -289,10 +289,10 @@ func (l *Ledger) stream(header StreamHeader) *stream {
 func (s *stream) restore(saved progress) {
 	s.progress, s.awaited = saved, slices.Clone(saved.Senders)
 	s.highest = max(s.Ready, s.Seen.Max(), s.Announced)
-	for _, k := range s.Senders {
-		s.topic.streams.noteSender(k.GUID, s)
-		if !k.Renumbered {
-			s.highest = max(s.highest, k.Position)
+	for _, from := range s.Senders {
+		s.topic.streams.noteSender(from.GUID, s)
+		if !from.Renumbered {
+			s.highest = max(s.highest, from.Position)
 		}
 	}
 }
@@ -325,7 +325,7 @@ func (t *Topic) restore(saved topicRecord) {
 		t.ledger.revision++
 	}
 	for _, record := range saved.Members {
-		// The delivering daemon's own view of who sits where is the newest.
+		// The delivering daemon's own view of which reader is which member is the newest.
 		if m := t.member(t.roles.named(record.Role), record.ID); m != nil && (t.standby || m.Reader.IsZero()) {
 			m.memberRecord = record
 		}
@@ -346,12 +346,12 @@ func (s *stream) restoreAcks(saved acksRecord) {
 	for _, acks := range saved.Members {
 		if m := t.member(t.roles.named(acks.Role), acks.ID); m != nil {
 			acks.retract(s.again.Intersect(s.stored)) // another daemon may not have heard that they are owed again
-			h := m.receiptsOf(s)
-			if acks.Done.RemoveSet(h.withdrawn); t.standby || !t.ledger.loaded {
-				h.Recent, h.Latched = acks.Recent, acks.Latched // only the delivering daemon follows them
+			has := m.receiptsOf(s)
+			if acks.Done.RemoveSet(has.withdrawn); t.standby || !t.ledger.loaded {
+				has.Recent, has.Latched = acks.Recent, acks.Latched // only the delivering daemon follows them
 			}
-			news := acks.Done.Minus(h.Done)
-			h.add(acks.receipts)
+			news := acks.Done.Minus(has.Done)
+			has.add(acks.receipts)
 			m.role.stale[s] = true
 			s.change()
 			told += acks.Done.Len()
@@ -362,8 +362,8 @@ func (s *stream) restoreAcks(saved acksRecord) {
 	}
 	for _, role := range t.roles.all() {
 		for _, m := range role.members {
-			if h := m.has[s]; h != nil {
-				known += h.Done.Len()
+			if has := m.has[s]; has != nil {
+				known += has.Done.Len()
 			}
 		}
 	}

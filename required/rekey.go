@@ -23,14 +23,14 @@ func (t *Topic) SetKeyFinder(find KeyFinder) { t.history.find = find }
 // BeginRekey tells that the instances of a class's samples may be wrong, for those
 // received up to a stamp. It returns the stamp of the last of them that has come.
 func (t *Topic) BeginRekey(class Class, until store.Stamp) (last store.Stamp) {
-	all := &t.history
+	h := &t.history
 	for _, s := range t.streams.all {
 		if s.Class != class {
 			continue
 		}
 		last = max(last, min(s.Latest, until))
 		if numbers := s.stored.Within(s.index.receivedBy(until)); !numbers.Empty() && t.history.tracksInstances() {
-			all.rekeys = append(all.rekeys, rekey{s, numbers})
+			h.rekeys = append(h.rekeys, rekey{s, numbers})
 		}
 	}
 	// The next sample with no instance sets these again.
@@ -51,12 +51,12 @@ func (t *Topic) Rekeying() bool { return len(t.history.rekeys) > 0 }
 // NextRekey returns the next of those samples that the store can give, up to a
 // number of them, and until they have a size.
 func (t *Topic) NextRekey(samples int, bytes int64) (spans []store.Span) {
-	all := &t.history
-	for len(all.rekeys) > 0 {
-		next := &all.rekeys[0]
+	h := &t.history
+	for len(h.rekeys) > 0 {
+		next := &h.rekeys[0]
 		s := next.stream
 		if next.numbers = next.numbers.Intersect(s.stored); next.numbers.Empty() {
-			all.rekeys = all.rekeys[1:]
+			h.rekeys = h.rekeys[1:]
 			continue
 		}
 		for _, r := range next.numbers.Minus(s.unsynced).Ranges() {

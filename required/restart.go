@@ -20,20 +20,21 @@ type checkpoint struct {
 	recent ack.Set
 }
 
-// takeOver is told that a reader is about to stand for a member. If it is the one that
-// did before, it still has what it had.
+// takeOver prepares a member for the reader that is about to stand for it. The same
+// reader as before still has what it had. A new one is owed the recent samples again,
+// and the latched ones if it is durable.
 func (r *Reader) takeOver(m *member) {
 	same := m.Reader == r.who.GUID
 	for _, s := range r.topic.streams.all {
-		h := m.has[s]
+		has := m.has[s]
 		switch {
-		case h == nil:
+		case has == nil:
 		case same: // but not what was taken back from it for want of proof
-			m.gain(s, receipts{Done: h.Recent.Intersect(h.Received.Union(h.Unverified))})
+			m.gain(s, receipts{Done: has.Recent.Intersect(has.Received.Union(has.Unverified))})
 		default:
-			m.withdraw(s, h.Recent)
-			if h.Recent, h.Latched = (ack.Set{}), (ack.Set{}); r.durable {
-				h.Latched = s.latched.Intersect(h.Done)
+			m.withdraw(s, has.Recent)
+			if has.Recent, has.Latched = (ack.Set{}), (ack.Set{}); r.durable {
+				has.Latched = s.latched.Intersect(has.Done)
 			}
 			s.acksDirty = true
 		}
@@ -42,14 +43,14 @@ func (r *Reader) takeOver(m *member) {
 
 // withdraw makes the member's role owed those of some samples that are still on disk.
 func (m *member) withdraw(s *stream, set ack.Set) {
-	h := m.has[s]
-	h.checkpoints = nil
-	if set = set.Intersect(h.Done).Intersect(s.stored.Union(s.keptSet())); set.Empty() {
+	has := m.has[s]
+	has.checkpoints = nil
+	if set = set.Intersect(has.Done).Intersect(s.stored.Union(s.keptSet())); set.Empty() {
 		return
 	}
-	h.Done.RemoveSet(set)
-	h.withdrawn.AddSet(set)
-	h.withdrawn.Trim(maxRanges)
+	has.Done.RemoveSet(set)
+	has.withdrawn.AddSet(set)
+	has.withdrawn.Trim(maxRanges)
 	s.unkeep(set)
 	s.recount()
 	s.acksDirty, s.acksSaved = true, time.Time{} // in the batch that says that they are no longer kept
@@ -62,35 +63,36 @@ func (s *stream) rewind(now time.Time) {
 	for _, role := range t.roles.current {
 		for i := 0; role.rewind > 0 && !t.standby && i < len(role.members); i++ {
 			m := role.members[i]
-			switch h, r := m.has[s], t.readerOf(m); {
-			case h == nil || h.Recent.Empty():
+			switch has, r := m.has[s], t.readerOf(m); {
+			case has == nil || has.Recent.Empty():
 			case r == nil:
-				m.withdraw(s, h.Recent)
+				m.withdraw(s, has.Recent)
 			case slices.Contains(r.members, m):
-				s.outlive(h.age(now, r.contact.last, role.rewind), h)
+				s.outlive(has.age(now, r.contact.last, role.rewind), has)
 			}
 		}
 	}
 }
 
 // age returns the recent samples that their reader has been heard to outlive by the rewind.
-func (h *receipts) age(now, heard time.Time, rewind time.Duration) (old ack.Set) {
-	for ; len(h.checkpoints) > 0 && heard.Sub(h.checkpoints[0].at) >= rewind; h.checkpoints = h.checkpoints[1:] {
-		old = h.checkpoints[0].recent
+func (has *receipts) age(now, heard time.Time, rewind time.Duration) (old ack.Set) {
+	for ; len(has.checkpoints) > 0 && heard.Sub(has.checkpoints[0].at) >= rewind; has.checkpoints = has.checkpoints[1:] {
+		old = has.checkpoints[0].recent
 	}
 	// A silent reader adds none, so they stay few.
-	if n := len(h.checkpoints); n == 0 || heard.Sub(h.checkpoints[n-1].at) >= rewind/rewindSteps {
-		h.checkpoints = append(h.checkpoints, checkpoint{now, h.Recent.Minus(old)})
+	if n := len(has.checkpoints); n == 0 || heard.Sub(has.checkpoints[n-1].at) >= rewind/rewindSteps {
+		has.checkpoints = append(has.checkpoints, checkpoint{now, has.Recent.Minus(old)})
 	}
 	return old
 }
 
-// outlive ends some of a member's samples' being recent, and their stay on disk for that.
-func (s *stream) outlive(old ack.Set, h *receipts) {
+// outlive takes old samples out of a member's recent ones, and discards those that were
+// kept only for its rewind.
+func (s *stream) outlive(old ack.Set, has *receipts) {
 	if old.Empty() {
 		return
 	}
-	h.Recent.RemoveSet(old)
+	has.Recent.RemoveSet(old)
 	s.acksDirty = true
 	old = old.Intersect(s.kept[noProof].set)
 	s.discardKept(noProof, old.Minus(s.topic.roles.recent(s)).Minus(s.topic.roles.unproven(s, old)))
@@ -100,8 +102,8 @@ func (s *stream) outlive(old ack.Set, h *receipts) {
 func (rs *roles) recent(s *stream) (recent ack.Set) {
 	for _, r := range rs.current {
 		for i := 0; r.rewind > 0 && i < len(r.members); i++ {
-			if h := r.members[i].has[s]; h != nil {
-				recent.AddSet(h.Recent)
+			if has := r.members[i].has[s]; has != nil {
+				recent.AddSet(has.Recent)
 			}
 		}
 	}

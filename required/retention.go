@@ -48,8 +48,8 @@ func (s *stream) settle() {
 			s.Unverified.Trim(maxRanges)
 		}
 		for _, m := range role.members {
-			if h := m.has[s]; h != nil {
-				h.compact(s)
+			if has := m.has[s]; has != nil {
+				has.compact(s)
 			}
 		}
 	}

@@ -8,7 +8,9 @@ import (
 	"ackd/required/store"
 )
 
-// role is a required subscription on one topic.
+// role is a required subscription on one topic. It is current while it is owed samples.
+// Once the rules leave it out it is missing, for as long as samples are kept for it,
+// and after that only its members are remembered.
 type role struct {
 	name    string
 	quorum  int
@@ -26,8 +28,8 @@ type role struct {
 func (r *role) quorumOf(s *stream, window ack.Range, pick func(*receipts) ack.Set) ack.Set {
 	sets := make([]ack.Set, 0, len(r.members))
 	for _, m := range r.members {
-		if h := m.has[s]; h != nil {
-			sets = append(sets, pick(h).Within(window))
+		if has := m.has[s]; has != nil {
+			sets = append(sets, pick(has).Within(window))
 		}
 	}
 	return Quorum(sets, r.quorum)
@@ -45,8 +47,8 @@ func (r *role) lacks(s *stream, set ack.Set) ack.Set {
 func (r *role) unproven(s *stream, set ack.Set) ack.Set {
 	window := ack.Range{First: set.Min()}
 	for _, m := range r.members {
-		if h := m.has[s]; h != nil {
-			window.Last = max(window.Last, min(h.Unverified.Max(), set.Max()))
+		if has := m.has[s]; has != nil {
+			window.Last = max(window.Last, min(has.Unverified.Max(), set.Max()))
 		}
 	}
 	if window.Len() == 0 {
@@ -57,7 +59,7 @@ func (r *role) unproven(s *stream, set ack.Set) ack.Set {
 
 // unverified returns all that has reached the quorum only without proof, stored or not.
 func (r *role) unverified(s *stream, window ack.Range) ack.Set {
-	either := func(h *receipts) ack.Set { return h.Received.Union(h.Unverified) }
+	either := func(has *receipts) ack.Set { return has.Received.Union(has.Unverified) }
 	return r.quorumOf(s, window, either).Minus(r.quorumOf(s, window, received))
 }
 
@@ -190,7 +192,8 @@ func (rs *roles) missed(s *stream, set ack.Set) (missed ack.Set) {
 	return missed
 }
 
-// reopen has it worked out anew whether some samples have reached their quorums.
+// reopen makes the next settle decide again whether some samples have reached their
+// quorums.
 func (rs *roles) reopen(s *stream, set ack.Set) {
 	rs.drop(s, set)
 	for _, r := range rs.current {

@@ -8,6 +8,8 @@ import (
 	"ackd/rtps"
 )
 
+// This file finds the stream that a writer's sample belongs to.
+
 // How many payloads of a shared source are remembered by their checksum, to tell
 // a duplicate from a restart.
 const (
@@ -44,11 +46,12 @@ func (s *stream) recall(number rtps.SequenceNumber) (checksum, bool) {
 	return checksum{}, false
 }
 
-// cursor ties a writer to the run of a source that it is sending.
+// cursor is a writer's place in one stream. A relay has one for each source that it
+// passes on, and moves it to the next run when that source starts again.
 type cursor struct {
 	writer     *Writer
 	stream     *stream
-	renumbered bool
+	renumbered bool // the writer's own numbers are not the source's
 	confirmed  bool // it has sent a sample that belongs to this run
 
 	// For a renumbered one: how far it has moved in the source's numbering, and
@@ -56,6 +59,8 @@ type cursor struct {
 	passed, mayHave rtps.SequenceNumber
 }
 
+// extent returns, in the source's numbers, how far the writer has moved and the highest
+// sample that it may still send.
 func (c *cursor) extent() (passed, mayHave rtps.SequenceNumber) {
 	if c.renumbered {
 		return c.passed, c.mayHave
@@ -158,12 +163,12 @@ func (c *cursor) enter(now time.Time, source rtps.GUID, run int) bool {
 		s.saveAcks(now) // other daemons learn the header from it
 	}
 	if old := c.stream; old != nil {
-		old.Senders = slices.DeleteFunc(old.Senders, func(k sender) bool { return k.GUID == w.info.GUID })
+		old.Senders = slices.DeleteFunc(old.Senders, func(from sender) bool { return from.GUID == w.info.GUID })
 		w.topic.streams.forgetSender(w.info.GUID, old)
 		old.touch()
 	}
 	*c = cursor{writer: w, stream: s, renumbered: c.renumbered}
-	if !slices.ContainsFunc(s.Senders, func(k sender) bool { return k.GUID == w.info.GUID }) {
+	if !slices.ContainsFunc(s.Senders, func(from sender) bool { return from.GUID == w.info.GUID }) {
 		if len(s.Senders) >= maxSenders {
 			w.topic.streams.forgetSender(s.Senders[0].GUID, s)
 			s.Senders = s.Senders[1:]

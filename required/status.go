@@ -138,8 +138,8 @@ func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
 			lacks.AddSet(r.deliveries[s].owed)
 			stillOwed += r.deliveries[s].owed.Within(s.index.receivedBy(r.contact.arrived)).Len()
 		}
-		if h := m.has[s]; h != nil {
-			lacks.RemoveSet(h.Done)
+		if has := m.has[s]; has != nil {
+			lacks.RemoveSet(has.Done)
 		}
 		status.Lacks.add(now, s, lacks)
 	}
@@ -190,9 +190,9 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 	for _, s := range t.streams.all[max(0, len(t.streams.all)-maxListedStreams):] {
 		s.settle()
 		status := StreamStatus{StreamHeader: s.StreamHeader, Last: s.highest}
-		for _, k := range s.Senders {
-			if !k.Renumbered {
-				status.Writers = append(status.Writers, k.GUID)
+		for _, from := range s.Senders {
+			if !from.Renumbered {
+				status.Writers = append(status.Writers, from.GUID)
 			}
 		}
 		for _, role := range t.roles.listed() {
@@ -216,4 +216,24 @@ func (t *Topic) Streams(now time.Time) []StreamStatus {
 // Stores reports whether any sample of a class is stored.
 func (t *Topic) Stores(class Class) bool {
 	return slices.ContainsFunc(t.streams.all, func(s *stream) bool { return s.Class == class && !s.stored.Empty() })
+}
+
+// RoleReaders returns how many readers with a required role are there now.
+func (t *Topic) RoleReaders() (n int) {
+	for _, r := range t.readers {
+		if r.hasRole() {
+			n++
+		}
+	}
+	return n
+}
+
+// Members returns how many members of a required role have been seen.
+func (t *Topic) Members(role string) int {
+	for _, r := range t.roles.listed() {
+		if r.name == role {
+			return len(r.members)
+		}
+	}
+	return 0
 }

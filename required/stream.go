@@ -35,7 +35,10 @@ func (h StreamHeader) id() store.StreamID {
 	return store.StreamID(binary.BigEndian.Uint64(sum[:]))
 }
 
-// stream is one run of one source on one topic.
+// stream is one run of one source on one topic. A stored sample is first unsynced, and
+// waiting until it is durable and no hole is before it. It is then offered to readers.
+// Once no role is owed it, it stays only while it is latched or an active reader lacks
+// it, and is then erased or kept.
 type stream struct {
 	StreamHeader
 	progress
@@ -54,8 +57,8 @@ type stream struct {
 	highest rtps.SequenceNumber // that any writer has sent or announced
 	opened  time.Time
 	lag     lag
-	early   []earlyArrival // that opened the holes beyond Ready
-	awaited []sender       // from before a restart, and not yet found again
+	early   []earlyArrival // the samples that opened the holes beyond Ready
+	awaited []sender       // the writers from before a restart that are not yet found again
 	recent  []checksum     // of the latest samples of a shared source, by number
 
 	listed    listed // in which of its topic's lists it is
@@ -82,7 +85,7 @@ type progress struct {
 	Announced rtps.SequenceNumber `json:"announced,omitempty"`
 	// Opening is the first samples of a shared source, by which a restart is known.
 	Opening []checksum `json:"opening,omitempty"`
-	// Publisher is noted on a topic that is latched for each.
+	// Publisher is set on a topic that is latched per publisher.
 	Publisher publisher `json:"publisher,omitzero"`
 
 	KeptUnverified *keptRecord `json:"kept_unverified,omitempty"`
@@ -161,6 +164,7 @@ func (s *stream) see(number rtps.SequenceNumber) {
 	}
 }
 
+// cut puts the stream's progress into the batch that is about to be committed.
 func (s *stream) cut() {
 	s.inBatch, s.open = false, ack.Set{}
 	if s.Announced = 0; s.highest > s.Ready {

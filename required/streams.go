@@ -15,7 +15,7 @@ const (
 	oldestAmong = 64
 )
 
-// streams is those of one topic. A publisher that restarts adds one each time, so no work
+// streams indexes one topic's streams. A publisher that restarts adds one each time, so no work
 // for a sample, a writer or a tick may go through them all.
 type streams struct {
 	all      []*stream // oldest first, and the runs of a source in order

@@ -32,7 +32,7 @@ type Topic struct {
 	kept       [keptKinds]keptPool
 	writers    []*Writer
 	readers    []*Reader
-	left       []*Reader // the latest that have, for the report and in case they return
+	left       []*Reader // the latest readers that have left, for the report and in case they return
 
 	dirty bool // its record must be written
 }

@@ -68,12 +68,12 @@ type Writer struct {
 func (t *Topic) AddWriter(now time.Time, info WriterInfo) *Writer {
 	w := &Writer{topic: t, info: info, since: t.ledger.Stamp(now), renumbered: info.Relay}
 	for _, s := range t.streams.bySender[info.GUID] {
-		s.awaited = slices.DeleteFunc(s.awaited, func(k sender) bool { return k.GUID == info.GUID })
-		for _, k := range s.Senders {
-			if k.GUID == info.GUID {
-				w.cursors = append(w.cursors, &cursor{writer: w, stream: s, renumbered: k.Renumbered, confirmed: true})
-				w.position = max(w.position, k.Position)
-				w.renumbered = w.renumbered || k.Renumbered
+		s.awaited = slices.DeleteFunc(s.awaited, func(from sender) bool { return from.GUID == info.GUID })
+		for _, from := range s.Senders {
+			if from.GUID == info.GUID {
+				w.cursors = append(w.cursors, &cursor{writer: w, stream: s, renumbered: from.Renumbered, confirmed: true})
+				w.position = max(w.position, from.Position)
+				w.renumbered = w.renumbered || from.Renumbered
 			}
 		}
 	}
@@ -110,11 +110,13 @@ func (w *Writer) moveTo(number rtps.SequenceNumber) {
 	}
 }
 
+// cut notes the position that becomes durable with the batch that is about to be
+// committed.
 func (w *Writer) cut() {
 	w.inBatch, w.committing = false, w.position
 	for _, c := range w.cursors {
 		s := c.stream
-		i := slices.IndexFunc(s.Senders, func(k sender) bool { return k.GUID == w.info.GUID })
+		i := slices.IndexFunc(s.Senders, func(from sender) bool { return from.GUID == w.info.GUID })
 		// A relay's highest position is enough, and is written with its latest stream.
 		if i >= 0 && s.Senders[i].Position != w.position && (!c.renumbered || s.inBatch) {
 			s.Senders[i].Position = w.position
