@@ -153,6 +153,7 @@ func (l *Ledger) Override(o Override) {
 		return old.Spec.Role == o.Spec.Role && (old.Spec.Topic == o.Spec.Topic || o.Removed && o.Spec.Topic == "")
 	}
 	l.rules.Overrides = append(slices.DeleteFunc(slices.Clone(l.rules.Overrides), undone), o)
+	l.forgetOldRemovals()
 	l.Put(record(overridesKey, new(slices.Clone(l.rules.Overrides))))
 	l.refresh()
 }
@@ -161,6 +162,24 @@ func (l *Ledger) removeRole(spec Spec) {
 	for _, t := range l.topics {
 		if spec.Topic == "" || MatchTopic(spec.Topic, t.name) {
 			t.removeRole(spec.Role)
+		}
+	}
+}
+
+// forgetOldRemovals keeps only the latest removals of roles that nothing requires.
+func (l *Ledger) forgetOldRemovals() {
+	const most = 16
+	rules, idle := &l.rules, 0
+	for i, o := range slices.Backward(rules.Overrides) {
+		adds := func(other Override) bool { return !other.Removed && other.Spec.Role == o.Spec.Role }
+		requires := func(rule TopicRule) bool {
+			return slices.ContainsFunc(rule.Required, func(r Requirement) bool { return r.Role == o.Spec.Role })
+		}
+		if slices.ContainsFunc(rules.Overrides, adds) || slices.ContainsFunc(rules.Topics, requires) {
+			continue
+		}
+		if idle++; idle > most {
+			rules.Overrides = slices.Delete(rules.Overrides, i, i+1)
 		}
 	}
 }

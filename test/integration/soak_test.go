@@ -52,7 +52,10 @@ func (r *soakRole) leave(t *testing.T, signal syscall.Signal) {
 	time.Sleep(time.Second)
 	lose(0) // Cyclone DDS ends only once it gets a packet from itself
 	r.loss = 0
-	r.reader.Wait()
+	for deadline := time.Now().Add(20 * time.Second); !r.reader.Exited() && time.Now().Before(deadline); {
+		time.Sleep(20 * time.Millisecond)
+	}
+	r.reader.Kill() // a Fast DDS 2.9 reader has been seen to hang as it ends
 	r.collect(t)
 }
 
