@@ -99,7 +99,7 @@ func TestFaultsGiveLineRuleAndFix(t *testing.T) {
 		"topics: []\n---\ntopics: []\n":                                                           {"f:2:", "second YAML document"},
 		"allow: [10.0.0.0/33]\n":                                                                  {"f:1:", "such as 10.0.0.7"},
 		"allow:\n":                                                                                {"f:1:", "allow is empty"},
-		"- name: t\n":                                                                             {"f:1:", "use allow, required, strict or topics"},
+		"- name: t\n":                                                                             {"f:1:", "use allow, keep, required, strict or topics"},
 		"topics: [&a {name: t, <<: *a}]":                                                          {"f:1:", "contain itself"},
 		topic("strict: maybe", "deadline: soon"):                                                  {"f:3:", "f:4:"},
 	} {
