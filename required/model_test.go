@@ -244,7 +244,7 @@ func (x *trial) arrive(t *rapid.T) {
 		r.asksAgain[sample] = r.durable && x.durable() && x.latched(sample)
 	}
 	who := x.on(byte(member))
-	if member == 0 || x.timeless() { // an unnamed one takes a moment to be seated
+	if member == 0 || x.timeless() { // an unnamed one takes a moment to find its member
 		who = x.named(fmt.Sprint(member), rapid.ByteRange(0, 3).Draw(t, "host"))
 	}
 	r.subscriber, x.readers[member] = x.join(who, required.Brokered, r.durable, r.roles...), r

@@ -77,7 +77,7 @@ type progress struct {
 	// Ready is the number up to which no hole is waited for.
 	Ready   rtps.SequenceNumber `json:"ready"`
 	Latest  store.Stamp         `json:"latest,omitempty"`
-	Senders []sender            `json:"carriers,omitempty"`
+	Senders []sender            `json:"carriers,omitempty"` // the name that existing stores have
 	// Unverified and RoleRemoved have been counted under those reasons.
 	Unverified  ack.Set `json:"unverified,omitzero"`
 	RoleRemoved ack.Set `json:"role_removed,omitzero"`

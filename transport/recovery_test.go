@@ -106,7 +106,7 @@ func TestAPeerThatHasForgottenUsIsAskedUntilItHasOurEndpointsAgain(t *testing.T)
 		t.Error("a peer that has all was asked")
 	}
 	if tell(0, 1); !asked() {
-		t.Error("a peer that greeted again was asked only once")
+		t.Error("a peer that announced itself again was asked only once")
 	}
 }
 

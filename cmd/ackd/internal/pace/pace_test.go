@@ -31,8 +31,8 @@ type outcome struct {
 	mostUnacknowledged        int
 }
 
-// flying is a sample on its way. A lost one is repaired a few round trips later.
-type flying struct{ arrives, acknowledged time.Duration }
+// inFlight is a sample on its way. A lost one is repaired a few round trips later.
+type inFlight struct{ arrives, acknowledged time.Duration }
 
 func (c trial) run() (o outcome) {
 	const step = ms / 5
@@ -41,7 +41,7 @@ func (c trial) run() (o outcome) {
 		random            = rand.New(rand.NewPCG(c.seed, 0))
 		burst             = max(c.burst, 1)
 		service           = min(c.period/time.Duration(burst)*2/5, slowest) // 2.5 times the topic's rate
-		flight            []flying
+		flight            []inFlight
 		delivered, queued int
 		live              int
 		nextTake          = c.spinsAt
@@ -99,7 +99,7 @@ func (c trial) run() (o outcome) {
 			for random.Float64() < c.loss {
 				arrives += 3 * c.roundTrip
 			}
-			flight = append(flight, flying{arrives: afterCut(arrives)})
+			flight = append(flight, inFlight{arrives: afterCut(arrives)})
 			o.mostUnacknowledged = max(o.mostUnacknowledged, len(flight))
 		}
 	}

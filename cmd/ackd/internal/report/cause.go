@@ -5,8 +5,8 @@ import "ackd/ack"
 // A Cause says why some of a reader's samples are not proven.
 type Cause string
 
-// The first three are no fault of the reader's. All but the last are causes of
-// uncertain samples.
+// The causes. BeforeCapture, InFlight and Filtered are no fault of the reader's.
+// Unacknowledged explains missing samples, and the others uncertain ones.
 const (
 	// BeforeCapture: written before the capture began.
 	BeforeCapture Cause = "before_capture"

@@ -11,7 +11,7 @@ import (
 
 // This file writes the head of the text: which role lacks what, and why.
 
-// A standing is one role with one writer.
+// A standing is how far one role has one writer's samples, with the role's readers.
 type standing struct {
 	writer *Writer
 	*Required
@@ -62,7 +62,8 @@ func (s standing) lost() ack.Set {
 	return s.Held.Minus(s.caused(Unacknowledged))
 }
 
-// signOfLoss reports whether there is more against the doubtful samples than want of proof.
+// signOfLoss reports whether anything suggests that doubtful samples were lost, beyond
+// their not being proven.
 func (s standing) signOfLoss() bool {
 	unseen := func(r *Reader) bool { return r.State == Unobservable && !r.Uncertain.Intersect(s.Uncertain).Empty() }
 	return !s.caused(Suspect, Undecodable).Intersect(s.Uncertain).Empty() || slices.ContainsFunc(s.readers, unseen)
@@ -176,7 +177,7 @@ func (p *printer) causes(s standing) {
 	}
 }
 
-// cause says what a reader has to do with its role's lack, if anything.
+// cause says how a reader contributes to what its role lacks, or "" if it does not.
 func (s standing) cause(r *Reader) string {
 	switch {
 	case r.State == Unobservable:
