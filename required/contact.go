@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// inactiveAfter is how long a reader may leave heartbeats unanswered before it
-	// stops holding samples that its role already has.
+	// inactiveAfter is how long a reader may leave heartbeats unanswered before it stops
+	// holding samples that its role already has.
 	inactiveAfter = 3 * time.Second
 	// answerWithin is how long a reader that is being asked may be silent before that
 	// is a break. It is below the shortest cut of a link that must be noticed, 0.3 s.
@@ -21,7 +21,9 @@ const (
 )
 
 // contact is the record of a reader's answers to ackd's heartbeats. Where the tap
-// proves nothing, they are the evidence that the reader and its link were up.
+// proves nothing, they are the evidence that the reader and its link were up. A break
+// is a time in which an answer was due and did not come. A reader is active until it
+// has missed heartbeats for inactiveAfter.
 type contact struct {
 	first, last time.Time
 	missedSince time.Time // zero while it answers
@@ -38,14 +40,15 @@ type interval struct{ from, to time.Time }
 
 func (i interval) length() time.Duration { return i.to.Sub(i.from) }
 
-// answer notes one that had been due promptly since a time, or else with a zero time.
+// answer notes an answer, and the break that it ends, if any. due is since when a
+// prompt answer had been needed, or zero if none was.
 func (c *contact) answer(now, due time.Time, within time.Duration) {
 	if !c.last.IsZero() && (!c.missedSince.IsZero() || !due.IsZero() && now.Sub(due) > within) {
 		broke := interval{c.last, now}
 		if broke.length() >= longBreak {
 			c.long = broke
 		}
-		if c.last.Sub(c.latest.to) < answerWithin { // one look may have to cover both
+		if c.last.Sub(c.latest.to) < answerWithin { // join the two, as Judge may not have seen the first yet
 			broke.from = c.latest.from
 		}
 		c.latest = broke

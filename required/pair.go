@@ -15,17 +15,19 @@ const (
 	// survival is how long a reader must go on answering after a sample.
 	survival = time.Second
 	// joinTime is how long a writer and a reader may take, unseen, to match or to get past
-	// a hole. Fast DDS announces itself, and heartbeats, every 3 s.
+	// a hole. By default, Fast DDS 2.9 sends SPDP and HEARTBEATs every 3 s.
 	joinTime = 3500 * time.Millisecond
-	// rediscovery is how long two that have lost each other may take to meet again.
-	// Cyclone DDS announces itself every 8 s.
+	// rediscovery is how long two that have lost each other may take to meet again. By
+	// default, Cyclone DDS 0.10 sends SPDP every 8 s.
 	rediscovery = 10 * time.Second
 	// patience is how long evidence is waited for: a heartbeat of Fast DDS, and its answer.
 	patience = 4500 * time.Millisecond
 )
 
-// pair is what has been learnt of a direct reader and one writer. Its zero value knows
-// nothing, and so vouches for no sample.
+// pair is what has been learnt of a direct reader and one writer. The two are matched
+// once an ACKNACK shows it, presumed matched once they have had time to, and apart if
+// the tap should see their traffic and has long seen none. The zero pair knows nothing,
+// and so vouches for no sample.
 type pair struct {
 	writer rtps.GUID
 
@@ -34,7 +36,8 @@ type pair struct {
 	// crowded is those that may have overwritten each other in the reader's history.
 	crowded ack.Set
 	// trouble is the latest join or break. A reader holds samples back behind a hole until
-	// the next heartbeat, so doubt lasts until that: healed.
+	// the writer's next heartbeat, so the doubt lasts until then. healed is that time, or
+	// zero before it.
 	trouble interval
 	healed  time.Time
 	// broken is when the match last may have ended. Only a later ACKNACK shows a new one.
@@ -42,13 +45,13 @@ type pair struct {
 	// With no ACKNACK to show it, a match is presumed from joinTime after the first sample
 	// that follows joinFrom. joined is that time, or zero while there is no such sample.
 	joinFrom, joined time.Time
-	outage           time.Time // the end of the last that was dealt with
+	outage           time.Time // the end of the last outage that noteLosses has handled
 
-	// passed is how far the reader has moved with the writer, and reached how far the
-	// writer was seen to speak to it.
+	// passed is the highest number that the reader has moved past, and reached the highest
+	// that the writer was seen to send or offer it.
 	passed, reached rtps.SequenceNumber
 	passedAt        time.Time
-	stalled         time.Time // since when the two should have spoken, and have not
+	stalled         time.Time // since when traffic between the two is overdue, or zero
 	apart           bool
 }
 
@@ -108,8 +111,8 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	return f
 }
 
-// forLateJoiner lowers the bar for a reader with no role. It has no promise, and would
-// get no repeats without ackd.
+// forLateJoiner asks for less evidence for a reader with no role. Nothing is promised
+// to it, and without ackd it would get no sample twice.
 func (f *facts) forLateJoiner(s *stream, sight *Sight, met time.Time) {
 	all := ack.SetOf(everything)
 	f.spaced, f.calm, f.acknowledged, f.survived, f.lenient = all, all, all, all, true
@@ -195,8 +198,9 @@ func (p *pair) noteLosses(now time.Time, r *Reader, s *stream, sight *Sight) {
 	r.oweAgain(now, s, missed)
 }
 
-// noteLag casts doubt on the samples that reached ackd late, if there was any trouble
-// since they began to. Their time of arrival says nothing of the reader's link.
+// noteLag casts doubt on the samples that reached ackd late, if the pair has had any
+// trouble since that lag began. When such a sample reached ackd does not tell whether
+// the reader's link was up when it was sent.
 func (p *pair) noteLag(now time.Time, s *stream, matched bool) {
 	sound := latest(cmp.Or(p.healed, now), p.outage).Add(nearby)
 	if !matched {
@@ -207,6 +211,8 @@ func (p *pair) noteLag(now time.Time, s *stream, matched bool) {
 	}
 }
 
+// crowd notes samples that reached the reader at once, if they are more than its
+// history takes.
 func (p *pair) crowd(together ack.Range, burst int) {
 	if burst > 0 && together.Len() > int64(burst) {
 		p.crowded.Add(together)
