@@ -61,6 +61,7 @@ func (r *receiver) sample(w *Writer, m *rtps.Data) {
 	}
 	for _, p := range w.Pairs {
 		if r.in.reaches(p, m.Reader) {
+			p.unicast = p.unicast || !r.in.to.Addr().IsMulticast()
 			p.send(m.Sequence)
 		}
 	}
@@ -96,6 +97,7 @@ func (r *receiver) onDataFrag() error {
 	}
 	for _, p := range w.Pairs {
 		if r.in.reaches(p, m.Reader) {
+			p.unicast = p.unicast || !r.in.to.Addr().IsMulticast()
 			p.sendFragments(&m)
 		}
 	}

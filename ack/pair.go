@@ -37,6 +37,7 @@ type Pair struct {
 	sent           Set // whole, from next on
 	sentEarlier    Set // whole or filtered out, below next
 	partials       partials
+	unicast        bool // some sample went to the reader alone
 	firstSent      rtps.SequenceNumber
 	gaps           Set
 	offeredFrom    rtps.SequenceNumber // heartbeats let the reader skip all below

@@ -33,6 +33,8 @@ type Verdict struct {
 	Acking bool
 	// Solicited says that a pre-emptive one has.
 	Solicited bool
+	// Unicast says that a sample went to the reader's own address, so the writer has matched it.
+	Unicast bool
 	// Acknowledged is the highest sample that an ACKNACK has passed.
 	Acknowledged rtps.SequenceNumber
 	// AnsweredAt is the time of the latest such ACKNACK. It is zero while the reader
@@ -74,7 +76,7 @@ func (p *Pair) Verdict(window Range) Verdict {
 
 	v := Verdict{
 		Received: p.received.Within(window), Delayed: w.samplesIn(window, p.delayed), Outage: p.outage,
-		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Solicited: p.Solicited,
+		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Solicited: p.Solicited, Unicast: p.unicast,
 		Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
 	}
 	v.Reached = p.Traffic.Sent > 0 || len(p.partials) > 0

@@ -20,6 +20,9 @@ const (
 	// rediscovery is how long two that have lost each other may take to meet again. By
 	// default, Cyclone DDS 0.10 sends SPDP every 8 s.
 	rediscovery = 10 * time.Second
+	// beforeBreak is how long a reader may have missed its writer alone, before a break that
+	// cost their match. Weak Wi-Fi loses multicast before it loses ackd's unicast.
+	beforeBreak = 30 * time.Second
 	// patience is how long evidence is waited for: a heartbeat of Fast DDS, and its answer.
 	patience = 4500 * time.Millisecond
 )
@@ -100,7 +103,7 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	case !sight.Compatible || !d.moved.IsZero() || p.joined.IsZero():
 	case !sight.Observable:
 		f.presumed = s.since(p.joined)
-	case sight.Midstream || sight.Solicited || sight.Acking: // on a steady stream, Cyclone DDS asks for no ACKNACK
+	case sight.Midstream || sight.Unicast || sight.Solicited || sight.Acking: // on a steady stream, Cyclone DDS asks for no ACKNACK
 		f.presumed = s.since(p.joined).Intersect(sight.Sent)
 	}
 	if !r.hasRole() {
@@ -188,7 +191,9 @@ func (p *pair) noteLosses(now time.Time, r *Reader, s *stream, sight *Sight) {
 		began, cause, within = time.Time{}, r.contact.long, 4*rediscovery
 	}
 	if outage.Ended.Sub(cause.to) < within {
-		began = cause.from
+		if began = cause.from; outage.Rematched {
+			began = began.Add(-beforeBreak)
+		}
 	}
 	missed := ack.SetOf(outage.Samples)
 	if !began.IsZero() {

@@ -141,10 +141,27 @@ func (s *stream) giveUp(reason Reason, n int64) {
 type lag struct {
 	interval
 	onTime time.Time // when a sample last came as it was written
+
+	// A heartbeat at announcedAt ended at announced, so later samples were written after it.
+	// They have been coming since overtaken. This moves from on while a topic stays behind.
+	announced              rtps.SequenceNumber
+	announcedAt, overtaken time.Time
 }
 
-func (s *stream) noteArrival(now time.Time, late bool) {
-	l := &s.lag
+func (l *lag) noteHeartbeat(now time.Time, last rtps.SequenceNumber) {
+	if l.announcedAt.IsZero() {
+		l.announced, l.announcedAt, l.overtaken = last, now, time.Time{}
+	}
+}
+
+func (l *lag) noteArrival(now time.Time, number rtps.SequenceNumber, late bool) {
+	switch {
+	case l.announcedAt.IsZero() || number <= l.announced:
+	case l.overtaken.IsZero():
+		l.overtaken = now
+	case now.Sub(l.overtaken) > nearby: // by now, the earlier ones have been judged
+		l.from, l.announcedAt = latest(l.from, l.announcedAt), time.Time{}
+	}
 	if !late && now.After(l.to) { // those that waited behind a late one come with it
 		l.onTime = now
 		return

@@ -209,7 +209,7 @@ func (w *Writer) take(now time.Time, s *stream, number rtps.SequenceNumber, a *A
 		return true
 	}
 
-	s.noteArrival(now, a.Number <= w.announced || a.Number == w.refused)
+	s.lag.noteArrival(now, number, a.Number <= w.announced || a.Number == w.refused)
 	sample.Received = l.nextStamp(now)
 	sample.InlineQoS, sample.Payload = l.open.keep(inlineQoS), l.open.keep(a.Payload)
 	l.open.Samples = append(l.open.Samples, sample)
@@ -267,6 +267,9 @@ func (w *Writer) Announce(now time.Time, last rtps.SequenceNumber) {
 	}
 	if c != nil {
 		c.stream.highest = max(c.stream.highest, w.announced)
+		if last > w.position && last == w.announced {
+			c.stream.lag.noteHeartbeat(now, last)
+		}
 	}
 }
 

@@ -18,8 +18,8 @@ import (
 
 const (
 	// healsWithin is how long a pair may take to be trusted again after a fault. One that
-	// no tap sees may need 8 s to meet again, and 3.5 s more to join.
-	healsWithin = 15 * time.Second
+	// no tap sees is given 13.5 s, from when its reader is back with ackd, which may take 10 s.
+	healsWithin = 25 * time.Second
 	// never is later than any moment of a run.
 	never = time.Duration(math.MaxInt64 / 2)
 )
