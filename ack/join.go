@@ -71,6 +71,9 @@ func (p *Pair) outlasted() bool {
 // preempt takes an ACKNACK from a reader that has yet to hear a heartbeat. Fast
 // DDS 2.9 may send one more just after it has: see TestFastDDSsLatePreemptiveAckNackIsNoJoin.
 func (p *Pair) preempt() {
+	if !p.Solicited && !p.acking() {
+		p.Waiting = Moment{} // it did not know the writer when that asked
+	}
 	p.Solicited, p.solicitedAt = true, p.env.now.Time
 	switch {
 	case !p.acking():

@@ -53,7 +53,8 @@ type pair struct {
 	// passed is the highest number that the reader has moved past, and reached the highest
 	// that the writer was seen to send or offer it.
 	passed, reached rtps.SequenceNumber
-	passedAt        time.Time
+	passedAt        time.Time // when passed last rose, or the first ACKNACK came
+	acking          bool
 	stalled         time.Time // since when traffic between the two is overdue, or zero
 	apart           bool
 }
@@ -227,10 +228,11 @@ func (p *pair) crowd(together ack.Range, burst int) {
 // noteProgress finds out whether the two are apart: the tap should see them, and for too
 // long has seen no traffic, no answer to a heartbeat, or none from a new address.
 func (p *pair) noteProgress(now time.Time, r *Reader, sight *Sight, newest rtps.SequenceNumber, moved bool) {
-	if sight.Passed > p.passed {
-		if p.passed = sight.Passed; sight.AskedAt.IsZero() || sight.Acknowledged >= sight.Passed {
+	if sight.AskedAt.IsZero() || sight.Acknowledged >= sight.Passed {
+		if sight.Passed > p.passed || sight.Acking && !p.acking {
 			p.passedAt = now
 		}
+		p.passed, p.acking = max(p.passed, sight.Passed), sight.Acking
 	}
 	reached := max(p.reached, sight.Passed, sight.Offered, sight.Sent.Max())
 	unanswered := moved || !sight.AskedAt.IsZero()

@@ -5,6 +5,7 @@ package integration
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"ackd/test/internal/lab"
 )
@@ -28,6 +29,7 @@ func TestRoleReturnsOnAnotherHostWhileOthersGetNoRepeats(t *testing.T) {
 			joining := lab.Span(1, 5)
 			writer.Write(len(joining))
 			writer.Flush()
+			time.Sleep(500 * time.Millisecond) // what follows a join closely is in doubt too
 
 			writer.Stream()
 			writer.AwaitMore(40)
@@ -96,7 +98,11 @@ func stockRobot(t *testing.T, vendor pair, options ...string) {
 	writer.Meet(first)
 	writer.Stream()
 	writer.AwaitMore(rate)
+	// Its stack acknowledges at once, so it must not stop with a sample that it has not taken.
+	paused := writer.Pause()
+	first.AwaitSamples(lab.Span(paused, paused))
 	first.Stop()
+	writer.Stream()
 	writer.AwaitMore(3 * rate)
 
 	second := recorder()

@@ -227,6 +227,7 @@ func TestTerminal(t *testing.T) {
 	eventually(t, "a row with rates", func() bool { return row.MatchString(terminal.Stdout()) })
 	reader.Stop()
 	terminal.AwaitOutput(" 0/1 ")
+	writer.AwaitMore(10) // which the role lacks for certain
 
 	children := host.Shell("cat /proc/%[1]d/task/%[1]d/children", terminal.PID())
 	host.Shell("kill -INT %s", children)
