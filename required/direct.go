@@ -55,6 +55,7 @@ func (r *Reader) Judge(now time.Time, look func(writer rtps.GUID, window ack.Ran
 		}
 		return d == nil || !d.judged
 	})
+	r.contact.asked = r.contact.asked && r.Undecided() // with nothing to decide, it is asked seldom
 }
 
 // Undecided reports whether any sample awaits a decision.

@@ -221,13 +221,14 @@ func TestTerminal(t *testing.T) {
 	terminal := host.Start("script", "-qefc", "exec "+lab.Ackd(t)+" watch --require logger@readings", "/dev/null")
 	terminal.AwaitOutput("LAGGING READER")
 	reader := host.Subscriber(lab.Cyclone, "--user-data", "role=logger")
+	host.Subscriber(lab.Cyclone) // for which the writer goes on sending
 	writer := host.Publisher(lab.Cyclone)
 	writer.Stream()
 	row := regexp.MustCompile(`readings +[1-9]\d* +[\d.]+k +logger +1/1 `)
 	eventually(t, "a row with rates", func() bool { return row.MatchString(terminal.Stdout()) })
 	reader.Stop()
 	terminal.AwaitOutput(" 0/1 ")
-	writer.AwaitMore(10) // which the role lacks for certain
+	writer.AwaitMore(100) // which the role lacks for certain
 
 	children := host.Shell("cat /proc/%[1]d/task/%[1]d/children", terminal.PID())
 	host.Shell("kill -INT %s", children)
