@@ -90,6 +90,8 @@ func (wp *writerProxy) respond(now time.Time) (next time.Time) {
 	}
 	var due time.Time
 	switch {
+	case !a.asked && wp.wantsOnlyAnswers():
+		return next
 	case durable > a.acked && (a.asked || a.bytes >= ackBytes):
 		due = now
 	case durable > a.acked:
@@ -109,6 +111,16 @@ func (wp *writerProxy) respond(now time.Time) (next time.Time) {
 	}
 	wp.answer(now, durable, rtps.SequenceNumberSet{})
 	return next
+}
+
+// wantsOnlyAnswers reports whether the writer must get no ACKNACK that it did not ask for.
+// If one of Fast DDS 3.1 is acknowledged sample by sample, a reader that restarts on its host
+// often never gets a sample over shared memory. This makes that rarer, and the cause is not
+// known. See TestStockRobotGetsWhatItMissedAndNoDoubledStream.
+func (wp *writerProxy) wantsOnlyAnswers() bool {
+	host := &wp.peer.Data
+	return host.Vendor == rtps.VendorFastDDS && !wp.writer.IsBuiltin() &&
+		slices.ContainsFunc(host.DefaultUnicast, func(l rtps.Locator) bool { return l.IsSharedMemory(host.Vendor) })
 }
 
 // sendPreemptive asks for a first HEARTBEAT, ever more slowly, and returns when to ask again.
