@@ -61,11 +61,10 @@ func (t *Topic) member(role *role, id rtps.GUID) *member {
 	if i := slices.IndexFunc(role.members, func(m *member) bool { return m.ID == id }); i >= 0 {
 		return role.members[i]
 	}
-	if len(role.members) >= role.quorum+maxSpareMembers && t.ledger.loaded {
-		spent := func(m *member) bool { return t.readerOf(m) == nil && !m.hasAnyOnDisk() }
-		if i := slices.IndexFunc(role.members, spent); i >= 0 {
-			role.members = slices.Delete(role.members, i, i+1)
-		}
+	// A restart brings back those that a stream's acknowledgments still name, so there may be several.
+	spent := func(m *member) bool { return t.readerOf(m) == nil && !m.hasAnyOnDisk() }
+	if t.ledger.loaded {
+		role.members = deleteOldest(role.members, len(role.members)+1-role.quorum-maxSpareMembers, spent)
 	}
 	if len(role.members) >= maxMembers {
 		i := slices.IndexFunc(role.members, func(m *member) bool { return t.readerOf(m) == nil })
@@ -255,4 +254,15 @@ func (r *Reader) inherit() {
 		r.backlog += d.owed.Len()
 		s.change()
 	}
+}
+
+// deleteOldest deletes the first n items that fit.
+func deleteOldest[T any](list []T, n int, fits func(T) bool) []T {
+	return slices.DeleteFunc(list, func(item T) bool {
+		if n <= 0 || !fits(item) {
+			return false
+		}
+		n--
+		return true
+	})
 }

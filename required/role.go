@@ -135,9 +135,7 @@ func (rs *roles) set(required []Requirement, streams []*stream) (changed bool) {
 	rs.former = slices.DeleteFunc(slices.Concat(rs.former, rs.current), func(r *role) bool {
 		return slices.Contains(current, r) || len(r.members) == 0 && r.missingSince == 0
 	})
-	if i := slices.IndexFunc(rs.former, func(r *role) bool { return r.missingSince == 0 }); i >= 0 && len(rs.former) > maxFormerRoles {
-		rs.former = slices.Delete(rs.former, i, i+1)
-	}
+	rs.former = deleteOldest(rs.former, len(rs.former)-maxFormerRoles, func(r *role) bool { return r.missingSince == 0 })
 	changed = changed || !slices.Equal(rs.current, current)
 	rs.current = current
 	return changed

@@ -123,13 +123,8 @@ func (w *Writer) follow(now time.Time, source rtps.GUID, renumbered bool) *curso
 // dropFinishedCursors forgets the oldest sources of a relay that have nothing outstanding.
 // It would otherwise remember each run of each publisher that it ever passed on.
 func (w *Writer) dropFinishedCursors() {
-	excess := len(w.cursors) - maxSpareCursors
-	w.cursors = slices.DeleteFunc(w.cursors, func(c *cursor) bool {
-		finished := excess > 0 && c.renumbered && c.passed >= c.mayHave && c.stream.Ready >= c.stream.highest
-		if finished {
-			excess--
-		}
-		return finished
+	w.cursors = deleteOldest(w.cursors, len(w.cursors)-maxSpareCursors, func(c *cursor) bool {
+		return c.renumbered && c.passed >= c.mayHave && c.stream.Ready >= c.stream.highest
 	})
 }
 

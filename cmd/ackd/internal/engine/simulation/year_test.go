@@ -10,7 +10,7 @@ import (
 	"ackd/rtps"
 )
 
-var days = flag.Int("days", 180, "how long TestLongChurnLeavesNothingBehind goes on")
+var days = flag.Int("days", 366, "how long TestLongChurnLeavesNothingBehind goes on")
 
 const day = 24 * time.Hour
 
