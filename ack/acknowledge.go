@@ -55,12 +55,12 @@ func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 	w := p.Writer
 	if !w.Spoke || w.blind {
 		w.advance(base - 1)
-		p.doubt()
+		p.doubtAll()
 	}
 	late := !p.Waiting.IsZero() && p.env.since(p.Waiting.Time) > time.Second
-	// One that lacks the oldest sample on offer may have lacked any number before it.
+	// A reader that asks for the oldest sample on offer may have missed any before it.
 	cutOff := requests && base > p.next && base <= p.offeredFrom && base > p.joinedAt
-	joins := p.joining || base < p.next || p.outlasted()
+	joins := p.joining || base < p.next || p.silentPastLease()
 	if joins {
 		p.join(base)
 	}
@@ -70,14 +70,15 @@ func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 	if requests && p.env.since(p.Answered.Time) < longestJoin {
 		// The link has been losing samples since the last answer. Those that the writer
 		// overwrote meanwhile could not be asked for.
-		p.mistrust(Range{p.next, min(base, p.offeredFrom) - 1})
+		p.addSuspect(Range{p.next, min(base, p.offeredFrom) - 1})
 	}
 	if late {
 		p.env.emit(Resumed, w, p, Range{})
 	}
 	p.Traffic.AckNacks++
 	p.Answered, p.Waiting = p.env.now, Moment{}
-	// What it acknowledges ahead of the writer it cannot have, and will not take.
+	// Numbers above the writer's last are not settled: the reader cannot have them, and will
+	// ignore them when they come.
 	if r := (Range{max(p.next, 1), min(base-1, w.last)}); !r.empty() {
 		p.settle(r)
 	}
@@ -94,7 +95,7 @@ func (p *Pair) nackFrag(m *rtps.NackFrag) {
 	}
 }
 
-// lacks notes a request.
+// lacks notes that the reader asks for a sample.
 func (p *Pair) lacks(sn rtps.SequenceNumber) {
 	p.asked.Add(only(sn))
 	p.env.bound(&p.asked)
@@ -110,8 +111,9 @@ func (p *Pair) delay(sn rtps.SequenceNumber) {
 	}
 }
 
-// noteOutage records one that ends now, with a number. One that ended a moment
-// ago is part of it, so that a caller who looks now and then misses neither.
+// noteOutage records an outage that ends now, and reaches up to the number last. It
+// absorbs one that ended less than a second ago, so that a caller who polls misses
+// neither.
 func (p *Pair) noteOutage(last rtps.SequenceNumber, rematched bool) {
 	now := p.env.now.Time
 	outage := Outage{Range{p.Acknowledged + 1, p.Writer.span(upTo(last)).Last}, now, rematched}
@@ -122,15 +124,15 @@ func (p *Pair) noteOutage(last rtps.SequenceNumber, rematched bool) {
 	p.outage = outage
 }
 
-// mistrust makes numbers suspect: see [Verdict].
-func (p *Pair) mistrust(r Range) {
+// addSuspect makes numbers suspect: see [Verdict].
+func (p *Pair) addSuspect(r Range) {
 	p.suspect.Add(r)
 	p.suspect.Trim(p.env.share())
 }
 
-// appAck takes a Connext application's own acknowledgment. That may span
-// samples which it never got, so it proves only what an ACKNACK would, but it
-// does so from the join on.
+// appAck takes a Connext application's own acknowledgment. That may span samples which
+// it never got, so it proves only what an ACKNACK would, but it does so from the join
+// on. See TestAnApplicationAcknowledgmentProvesWhatWasSentAndNotGivenUp.
 func (p *Pair) appAck(m *rtps.AppAck) {
 	var provable Set
 	p.provable(&provable, upTo(p.Writer.last))

@@ -11,7 +11,8 @@ import (
 const maxBatches = 1 << 12
 
 // batches says which samples are in which batch of a Connext writer. Its readers
-// acknowledge batches, and the user counts samples.
+// acknowledge batches, and the user counts samples. See
+// TestBatchesAreAcknowledgedByBatchNumber.
 type batches struct {
 	known []batch // ascending
 	// absent is the samples within the known batches that these did not carry.

@@ -44,8 +44,9 @@ func (b Bypass) Remedy() string {
 	}[b]
 }
 
-// BypassOf says, from discovery data, whether a writer and a reader that match
-// keep their traffic off UDP.
+// BypassOf says, from discovery data, whether a writer and a reader that match keep
+// their traffic off UDP. The signs are those of Fast DDS 2.9 to 3.6 and of Cyclone DDS
+// 0.10: see TestBypassOf.
 func BypassOf(writerHost *rtps.ParticipantData, writer *rtps.EndpointData, readerHost *rtps.ParticipantData, reader *rtps.EndpointData) Bypass {
 	vendor := writer.Vendor
 	switch {

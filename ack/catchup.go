@@ -18,12 +18,13 @@ type catchUp struct {
 	active bool
 	// history is the last number of the heartbeat that it first answered.
 	history rtps.SequenceNumber
-	// shared is where an older reader of its process stood when it came, or 0.
+	// shared is the [processPosition] when the reader came.
 	shared rtps.SequenceNumber
 }
 
-// siblingAt returns where the process of a writer's new reader stands with that writer.
-func siblingAt(w *Writer, r *Reader) (at rtps.SequenceNumber) {
+// processPosition returns the number that a new Cyclone DDS reader's process expects
+// next from w, going by its older readers. It is 0 if there is none.
+func processPosition(w *Writer, r *Reader) (at rtps.SequenceNumber) {
 	if r.Participant.Vendor != rtps.VendorCyclone {
 		return 0
 	}

@@ -217,8 +217,9 @@ func (d *directory) restart(w *Writer) *Writer {
 	return next
 }
 
-// begin sets the time for what follows, and makes room if need be. Room is made
-// between packets only, as the receiver holds pointers during one.
+// begin sets the time for the next packet or call, and forgets those who have left if a
+// limit is near. That is done between packets only, as the receiver holds pointers
+// during one.
 func (d *directory) begin(now Moment) {
 	if d.now = now; !d.used.crowded() || now.Time.Sub(d.swept).Abs() < sweepInterval {
 		return

@@ -6,7 +6,7 @@ import (
 	"ackd/rtps"
 )
 
-// An envelope is the submessage in hand, with who sent it and where it went.
+// An envelope is the current submessage, with who sent it and where it went.
 type envelope struct {
 	rtps.Decoder
 	sender *Participant // nil past the limit

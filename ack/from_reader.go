@@ -8,8 +8,8 @@ import (
 
 // This file routes the submessages that readers send.
 
-// answering returns the pair of one of the sender's readers, or nil.
-func (r *receiver) answering(reader, writer rtps.EntityID) (found *Pair) {
+// answeredPair returns the pair of one of the sender's readers, or nil.
+func (r *receiver) answeredPair(reader, writer rtps.EntityID) (found *Pair) {
 	if writer.IsBuiltin() {
 		return nil
 	}
@@ -38,7 +38,7 @@ func (r *receiver) onAckNack() error {
 	if m.Writer == rtps.EntityPublicationsWriter && m.Set.Base <= 1 {
 		r.in.sender.rediscover(r.in.Destination())
 	}
-	if p := r.answering(m.Reader, m.Writer); p != nil && !p.Writer.MultiChannel {
+	if p := r.answeredPair(m.Reader, m.Writer); p != nil && !p.Writer.MultiChannel {
 		p.ackNack(&m)
 	}
 	return nil
@@ -49,7 +49,7 @@ func (r *receiver) onNackFrag() error {
 	if err != nil {
 		return err
 	}
-	if p := r.answering(m.Reader, m.Writer); p != nil {
+	if p := r.answeredPair(m.Reader, m.Writer); p != nil {
 		p.nackFrag(&m)
 	}
 	return nil
@@ -60,7 +60,7 @@ func (r *receiver) onAppAck() error {
 	if err != nil {
 		return err
 	}
-	if p := r.answering(m.Reader, m.Writer); p != nil && !p.Writer.blind && !p.Writer.MultiChannel {
+	if p := r.answeredPair(m.Reader, m.Writer); p != nil && !p.Writer.blind && !p.Writer.MultiChannel {
 		p.appAck(&m)
 	}
 	return nil

@@ -8,9 +8,9 @@ import (
 
 // This file routes the submessages that writers send.
 
-// speaker returns the sender's writer of a submessage, or nil if it is not
+// sendingWriter returns the sender's writer of a submessage, or nil if it is not
 // tracked. A submessage that names its reader in full shows that the two match.
-func (r *receiver) speaker(writer, reader rtps.EntityID) *Writer {
+func (r *receiver) sendingWriter(writer, reader rtps.EntityID) *Writer {
 	if writer.IsBuiltin() {
 		return nil
 	}
@@ -35,7 +35,7 @@ func (r *receiver) onData() (err error) {
 	if announces(m.Writer, r.in.Vendor()) {
 		return r.discovery.read(&r.in, m)
 	}
-	if w := r.speaker(m.Writer, m.Reader); w != nil {
+	if w := r.sendingWriter(m.Writer, m.Reader); w != nil {
 		r.sample(w, m)
 	}
 	return nil
@@ -47,7 +47,7 @@ func (r *receiver) onDataSession() error {
 	if err != nil {
 		return err
 	}
-	if w := r.speaker(m.Data.Writer, m.Data.Reader); w != nil {
+	if w := r.sendingWriter(m.Data.Writer, m.Data.Reader); w != nil {
 		w.MultiChannel = w.MultiChannel || m.Data.Sequence != m.Virtual
 		r.data, r.data.Sequence = m.Data, m.Virtual
 		r.sample(w, &r.data)
@@ -82,7 +82,7 @@ func (r *receiver) onDataFrag() error {
 		}
 		return r.discovery.read(&r.in, &r.data)
 	}
-	w := r.speaker(m.Writer, m.Reader)
+	w := r.sendingWriter(m.Writer, m.Reader)
 	if w == nil {
 		return nil
 	}
@@ -109,7 +109,7 @@ func (r *receiver) onDataBatch() error {
 	if err != nil {
 		return err
 	}
-	w := r.batcher(m.Writer, m.Reader)
+	w := r.batchingWriter(m.Writer, m.Reader)
 	if w == nil {
 		return nil
 	}
@@ -128,9 +128,9 @@ func (r *receiver) onDataBatch() error {
 	return nil
 }
 
-// batcher is speaker for a writer that sends batches.
-func (r *receiver) batcher(writer, reader rtps.EntityID) *Writer {
-	w := r.speaker(writer, reader)
+// batchingWriter is sendingWriter for a writer that sends batches.
+func (r *receiver) batchingWriter(writer, reader rtps.EntityID) *Writer {
+	w := r.sendingWriter(writer, reader)
 	if w != nil && w.batches == nil {
 		w.batches = &batches{}
 	}
@@ -155,7 +155,7 @@ func (r *receiver) onHeartbeat() error {
 	if err != nil {
 		return err
 	}
-	w := r.speaker(m.Writer, m.Reader)
+	w := r.sendingWriter(m.Writer, m.Reader)
 	if w != nil && r.restarted(w, &m) {
 		w = r.dir.restart(w)
 	}
@@ -182,8 +182,8 @@ func (r *receiver) onHeartbeatBatch() error {
 	}
 	var w *Writer
 	if r.in.Kind() == rtps.KindHeartbeatBatch {
-		w = r.batcher(m.Writer, m.Reader)
-	} else if w = r.speaker(m.Writer, m.Reader); w != nil && m.Last != m.LastSample {
+		w = r.batchingWriter(m.Writer, m.Reader)
+	} else if w = r.sendingWriter(m.Writer, m.Reader); w != nil && m.Last != m.LastSample {
 		w.MultiChannel = true
 	}
 	if w != nil {
@@ -205,7 +205,7 @@ func (r *receiver) heartbeat(w *Writer, m *rtps.Heartbeat) {
 	}
 	for _, p := range w.Pairs {
 		if w.blind {
-			p.doubt()
+			p.doubtAll()
 		}
 		if r.in.mayMove(p, m.Reader) {
 			p.offeredFrom = max(p.offeredFrom, m.First)
@@ -225,7 +225,7 @@ func (r *receiver) onVirtualHeartbeat() error {
 		return err
 	}
 	for _, offer := range m.Ranges {
-		if w := r.speaker(offer.Writer, rtps.EntityUnknown); w != nil && offer.Last <= rtps.MaxSequenceNumber {
+		if w := r.sendingWriter(offer.Writer, rtps.EntityUnknown); w != nil && offer.Last <= rtps.MaxSequenceNumber {
 			w.advance(offer.Last)
 		}
 	}
@@ -238,7 +238,7 @@ func (r *receiver) onGap() error {
 	if err != nil {
 		return err
 	}
-	w := r.speaker(m.Writer, m.Reader)
+	w := r.sendingWriter(m.Writer, m.Reader)
 	if w == nil {
 		return nil
 	}

@@ -9,7 +9,8 @@ import (
 // This file finds the moments at which a reader matches its writer, for the first
 // time or again. Some readers then acknowledge what they never got.
 
-// longestJoin is more than the 3 s between the heartbeats, or the announcements, of Fast DDS.
+// longestJoin is more than the 3 s between the heartbeats, or the announcements, of Fast
+// DDS 2.9.
 const longestJoin = 4500 * time.Millisecond
 
 // skipsAtJoin reports whether the first ACKNACK of a match may pass samples with
@@ -21,7 +22,7 @@ const longestJoin = 4500 * time.Millisecond
 func (p *Pair) skipsAtJoin() bool {
 	r, w := p.Reader, p.Writer
 	switch {
-	case !p.metInView:
+	case !p.matchSeen:
 		return true
 	case r.Participant.Vendor == rtps.VendorFastDDS:
 		return !w.Discovered || !w.VirtualGUID.IsZero() && w.VirtualGUID != w.GUID
@@ -38,33 +39,34 @@ func (p *Pair) join(base rtps.SequenceNumber) {
 	if p.skipsAtJoin() {
 		p.joinedFrom = max(p.joinedFrom, min(base, last+1))
 	}
-	if !p.metInView && !p.acking() {
+	if !p.matchSeen && !p.acking() {
 		p.unwatched = max(p.unwatched, last)
 	}
 	if p.acking() {
 		p.history = last
 	}
-	// One that seems new may have had an earlier match, from before the traffic was seen.
+	// A reader that seems new may have had an earlier match, before the traffic was seen.
 	if p.acking() || p.Solicited && p.env.since(p.solicitedAt) < longestJoin {
 		p.noteOutage(last, true)
 	}
 	p.catchUp.begin(p.Writer, p.Reader, p.offeredTo)
-	// A KEEP_LAST writer may ask for nothing until it pauses. A reader that skips
-	// nothing has then long been in step.
+	// What is written around a join is suspect. But a KEEP_LAST writer may ask for no
+	// ACKNACK until it pauses, so a late first one from a reader that skips nothing does not
+	// mark a join.
 	if p.acking() || p.skipsAtJoin() || p.env.since(p.First.Time) < longestJoin {
-		p.mistrust(Range{p.passed + 1, last})
+		p.addSuspect(Range{p.passed + 1, last})
 	}
 	p.rejoining = false
 	p.joining, p.joinedAt, p.joinTime = false, last, p.env.now.Time
 }
 
-// mayHaveExpired reports whether the match is old enough for the reader to have
-// given its writer up.
+// mayHaveExpired reports whether the match is old enough for the writer's lease to have
+// run out at the reader.
 func (p *Pair) mayHaveExpired() bool { return p.env.since(p.joinTime) > p.Writer.lease()/2 }
 
-// outlasted reports whether the reader has left heartbeats unanswered for longer
+// silentPastLease reports whether the reader has left heartbeats unanswered for longer
 // than it would wait for its writer.
-func (p *Pair) outlasted() bool {
+func (p *Pair) silentPastLease() bool {
 	return !p.Waiting.IsZero() && p.env.since(p.Waiting.Time) > p.Writer.lease()
 }
 
@@ -77,7 +79,7 @@ func (p *Pair) preempt() {
 	p.Solicited, p.solicitedAt = true, p.env.now.Time
 	switch {
 	case !p.acking():
-		p.metInView = true
+		p.matchSeen = true
 	case p.mayHaveExpired():
 		if p.joining = true; !p.rejoining {
 			p.rejoining = true
@@ -93,7 +95,7 @@ func (p *Pair) preempt() {
 // it by a pre-emptive ACKNACK.
 func (p *Pair) introduce() {
 	if !p.acking() {
-		p.metInView = true
+		p.matchSeen = true
 	} else if p.mayHaveExpired() {
 		p.joining = true
 	}
@@ -106,7 +108,7 @@ func (p *Pair) announce(to rtps.GUIDPrefix, writer bool) {
 	case writer && to == p.Reader.GUID.Prefix:
 		p.introduce()
 	case !p.acking() && (to == rtps.GUIDPrefix{} || !writer && to == p.Writer.GUID.Prefix):
-		p.metInView = true
+		p.matchSeen = true
 	}
 }
 

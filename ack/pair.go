@@ -30,10 +30,11 @@ type Pair struct {
 	Traffic      Traffic
 
 	env *env
-	// These have the numbers of samples. The first is part of the second.
+	// The samples that the reader is proven to have, and those that it may have, which
+	// include them.
 	received, possible Set
 
-	// The rest have the numbers of the writer's submessages. First, what the writer sent.
+	// What the writer sent. From here on, numbers are as in its submessages: see [Writer].
 	sent           Set // whole, from next on
 	sentEarlier    Set // whole or filtered out, below next
 	partials       partials
@@ -52,10 +53,10 @@ type Pair struct {
 	asked                   Set                 // NACKed, and not sent since
 	ackCount, nackFragCount rtps.Count
 
-	// How the two met.
-	metInView  bool // they were seen to, so nothing passed between them before
+	// How the two matched: see join.go.
+	matchSeen  bool // so nothing can have passed between them unseen before it
 	joining    bool // the next ACKNACK may be the first of a match
-	rejoining  bool // Rejoined has been told
+	rejoining  bool // Rejoined was emitted for this join
 	joinTime   time.Time
 	joinedAt   rtps.SequenceNumber // the writer's last number at the time
 	joinedFrom rtps.SequenceNumber // the reader may have skipped all below by itself
@@ -71,7 +72,7 @@ type Pair struct {
 	// solicitedAt is the time of the latest pre-emptive ACKNACK.
 	solicitedAt time.Time
 
-	// What was acknowledged and is not in the reader: see unwanted.go.
+	// What was acknowledged and is not in the reader: see discarded.go.
 	filtered, undecodable Set
 }
 
@@ -90,7 +91,7 @@ func upTo(sn rtps.SequenceNumber) Range { return Range{1, sn} }
 
 func newPair(w *Writer, r *Reader) *Pair {
 	p := &Pair{Writer: w, Reader: r, First: w.env.now, env: w.env, offeredFrom: w.offeredFrom, history: rtps.MaxSequenceNumber, joining: true}
-	p.catchUp.shared = siblingAt(w, r)
+	p.catchUp.shared = processPosition(w, r)
 	p.match()
 	return p
 }
@@ -194,9 +195,9 @@ func (p *Pair) gap(numbers Set) {
 	}
 }
 
-// doubt notes that anything written so far may have been sent or skipped unseen.
-func (p *Pair) doubt() {
+// doubtAll notes that anything written so far may have been sent or skipped unseen.
+func (p *Pair) doubtAll() {
 	last := p.Writer.last
 	p.doubted, p.unwatched = max(p.doubted, last), max(p.unwatched, last)
-	p.mistrust(Range{p.passed + 1, last})
+	p.addSuspect(Range{p.passed + 1, last})
 }

@@ -8,8 +8,8 @@ import (
 	"ackd/rtps"
 )
 
-// unknownLease stands in where a participant's announcement was not seen. It is
-// the longest lease that a stack takes by default.
+// unknownLease stands in where a participant's announcement was not seen. It is the
+// longest lease that a stack takes by default, that of OpenDDS 3.
 const unknownLease = 300 * time.Second
 
 // A Participant is a member of a domain that was heard, or spoken to.
@@ -28,9 +28,9 @@ type Participant struct {
 	left      Moment
 	writers   []*Writer
 	readers   []*Reader
-	digest    uint64 // of its announcement, to spare parsing the repeats
+	digest    uint64 // of its announcement, so that repeats need no parsing
 	size      int
-	vouched   bool // the caller says when it leaves
+	leaseless bool // its lease does not count: the caller says when it leaves
 	ignored   bool
 	forgotten bool
 }
@@ -57,7 +57,7 @@ func (p *Participant) Departure(now time.Time) Moment {
 	switch {
 	case !p.left.IsZero() && !p.left.Time.After(now):
 		return p.left
-	case !p.vouched && now.Sub(p.Heard.Time) > lease:
+	case !p.leaseless && now.Sub(p.Heard.Time) > lease:
 		return Moment{Time: p.Heard.Time.Add(lease), Frame: p.Heard.Frame}
 	default:
 		return Moment{}

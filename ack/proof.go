@@ -35,13 +35,13 @@ func (p *Pair) settle(r Range) {
 		possible = proven
 	} else {
 		p.plausible(possible, r)
-		// What it passed with no leave to skip it must have, even if the capture
-		// does not show it on its way.
+		// If nothing allowed the reader to skip a number, it must have that sample, even if the
+		// capture does not show it being sent.
 		possible.addWithout(Range{max(fresh.First, p.offeredFrom, p.joinedFrom), r.Last}, p.gaps)
 		for _, r := range proven.ranges {
 			possible.Add(r)
 		}
-		p.mistrust(Range{p.catchUp.safeThrough(p.offeredFrom, p.gaps) + 1, r.Last})
+		p.addSuspect(Range{p.catchUp.safeThrough(p.offeredFrom, p.gaps) + 1, r.Last})
 		p.tellSkipped(fresh, *possible)
 		p.addFiltered(&p.filtered, fresh)
 	}

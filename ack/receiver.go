@@ -16,7 +16,7 @@ type receiver struct {
 	discovery discovery
 	counts    Counts
 	in        envelope
-	data      rtps.Data // the sample in hand, which an Event points to
+	data      rtps.Data // the current sample, which an Event points to
 }
 
 func (r *receiver) packet(p *Packet) {
@@ -28,8 +28,8 @@ func (r *receiver) packet(p *Packet) {
 }
 
 // segmentSize returns the size of the messages in a packet that was captured before
-// segmentation offload cut it up, or else 0. Such a packet has its header again
-// where a submessage should begin.
+// segmentation offload cut it up, or else 0. Such a packet has its header again where a
+// submessage should begin. See TestAnOffloadedTrainIsReadAsItsMessages.
 func segmentSize(payload []byte) int {
 	const littleEndian = 1 // the flag of a submessage; no big-endian stack is known to offload
 	for at := rtps.HeaderSize; at+rtps.HeaderSize <= len(payload); {
@@ -73,7 +73,7 @@ func (r *receiver) message(p *Packet, payload []byte, length int) {
 	}
 	if fault != nil || encrypted || d.Err() != nil {
 		r.hear(p.Source.Addr())
-		r.flawed(errors.Join(fault, d.Err()), encrypted)
+		r.noteUnreadable(errors.Join(fault, d.Err()), encrypted)
 	}
 }
 
@@ -87,9 +87,9 @@ func (r *receiver) hear(from netip.Addr) {
 	r.in.sender.hear(r.dir.now, r.in.Vendor(), from)
 }
 
-// flawed counts a packet that could not be read whole. What was not read may have
+// noteUnreadable counts a packet that could not be read whole. What was not read may have
 // been a HEARTBEAT or a GAP of any of the sender's writers.
-func (r *receiver) flawed(err error, encrypted bool) {
+func (r *receiver) noteUnreadable(err error, encrypted bool) {
 	if encrypted {
 		if r.counts.Encrypted++; r.counts.Encrypted == 1 {
 			r.counts.FirstEncrypted = r.dir.now
@@ -120,13 +120,13 @@ func (r *receiver) submessage(kind rtps.Kind) error {
 	case rtps.KindDataBatch:
 		return r.onDataBatch()
 	case rtps.KindHeartbeat:
-		return r.vital(r.onHeartbeat())
+		return r.blindOnError(r.onHeartbeat())
 	case rtps.KindHeartbeatBatch, rtps.KindHeartbeatSession:
-		return r.vital(r.onHeartbeatBatch())
+		return r.blindOnError(r.onHeartbeatBatch())
 	case rtps.KindVirtualHeartbeat:
-		return r.vital(r.onVirtualHeartbeat())
+		return r.blindOnError(r.onVirtualHeartbeat())
 	case rtps.KindGap:
-		return r.vital(r.onGap())
+		return r.blindOnError(r.onGap())
 	case rtps.KindAckNack, rtps.KindAckNackBatch, rtps.KindAckNackSession:
 		return r.onAckNack()
 	case rtps.KindNackFrag:
@@ -141,9 +141,9 @@ func (r *receiver) submessage(kind rtps.Kind) error {
 	}
 }
 
-// vital passes on the error of a submessage that lets readers skip samples. A
-// reader may have understood it even so.
-func (r *receiver) vital(err error) error {
+// blindOnError passes on the error of a HEARTBEAT or a GAP, and makes the sender's
+// writers blind: a reader may have understood it, and skipped samples.
+func (r *receiver) blindOnError(err error) error {
 	if err != nil {
 		r.in.sender.blind()
 	}

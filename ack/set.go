@@ -262,7 +262,7 @@ func (s Set) Intersect(t Set) Set {
 // Minus returns a new set of the numbers that are in s and not in t.
 func (s Set) Minus(t Set) Set {
 	if s.Empty() || t.Empty() {
-		return Set{append([]Range(nil), s.ranges...)}
+		return s.Clone()
 	}
 	// What lies beyond t's ends is copied whole, which in a long set is mostly all of it.
 	from, to := s.search(t.Min()), min(s.search(t.Max())+1, len(s.ranges))

@@ -82,8 +82,8 @@ func NewTracker() *Tracker {
 	return t
 }
 
-// Observe takes the next packet, of which it keeps no memory. One that is not
-// RTPS is passed over.
+// Observe takes the next packet, and does not retain it. One that is not RTPS is passed
+// over.
 func (t *Tracker) Observe(p *Packet) { t.receiver.packet(p) }
 
 // AddParticipant adds or updates a participant that the caller has discovered by
@@ -91,7 +91,7 @@ func (t *Tracker) Observe(p *Packet) { t.receiver.packet(p) }
 func (t *Tracker) AddParticipant(now time.Time, data rtps.ParticipantData) {
 	t.dir.begin(Moment{Time: now})
 	if p := t.dir.describeParticipant(data, len(data.Append(nil))); p != nil {
-		p.vouched, p.left = true, Moment{}
+		p.leaseless, p.left = true, Moment{}
 	}
 }
 
@@ -130,7 +130,7 @@ func (t *Tracker) Dropped(now time.Time) {
 // counted.
 func (t *Tracker) Ignore(prefix rtps.GUIDPrefix) {
 	if p := t.dir.findParticipant(prefix); p != nil {
-		p.ignored, p.vouched = true, true
+		p.ignored, p.leaseless = true, true
 	}
 }
 
@@ -146,7 +146,7 @@ func (t *Tracker) Verdict(writer, reader rtps.GUID, window Range) Verdict {
 // Participants returns the participants, in order of appearance.
 func (t *Tracker) Participants() []*Participant {
 	return slices.SortedFunc(maps.Values(t.dir.participants), func(a, b *Participant) int {
-		return cmp.Or(a.First.Time.Compare(b.First.Time), slices.Compare(a.Prefix[:], b.Prefix[:]))
+		return cmp.Or(a.First.Time.Compare(b.First.Time), a.Prefix.Compare(b.Prefix))
 	})
 }
 

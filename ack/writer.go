@@ -18,8 +18,9 @@ type Writer struct {
 	Spoke bool
 	// Asked is its first HEARTBEAT that offered samples and called for an answer.
 	Asked Moment
-	// MultiChannel says that it is a Connext writer with several sessions. Nothing on
-	// the wire ties an ACKNACK to one of them, so none is followed, and nothing is proven.
+	// MultiChannel says that it is a Connext writer with several sessions. Nothing on the
+	// wire ties an ACKNACK to one of them, so none is followed, and nothing is proven. See
+	// TestConnextSessions in package observe.
 	MultiChannel bool
 	// Pairs has the readers that were on its topic with it, matched or not, and
 	// those with which it exchanged submessages.
@@ -28,17 +29,17 @@ type Writer struct {
 	env         *env
 	last        rtps.SequenceNumber
 	lastSent    rtps.SequenceNumber
-	offeredFrom rtps.SequenceNumber // by its heartbeats to all
-	// blind is set from a packet that could not be read until the next heartbeat,
-	// which tells how far that packet can have reached.
+	offeredFrom rtps.SequenceNumber // the highest first number of its HEARTBEATs with no INFO_DST
+	// blind is set when a packet of its participant was lost or unreadable. Its next
+	// HEARTBEAT clears it, as that bounds the numbers which the packet can have had.
 	blind      bool
 	namesNodes bool
 	batches    *batches
 	relayed    []Relay
 }
 
-// lease returns how long w's readers wait for it. If that was not announced, it is
-// the shortest that a stack takes by default.
+// lease returns how long w's readers wait for it. If that was not announced, it is the
+// shortest that a stack takes by default, that of Cyclone DDS 0.10.
 func (w *Writer) lease() time.Duration {
 	if w.Participant.Discovered {
 		return w.Participant.Lease

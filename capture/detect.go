@@ -14,8 +14,8 @@ import (
 // ErrNotCapture is wrapped by the error for input that is neither pcap nor pcapng.
 var ErrNotCapture = errors.New("not a pcap or pcapng capture")
 
-// Of a set of files, these two are only cut off: rotation leaves them behind
-// when the tool is killed.
+// In a set of files, these two errors are only a [CutOff] warning: rotation leaves such
+// a file behind when the capturing tool is killed.
 var (
 	errEmpty       = fmt.Errorf("%w: it is empty", ErrNotCapture)
 	errShortHeader = fmt.Errorf("%w: it ends within the file header", ErrNotCapture)

@@ -21,7 +21,7 @@ func (d *Decoder) decodeIPv4(data []byte) bool {
 	if ip.Protocol != layers.IPProtocolUDP {
 		return false
 	}
-	var p packet // a literal would be built aside and copied, which stalls the processor
+	var p packet // filled in place: copying a composite literal into it is slower
 	p.src, p.dst = netip.AddrFrom4([4]byte(ip.SrcIP)), netip.AddrFrom4([4]byte(ip.DstIP))
 	p.protocol, p.payload, p.length = ip.Protocol, ip.Payload, int(ip.Length)-len(ip.Contents)
 	if more := ip.Flags&layers.IPv4MoreFragments != 0; more || ip.FragOffset != 0 {

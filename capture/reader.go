@@ -75,7 +75,7 @@ func newReader(sources []*source) (*Reader, error) {
 		r.size = 0
 	}
 	slices.SortStableFunc(r.waiting, func(a, b *source) int {
-		// Of rotated names, the longer has the higher number.
+		// Of two rotated files, the one with the longer name has the higher number.
 		return cmp.Or(a.start.Compare(b.start), cmp.Compare(len(a.name), len(b.name)), cmp.Compare(a.name, b.name))
 	})
 	return r, nil

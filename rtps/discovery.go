@@ -22,11 +22,12 @@ const (
 	MaxUserData = 16 << 10
 )
 
-// A value is a cursor that copies what it reads, within the limits.
+// A value is a cursor on one parameter of discovery data. It copies what it reads, and
+// sets err at a limit.
 type value struct {
 	cursor
 	err         error
-	nanoseconds bool // stand in place of the fraction of a duration
+	nanoseconds bool // durations have these in place of the fraction: see [ParticipantData.ParseEndpoint]
 }
 
 func (v *value) within(n, limit int, what string) bool {
@@ -86,9 +87,9 @@ func readParameters(payload []byte, read func(parameterID, *value)) error {
 	}
 }
 
-// appendUnless appends a parameter unless it has the value that goes unsaid.
-func appendUnless[T comparable](b []byte, id parameterID, appendValue func([]byte, T) []byte, v, unsaid T) []byte {
-	if v == unsaid {
+// appendUnless appends a parameter unless it has its default value.
+func appendUnless[T comparable](b []byte, id parameterID, appendValue func([]byte, T) []byte, v, byDefault T) []byte {
+	if v == byDefault {
 		return b
 	}
 	return appendParameter(b, id, appendValue, v)
@@ -149,14 +150,16 @@ func (u UserData) appendTo(b []byte) []byte {
 	return appendParameter(b, pidUserData, appendOctets, []byte(u))
 }
 
-// Goodbye returns the DATA by which a discovery writer says that a participant
-// or an endpoint has left. The caller fills in Reader, Writer and Sequence.
+// Goodbye returns the DATA by which a discovery writer says that a participant or an
+// endpoint has left: a dispose and unregister of its instance. The caller fills in
+// Reader, Writer and Sequence.
 func Goodbye(entity GUID) Data {
 	id := pidEndpointGUID
 	if entity.Entity == EntityParticipant {
 		id = pidParticipantGUID
 	}
-	// Fast DDS goes by the key hash, and OpenDDS by the serialized key.
+	// Fast DDS 2.9 goes by the key hash, and OpenDDS 3 by the serialized key, so both are
+	// sent. See TestGoodbyesByKeyOrByHash.
 	key := appendParameter(appendEncapsulation(nil, EncodingParameterCDR), id, appendGUID, entity)
 	return Data{
 		InlineQoS: InlineQoS{KeyHash: entity.Bytes(), HasKeyHash: true, Status: StatusDisposed | StatusUnregistered},

@@ -98,7 +98,8 @@ func (q InlineQoS) Append(b []byte) []byte {
 	}
 	b = appendIdentityParameter(b, pidOriginalWriter, q.OriginalWriter)
 	b = appendIdentityParameter(b, pidRelatedSample, q.RelatedSample)
-	// Fast DDS 2 knows only the older id, and reads it from any vendor.
+	// Fast DDS 2.9 knows only the vendor-specific id, and reads it from any vendor. See
+	// TestAppendWritesTheSpecifiedBytes.
 	b = appendIdentityParameter(b, pidVendorRelatedSample, q.RelatedSample)
 	b = appendSequenceParameter(b, pidCoherentSet, q.CoherentSet)
 	b = appendSequenceParameter(b, pidGroupSequence, q.GroupSequence)

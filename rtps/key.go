@@ -132,7 +132,8 @@ func keyError(err error) error {
 	}
 }
 
-// Dialect returns how the participant's stack serializes and hashes keys.
+// Dialect returns how the participant's stack serializes and hashes keys. See
+// TestTypesThatRealStacksTellEachOther in package xtypes.
 func (p *ParticipantData) Dialect() xtypes.Dialect {
 	switch {
 	case p.Vendor == VendorFastDDS && p.Release >= 3:

@@ -102,9 +102,9 @@ func kindOf(id uint8, vendor VendorID) Kind {
 	return KindUnknown
 }
 
-// isAnnotation reports whether a vendor's own submessage id is known to say
-// nothing about samples.
-func isAnnotation(id uint8, vendor VendorID) bool {
+// carriesNoSamples reports whether a vendor's own submessage id is of a kind known to
+// have none. See TestUnknownSubmessagesThatMayHideSamples.
+func carriesNoSamples(id uint8, vendor VendorID) bool {
 	switch vendor {
 	case VendorFastDDS: // its network statistics
 		return id == 0x80

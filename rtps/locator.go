@@ -65,13 +65,15 @@ func (l Locator) IsSharedMemory(vendor VendorID) bool {
 	}
 }
 
-// SharesMemory reports whether l and m, both announced by vendor, are shared
-// memory on one host. Traffic between their owners then stays off the network.
+// SharesMemory reports whether l and m, both announced by vendor, are shared memory on
+// one host. Traffic between their owners then stays off the network. Fast DDS 2.9 names
+// the host in two bytes of the address, and Cyclone DDS 0.10 in all of them. See
+// TestBypassOf in package ack.
 func (l Locator) SharesMemory(m Locator, vendor VendorID) bool {
 	if !l.IsSharedMemory(vendor) || l.Kind != m.Kind {
 		return false
 	}
-	if vendor == VendorFastDDS { // only these two bytes name the host
+	if vendor == VendorFastDDS {
 		return [2]byte(l.Address[1:]) == [2]byte(m.Address[1:])
 	}
 	return l.Address == m.Address
@@ -92,44 +94,3 @@ func (c *cursor) locator() Locator {
 func appendLocator(b []byte, l Locator) []byte {
 	return append(le.AppendUint32(le.AppendUint32(b, uint32(l.Kind)), l.Port), l.Address[:]...)
 }
-
-// MaxDomain is the highest domain id whose ports fit 16 bits.
-const MaxDomain = 232
-
-// The default port mapping (9.6.2.3).
-const (
-	portBase        = 7400
-	domainGain      = 250
-	participantGain = 2
-	unicastOffset   = 10
-)
-
-// Ports are the well-known UDP ports of one participant.
-type Ports struct {
-	DiscoveryMulticast, DiscoveryUnicast uint16
-	DataMulticast, DataUnicast           uint16
-}
-
-// PortsOf returns the ports of the index'th participant of a domain on a host.
-// It reports false if they do not fit 16 bits.
-func PortsOf(domain, index uint32) (Ports, bool) {
-	multicast := portBase + domainGain*uint64(domain)
-	unicast := multicast + unicastOffset + participantGain*uint64(index)
-	if unicast >= math.MaxUint16 {
-		return Ports{}, false
-	}
-	return Ports{uint16(multicast), uint16(unicast), uint16(multicast + 1), uint16(unicast + 1)}, true
-}
-
-// DomainOfPort returns the domain to whose block of well-known ports a port
-// belongs. Only a multicast port is good evidence, as unicast ports are often
-// ephemeral.
-func DomainOfPort(port uint16) (uint32, bool) {
-	if port < portBase {
-		return 0, false
-	}
-	return uint32(port-portBase) / domainGain, true
-}
-
-// DiscoveryGroup returns the default IPv4 multicast group, 239.255.0.1.
-func DiscoveryGroup() netip.Addr { return netip.AddrFrom4([4]byte{239, 255, 0, 1}) }

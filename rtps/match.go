@@ -61,7 +61,8 @@ func Match(writer, reader EndpointData) []Mismatch {
 	wKeyed, rKeyed := writer.GUID.Entity.Keyed(), reader.GUID.Entity.Keyed()
 
 	need(&list, PolicyTopic, writer.Topic == reader.Topic, strconv.Quote, writer.Topic, reader.Topic)
-	// Fast DDS 3 ignores the type information of other vendors.
+	// Fast DDS 3 ignores the type information of other vendors. See
+	// TestReaderWithAnotherNameForTheTypeIsServed.
 	sameStructure := writer.Vendor == reader.Vendor && writer.TypeInformation.Same(reader.TypeInformation)
 	need(&list, PolicyType, writer.Type == reader.Type || sameStructure, strconv.Quote, writer.Type, reader.Type)
 	need(&list, PolicyKey, wKeyed == rKeyed, showKeyed, wKeyed, rKeyed)
@@ -80,7 +81,9 @@ func Match(writer, reader EndpointData) []Mismatch {
 		need(&list, PolicyPositiveAcks, writer.DisablePositiveAcks || !reader.DisablePositiveAcks,
 			showDisabled, writer.DisablePositiveAcks, reader.DisablePositiveAcks)
 	}
-	if both(VendorFastDDS) { // EDP::valid_matching checks no more
+	// Fast DDS 2.9 checks none of the rest (EDP::valid_matching). See
+	// TestMatchingRulesOfOneVendor.
+	if both(VendorFastDDS) {
 		return list
 	}
 	need(&list, PolicyLatencyBudget, w.LatencyBudget <= r.LatencyBudget, FormatDuration, w.LatencyBudget, r.LatencyBudget)
@@ -94,16 +97,19 @@ func (p Presentation) covers(requested Presentation) bool {
 	return p.Scope >= requested.Scope && (p.Coherent || !requested.Coherent) && (p.Ordered || !requested.Ordered)
 }
 
-// orOnly returns list, or for an empty one the default that it stands for.
-func orOnly[T any](list []T, only T) []T {
+// orDefault returns list, or the one value that an empty list stands for.
+func orDefault[T any](list []T, value T) []T {
 	if len(list) == 0 {
-		return []T{only}
+		return []T{value}
 	}
 	return list
 }
 
+// representationsMeet reports whether the reader accepts the writer's first
+// representation. For OpenDDS 3 any that is offered will do. See
+// TestMatchingRulesOfOneVendor.
 func representationsMeet(offered, requested []Representation, anyOffered bool) bool {
-	offered, requested = orOnly(offered, XCDR1), orOnly(requested, XCDR1)
+	offered, requested = orDefault(offered, XCDR1), orDefault(requested, XCDR1)
 	if !anyOffered {
 		offered = offered[:1]
 	}
@@ -111,15 +117,15 @@ func representationsMeet(offered, requested []Representation, anyOffered bool) b
 }
 
 // partitionsMeet reports whether a vendor finds a partition common to two lists (DDS
-// 1.4, 2.2.3.13). Cyclone DDS and Fast DDS differ on patterns: see
+// 1.4, 2.2.3.13). Cyclone DDS 0.10 and Fast DDS 2.9 differ on patterns: see
 // TestPartitionsMatchAsEachVendorHasIt.
 func partitionsMeet(offered, requested []string, vendor VendorID) bool {
 	if vendor == VendorFastDDS && (len(offered) == 0 || len(requested) == 0) {
 		// In Fast DDS no pattern reaches an endpoint that lists nothing.
-		return slices.Contains(orOnly(offered, ""), "") && slices.Contains(orOnly(requested, ""), "")
+		return slices.Contains(orDefault(offered, ""), "") && slices.Contains(orDefault(requested, ""), "")
 	}
-	for _, a := range orOnly(offered, "") {
-		for _, b := range orOnly(requested, "") {
+	for _, a := range orDefault(offered, "") {
+		for _, b := range orDefault(requested, "") {
 			if partitionNamesMeet(a, b, vendor) {
 				return true
 			}
@@ -167,7 +173,7 @@ func showPartitions(names []string) string {
 	return fmt.Sprintf("%q", names)
 }
 
-func showRepresentations(list []Representation) string { return fmt.Sprint(orOnly(list, XCDR1)) }
+func showRepresentations(list []Representation) string { return fmt.Sprint(orDefault(list, XCDR1)) }
 
 func showLiveliness(l Liveliness) string {
 	return fmt.Sprintf("%v with lease %s", l.Kind, FormatDuration(l.Lease))

@@ -105,7 +105,7 @@ func (d *Decoder) Next() bool {
 	}
 	size -= d.missing
 	d.id, d.kind, d.flags, d.body, d.rest = d.rest[0], kind, flags, rest[:size], rest[size:]
-	// Most submessages are no INFO, and are spared the call.
+	// The range check saves a call for most submessages, which are no INFO.
 	return kind < KindInfoTimestamp || kind > KindInfoDestination || d.interpret()
 }
 
@@ -152,7 +152,7 @@ func (d *Decoder) Kind() Kind { return d.kind }
 // may carry samples, and returns its id. Such a one has room for two entity ids
 // and a sequence number, and is not known to be harmless.
 func (d *Decoder) MayHideSamples() (id uint8, may bool) {
-	return d.id, d.kind == KindUnknown && len(d.body)+d.missing >= dataFieldsSize && !isAnnotation(d.id, d.vendor)
+	return d.id, d.kind == KindUnknown && len(d.body)+d.missing >= dataFieldsSize && !carriesNoSamples(d.id, d.vendor)
 }
 
 // Body returns the current submessage without its 4-byte header.
@@ -190,7 +190,7 @@ func (d *Decoder) shortError() error {
 	return errShort
 }
 
-// check returns the verdict on a submessage that c has read as the given kind.
+// check returns the error, if any, of a submessage that c has read as the given kind.
 func (d *Decoder) check(kind Kind, c *cursor, numbersValid bool) error {
 	switch {
 	case d.kind != kind:

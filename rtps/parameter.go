@@ -1,6 +1,6 @@
 package rtps
 
-// A parameterID names an entry of a parameter list (9.6.2.2.1).
+// A parameterID names an entry of a parameter list (9.4.2.11).
 type parameterID uint16
 
 const (

@@ -184,8 +184,8 @@ type QoS struct {
 	WriterDepth       int
 	DurabilityService DurabilityService
 	History           History
-	// HistoryAnnounced says that History was on the wire. Cyclone DDS leaves
-	// out only the default, but Fast DDS 2 leaves out any.
+	// HistoryAnnounced says that History was on the wire. Cyclone DDS leaves it out only if
+	// it is the default, and Fast DDS 2 whatever it is.
 	HistoryAnnounced  bool
 	ResourceLimits    ResourceLimits
 	Deadline          time.Duration

@@ -91,6 +91,28 @@ func TestPartitionsMatchAsEachVendorHasIt(t *testing.T) {
 	}
 }
 
+func TestMatchingRulesOfOneVendor(t *testing.T) {
+	for name, c := range map[string]struct {
+		vendor  rtps.VendorID
+		change  func(writer, reader *rtps.EndpointData)
+		matches bool // and under Cyclone DDS it is the other way round
+	}{
+		"latency budget":    {rtps.VendorFastDDS, func(w, _ *rtps.EndpointData) { w.QoS.LatencyBudget = time.Second }, true},
+		"destination order": {rtps.VendorFastDDS, func(_, r *rtps.EndpointData) { r.QoS.DestinationOrder = rtps.BySourceTimestamp }, true},
+		"presentation":      {rtps.VendorFastDDS, func(_, r *rtps.EndpointData) { r.QoS.Presentation.Ordered = true }, true},
+		"positive acks":     {rtps.VendorFastDDS, func(_, r *rtps.EndpointData) { r.DisablePositiveAcks = true }, false},
+		"second representation": {rtps.VendorOpenDDS, func(w, _ *rtps.EndpointData) {
+			w.QoS.Representations = []rtps.Representation{rtps.XCDR2, rtps.XCDR1}
+		}, true},
+	} {
+		for vendor, want := range map[rtps.VendorID]bool{c.vendor: c.matches, rtps.VendorCyclone: !c.matches} {
+			writer, reader := pair(vendor)
+			c.change(&writer, &reader)
+			equal(t, fmt.Sprint(name, " in ", vendor), rtps.Match(writer, reader) == nil, want)
+		}
+	}
+}
+
 func TestPatterns(t *testing.T) {
 	for c, want := range map[[2]string]bool{
 		{"*", ""}: true, {"a*c", "a/b/c"}: true, {"a*c", "acb"}: false, {"?", ""}: false, {"*ab", "aab"}: true,

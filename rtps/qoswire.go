@@ -87,24 +87,24 @@ func (v *value) partitions() []string {
 // appendTo appends the policies that are not the default. Reliability and
 // durability always go, as stacks disagree on their defaults.
 func (q *QoS) appendTo(b []byte, duration durationAppender) []byte {
-	usual := DefaultReaderQoS()
+	defaults := DefaultReaderQoS()
 	reliability := le.AppendUint32(beginParameter(b, pidReliability), wireBestEffort+uint32(q.Reliability))
 	b = endParameter(duration(reliability, q.MaxBlockingTime), len(b))
 	b = appendParameter(b, pidDurability, appendKind, q.Durability)
-	b = appendUnless(b, pidDurabilityService, duration.appendDurabilityService, q.DurabilityService, usual.DurabilityService)
-	if q.HistoryAnnounced || q.History != usual.History {
+	b = appendUnless(b, pidDurabilityService, duration.appendDurabilityService, q.DurabilityService, defaults.DurabilityService)
+	if q.HistoryAnnounced || q.History != defaults.History {
 		b = appendParameter(b, pidHistory, appendHistory, q.History)
 	}
-	b = appendUnless(b, pidResourceLimits, appendResourceLimits, q.ResourceLimits, usual.ResourceLimits)
-	b = appendUnless(b, pidDeadline, duration, q.Deadline, usual.Deadline)
-	b = appendUnless(b, pidLatencyBudget, duration, q.LatencyBudget, usual.LatencyBudget)
-	b = appendUnless(b, pidLiveliness, duration.appendLiveliness, q.Liveliness, usual.Liveliness)
-	b = appendUnless(b, pidOwnership, appendKind, q.Ownership, usual.Ownership)
+	b = appendUnless(b, pidResourceLimits, appendResourceLimits, q.ResourceLimits, defaults.ResourceLimits)
+	b = appendUnless(b, pidDeadline, duration, q.Deadline, defaults.Deadline)
+	b = appendUnless(b, pidLatencyBudget, duration, q.LatencyBudget, defaults.LatencyBudget)
+	b = appendUnless(b, pidLiveliness, duration.appendLiveliness, q.Liveliness, defaults.Liveliness)
+	b = appendUnless(b, pidOwnership, appendKind, q.Ownership, defaults.Ownership)
 	b = appendUnless(b, pidOwnershipStrength, le.AppendUint32, uint32(q.OwnershipStrength), 0)
-	b = appendUnless(b, pidDestinationOrder, appendKind, q.DestinationOrder, usual.DestinationOrder)
-	b = appendUnless(b, pidPresentation, appendPresentation, q.Presentation, usual.Presentation)
-	b = appendUnless(b, pidLifespan, duration, q.Lifespan, usual.Lifespan)
-	b = appendUnless(b, pidTimeBasedFilter, duration, q.MinimumSeparation, usual.MinimumSeparation)
+	b = appendUnless(b, pidDestinationOrder, appendKind, q.DestinationOrder, defaults.DestinationOrder)
+	b = appendUnless(b, pidPresentation, appendPresentation, q.Presentation, defaults.Presentation)
+	b = appendUnless(b, pidLifespan, duration, q.Lifespan, defaults.Lifespan)
+	b = appendUnless(b, pidTimeBasedFilter, duration, q.MinimumSeparation, defaults.MinimumSeparation)
 	b = appendList(b, pidPartition, appendText, q.Partitions)
 	return appendList(b, pidRepresentation, appendRepresentation, q.Representations)
 }

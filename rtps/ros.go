@@ -12,7 +12,7 @@ const (
 	MaxROSEndpoints = 1 << 16
 )
 
-// A GID is a GUID, padded with zeros in the older releases.
+// A GID is a GUID, padded with zeros in Humble. See TestROSNodesInBothGIDSizes.
 const (
 	gidSize       = 16 // since Iron
 	humbleGIDSize = 24

@@ -5,7 +5,7 @@ import "fmt"
 // A VendorID names the DDS implementation that sent a message.
 type VendorID uint16
 
-// The vendors whose habits matter here.
+// The vendors whose quirks ackd knows.
 const (
 	// VendorUnknown is 0.0, the id of an implementation that has none assigned.
 	VendorUnknown      VendorID = 0x0000

@@ -59,7 +59,7 @@ The exit status is 0 if nothing is lacking, 1 if something is, and 2 on an error
 	flags := cmd.Flags()
 	flags.StringVar(&options.Data, "data", ".", "look at the disk under the daemon's `DIR`")
 	flags.StringArrayVarP(&options.Interfaces, "interface", "i", nil, "look only at the interface with this `NAME`; may repeat")
-	// Fast DDS announces itself every 3 s.
+	// By default, Fast DDS 2.9 announces itself every 3 s.
 	flags.DurationVar(&options.Listen, "listen", 3500*time.Millisecond, "listen for participants for this `TIME`; 0 does not")
 	flags.BoolVar(&asJSON, "json", false, "print the checks as JSON")
 	return cmd

@@ -62,7 +62,7 @@ func withHeld(cmd *cobra.Command, run func(held openHeld, args []string) error) 
 		} else if !errors.Is(err, control.ErrNotRunning) {
 			return err
 		}
-		ctx, cancel := context.WithTimeout(cmd.Context(), clusterPatience)
+		ctx, cancel := context.WithTimeout(cmd.Context(), clusterTimeout)
 		defer cancel()
 		stopped, err := daemon.OpenStopped(ctx, storage, warningsOf(cmd))
 		if err != nil {

@@ -43,7 +43,7 @@ func asMarkdown(help string) string {
 	lines := strings.Split(help, "\n")
 	for i, line := range lines {
 		if strings.HasPrefix(line, " ") || strings.HasPrefix(line, "\t") {
-			lines[i] = "    " + line // set as it stands
+			lines[i] = "    " + line // a code block, which is printed verbatim
 		} else {
 			lines[i] = markdown.Replace(line)
 		}

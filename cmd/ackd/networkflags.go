@@ -39,7 +39,7 @@ func (f *networkFlags) load() (daemon.Network, error) {
 		return network, err
 	}
 	switch scope := os.Getenv("ROS_AUTOMATIC_DISCOVERY_RANGE"); {
-	case os.Getenv("ROS_LOCALHOST_ONLY") == "1": // in ROS 2, it stands over the other two
+	case os.Getenv("ROS_LOCALHOST_ONLY") == "1": // in ROS 2, it overrides the range and the static peers
 		network.Local = true
 	case scope == "" || scope == "SUBNET" || scope == "LOCALHOST":
 		network.Local, network.Peers = scope == "LOCALHOST", append(network.Peers, staticPeers()...)

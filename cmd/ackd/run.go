@@ -23,8 +23,9 @@ import (
 	"ackd/cmd/ackd/internal/web"
 )
 
-// daemonRing is the tap's room in MiB, for some 15,000 packets. It is smaller than that
-// of watch, as it stays resident for good, and twice over.
+// daemonRing is the size of the tap's ring in MiB, for some 15,000 packets. It is
+// smaller than that of watch, as it stays resident for the daemon's life, and is mapped
+// twice.
 const daemonRing = "2"
 
 type runFlags struct {
@@ -201,6 +202,6 @@ func profileTo(path string) (stop func(), err error) {
 	}
 	return func() {
 		pprof.StopCPUProfile()
-		_ = file.Close() // a profile is no loss
+		_ = file.Close() // only the profile is at stake
 	}, pprof.StartCPUProfile(file)
 }

@@ -38,7 +38,8 @@ func (f serverFlags) load() (servers []daemon.Peer, bad []error, err error) {
 	return servers, bad, nil
 }
 
-// leaseWithServer is above the 20 s of Fast DDS. When a robot is cut off from its server,
-// the server then gives up on the robot's publishers first. Otherwise it would tell
-// them to drop ackd as soon as it could reach them again.
+// leaseWithServer is above the default lease of Fast DDS 2.9, 20 s. When a robot is cut
+// off from its server, the server then gives up on the robot's publishers first.
+// Otherwise it would tell them to drop ackd as soon as it could reach them again. See
+// TestRobotCutOffFromItsDiscoveryServerLosesNothing.
 const leaseWithServer = 30 * time.Second

@@ -16,8 +16,8 @@ import (
 	"ackd/required/store/local"
 )
 
-// clusterPatience is how long a command waits for NATS, and for its index.
-const clusterPatience = time.Minute
+// clusterTimeout is how long a command waits for NATS, and for its index.
+const clusterTimeout = time.Minute
 
 func newVerifyCommand() *cobra.Command {
 	var where storageFlags
@@ -66,7 +66,7 @@ and 2 for an error.`,
 }
 
 func verify(cmd *cobra.Command, storage daemon.Storage, salvage bool) (daemon.Audit, error) {
-	ctx, cancel := context.WithTimeout(cmd.Context(), clusterPatience)
+	ctx, cancel := context.WithTimeout(cmd.Context(), clusterTimeout)
 	defer cancel()
 	audit, err := daemon.Verify(ctx, storage, warningsOf(cmd))
 	if err != nil || !salvage || len(audit.Damage) == 0 {

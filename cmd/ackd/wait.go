@@ -45,7 +45,7 @@ unverified are left to --strict.`,
 			if err != nil {
 				return err
 			}
-			if since > 0 { // a long wait must not leave a loss behind
+			if since > 0 { // it counts back from the start of the wait
 				since = max(since, since+time.Since(began))
 			}
 			losses, err := client.Losses(cmd.Context(), since)

@@ -137,8 +137,9 @@ func (c *comparison) membersInOrder(r, w *Type) string {
 			return c.at(m, "it is optional at one end only")
 		}
 	}
-	// XCDR1 does not say where a struct ends, so there a reader can only stop short
-	// of the end of the whole sample. Fast DDS 3 drops one that lacks a member.
+	// XCDR1 does not say where a struct ends, so there a reader can only stop short of the
+	// end of the whole sample. Fast DDS 3 drops one that lacks a member. See
+	// TestAcknowledgmentCountsIfTheReaderCanDecode.
 	grows := r.extensibility == appendable && common > 0
 	for _, m := range w.members[common:] {
 		if m.key || m.mustUnderstand || !grows || !c.xcdr2 && c.outermost != [2]*Type{r, w} {

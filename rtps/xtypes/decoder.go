@@ -30,13 +30,13 @@ func newDecoder(buf []byte, f format) decoder {
 type fault uint8
 
 const (
-	misfit fault = iota + 1
+	wrongShape fault = iota + 1
 	keyTooLong
 	tooDeep
 	tooManyValues
 )
 
-var faultErrors = [...]error{misfit: errMisfit, keyTooLong: errKeySize, tooDeep: errDepth, tooManyValues: errSteps}
+var faultErrors = [...]error{wrongShape: errWrongShape, keyTooLong: errKeySize, tooDeep: errDepth, tooManyValues: errSteps}
 
 func (d *decoder) fail(f fault) {
 	if !d.failed() {
@@ -52,7 +52,7 @@ func (d *decoder) more() bool { return !d.failed() && d.pos < d.end }
 // take returns a view of the next n bytes, or nil if there are fewer.
 func (d *decoder) take(n int) []byte {
 	if d.failed() || n < 0 || n > d.end-d.pos {
-		d.fail(misfit)
+		d.fail(wrongShape)
 		return nil
 	}
 	d.pos += n
@@ -88,7 +88,7 @@ func (d *decoder) length() int { return d.within(uint64(d.u32())) }
 // within returns n if that many bytes are left, and otherwise fails.
 func (d *decoder) within(n uint64) int {
 	if n > uint64(d.end-d.pos) {
-		d.fail(misfit)
+		d.fail(wrongShape)
 		return 0
 	}
 	return int(n)

@@ -44,10 +44,10 @@ var (
 
 // These are made once, so that a bad sample costs no allocation either.
 var (
-	errMisfit  = fmt.Errorf("%w: the payload does not fit its type", ErrMalformed)
-	errKeySize = overLimit(MaxKeySize, "bytes in a key")
-	errDepth   = overLimit(MaxDepth, "levels of nesting")
-	errSteps   = fmt.Errorf("%w: far more values than bytes", ErrLimit)
+	errWrongShape = fmt.Errorf("%w: the payload does not fit its type", ErrMalformed)
+	errKeySize    = overLimit(MaxKeySize, "bytes in a key")
+	errDepth      = overLimit(MaxDepth, "levels of nesting")
+	errSteps      = fmt.Errorf("%w: far more values than bytes", ErrLimit)
 )
 
 func overLimit(limit int, what string) error {

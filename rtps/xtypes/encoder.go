@@ -148,7 +148,7 @@ type structReader struct {
 func (s *structReader) seek(d *decoder, m *member) {
 	if d.extensibility(s.t) == mutable {
 		if d.place = s.start; !d.findMember(m.id) {
-			d.fail(misfit)
+			d.fail(wrongShape)
 		}
 		return
 	}
@@ -210,10 +210,10 @@ func (e *encoder) copyMember(d *decoder, of *Type, id uint32, t *Type) {
 	}
 }
 
-// lengthCode returns how a member's header gives its size (7.4.3.4.2). Several ways
-// are valid, but Cyclone DDS 11 compares serialized keys byte by byte, and takes one
-// with other headers than its own for another instance. These are its choices. It
-// does not flag a key as "must understand".
+// lengthCode returns how a member's header gives its size (7.4.3.4.2). Several ways are
+// valid, but Cyclone DDS 11 compares serialized keys byte by byte, and takes one with
+// other headers than its own for another instance. These are its choices. It does not
+// flag a key as "must understand". See TestAMutableKeyHasTheHeadersThatCyclone11Writes.
 func (f format) lengthCode(t *Type) uint32 {
 	const lengthInBytes, lengthInWords, lengthInLongWords = emLengthFollows + 1, emLengthFollows + 2, emLengthFollows + 3
 	switch {

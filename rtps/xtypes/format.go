@@ -130,7 +130,7 @@ const (
 	idCDR2          = 0x06
 	idDelimitedCDR2 = 0x08
 	idParameterCDR2 = 0x0a
-	// Table 39 of the specification has these instead, which some stacks took up.
+	// The specification has these instead, which some stacks took up.
 	idOtherCDR2          = 0x10
 	idOtherParameterCDR2 = 0x12
 	idOtherDelimitedCDR2 = 0x14

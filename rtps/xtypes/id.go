@@ -6,7 +6,7 @@ import (
 	"fmt"
 )
 
-// The forms of a TypeIdentifier (7.3.4.2) beside the primitive kinds. Each large
+// The forms of a TypeIdentifier (Annex B) beside the primitive kinds. Each large
 // form, whose bounds take 4 bytes and not 1, is 1 more than the small one.
 const (
 	tiString8   = 0x70
@@ -81,10 +81,10 @@ func (d *decoder) id(form uint8) (id ID) {
 		id.length, id.index = d.u32(), d.u32()
 		d.place = after
 		if id.length == 0 {
-			d.fail(misfit)
+			d.fail(wrongShape)
 		}
 	default:
-		d.fail(misfit)
+		d.fail(wrongShape)
 	}
 	return id
 }

@@ -53,7 +53,8 @@ func KeyOf(t *Type) (*Key, error) {
 	return k, nil
 }
 
-// checkKey refuses what cannot be part of a key. A recursive one uses the budget up.
+// checkKey refuses what cannot be part of a key. A recursive type is refused because it
+// uses up the budget of members.
 func checkKey(t *Type, budget *int) error {
 	parts := t.keys
 	switch {
@@ -83,7 +84,7 @@ func checkKey(t *Type, budget *int) error {
 func (k *Key) ReadSample(b Value, payload []byte, from Dialect) (Value, error) {
 	t, f := k.open(payload, from)
 	if t == nil {
-		return b, errMisfit
+		return b, errWrongShape
 	}
 	return appendValue(b, t, payload[headerSize:], f)
 }
@@ -94,7 +95,7 @@ func (k *Key) ReadSample(b Value, payload []byte, from Dialect) (Value, error) {
 func (k *Key) ReadKey(b Value, payload []byte, from Dialect) (Value, error) {
 	t, f := k.open(payload, from)
 	if t == nil {
-		return b, errMisfit
+		return b, errWrongShape
 	}
 	body := payload[headerSize:]
 	for _, flat := range [...]bool{from == Cyclone0, from != Cyclone0} {
@@ -164,13 +165,13 @@ func hashOf(key []byte, fits bool) (hash [16]byte) {
 	return hash
 }
 
-// AppendKey appends the payload of a serialized key, as a dialect reads it. like is
-// the first 4 bytes or more of a sample of the topic, since readers refuse other
-// encodings.
+// AppendKey appends the payload of a serialized key, as a dialect reads it. like is a
+// sample of the topic, or just its encapsulation header: the key gets the same encoding,
+// since readers refuse any other.
 func (k *Key) AppendKey(b []byte, v Value, to Dialect, like []byte) ([]byte, error) {
 	t, f := k.open(like, to)
 	if t == nil {
-		return b, errMisfit
+		return b, errWrongShape
 	}
 	e := encoder{format: f.keyFormat(to == Cyclone0)}
 	if err := e.transcode(t, v, valueFormat); err != nil {

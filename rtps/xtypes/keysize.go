@@ -13,11 +13,11 @@ func (d Dialect) maxKeySize(t *Type, r Representation) int {
 // A sizer lays out the largest value of a type, until that is too long for a hash.
 type sizer struct {
 	format
-	// fastDDSGen follows the estimate of fastddsgen 4. It aligns to 8, takes 4 bytes
-	// for any enum, goes by declaration, and counts a struct that is not keyed, or
-	// that is in a collection, whole and with its headers.
+	// fastDDSGen follows the estimate of fastddsgen 4. It aligns to 8, takes 4 bytes for any
+	// enum, goes by declaration, and counts a struct that is not keyed, or that is in a
+	// collection, whole and with its headers. See TestEachStackHasItsOwnHash.
 	fastDDSGen bool
-	whole      bool
+	whole      bool // it is inside such a struct
 	steps      int
 }
 

@@ -73,8 +73,9 @@ type object struct {
 // ParseReply reads the payload of a TypeLookup reply. One that refuses its request,
 // or that answers another operation, is empty.
 //
-// It ignores which request is answered, since Cyclone DDS 0.10 names itself there.
-// Nor does it check the hashes, which cover padding that stacks need not clear.
+// It ignores which request is answered, since Cyclone DDS 0.10 names itself there. Nor
+// does it check the hashes, which cover padding that stacks need not clear. See
+// TestTypesThatRealStacksTellEachOther.
 func ParseReply(payload []byte) (Reply, error) {
 	if len(payload) > MaxSize {
 		return Reply{}, overLimit(MaxSize, "bytes in a TypeLookup reply")

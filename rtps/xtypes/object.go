@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// The bits of a TypeFlag and of a MemberFlag (7.3.4.5).
+// The bits of a TypeFlag and of a MemberFlag (Annex B).
 const (
 	flagAppendable = 1 << 1
 	flagMutable    = 1 << 2
@@ -91,7 +91,7 @@ func (p *parser) structure(t *Type) {
 		t.members = append(t.members, m)
 	})
 	if t.members == nil {
-		t.members = []*member{} // so that keys says that it is whole
+		t.members = []*member{} // a nil t.keys marks a struct that is still being parsed
 	}
 	t.findKeys()
 	p.checkIDs(t)

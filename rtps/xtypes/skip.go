@@ -26,7 +26,7 @@ func (d *decoder) skip(t *Type) {
 			d.skip(m.typ)
 		}
 	default:
-		d.fail(misfit)
+		d.fail(wrongShape)
 	}
 	d.format = outer
 	d.ascend()
@@ -65,7 +65,7 @@ func (d *decoder) count(t *Type) int {
 	}
 	n := d.u32()
 	if n > maxElements || t.bound > 0 && int(n) > t.bound {
-		d.fail(misfit)
+		d.fail(wrongShape)
 		return 0
 	}
 	return int(n)
@@ -83,7 +83,7 @@ func (d *decoder) primitives(t *Type, n int) []byte {
 func (d *decoder) characters(t *Type) []byte {
 	s := d.take(d.within(uint64(d.u32()) * uint64(d.charSize(t))))
 	if t.bound > 0 && len(s) > t.maxCharacterBytes() || t.kind == kindString16 && len(s)%2 != 0 {
-		d.fail(misfit)
+		d.fail(wrongShape)
 		return nil
 	}
 	return s

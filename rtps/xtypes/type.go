@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// A kind is a TypeKind (7.3.4.4).
+// A kind is a TypeKind (Annex B).
 type kind uint8
 
 const (

@@ -43,15 +43,15 @@ func TestRedeliveryKeepsTheSourceTimestamp(t *testing.T) {
 		robot, desk := l.Host("robot"), l.Host("desk")
 		robot.Daemon(requireLogger, "--serve-suffix=_held")
 		writer := publisher(robot, vendor.writer)
-		witness := desk.Subscriber(vendor.reader, "--reliability=best-effort")
-		writer.Meet(witness)
+		liveReader := desk.Subscriber(vendor.reader, "--reliability=best-effort")
+		writer.Meet(liveReader)
 		writer.Write(10)
-		witness.AwaitSamples(lab.Span(1, 10))
+		liveReader.AwaitSamples(lab.Span(1, 10))
 
 		reader := desk.Subscriber(vendor.reader, asLogger, "--topic", topic+"_held")
 		reader.AwaitSamples(lab.Span(1, 10))
 		for i, sample := range reader.Samples() {
-			if live := witness.Samples()[i]; sample.SourceTimestamp != live.SourceTimestamp {
+			if live := liveReader.Samples()[i]; sample.SourceTimestamp != live.SourceTimestamp {
 				t.Errorf("sample %d has timestamp %d from ackd, and %d from its writer", sample.N, sample.SourceTimestamp, live.SourceTimestamp)
 			}
 		}

@@ -1,6 +1,9 @@
-// Package config reads ackd's configuration: its own YAML, or a Connext XML
-// profile file. Both fill the same entries, and so share their values, their
-// consistency rules and their messages.
+// Package config reads ackd's configuration: its own YAML, or a Connext XML profile
+// file. Both fill the same entries, and so share their values, their consistency rules
+// and their messages.
+//
+// Start reading at entry.go, which lists the settings of a topic. yaml.go and xmlqos.go
+// map each format onto them, and value.go parses single values.
 package config
 
 import (
@@ -25,7 +28,7 @@ type Config struct {
 	Allow []netip.Prefix
 	// Warnings are about what is valid but may not be what was meant.
 	Warnings []Remark
-	// Unused are those of the warnings that are about a file that a later one replaced.
+	// Unused is the warnings about files that a later one replaced.
 	Unused []Remark
 
 	// Of an XML file: the profile and service in use, and the elements without effect.

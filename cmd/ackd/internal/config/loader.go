@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-
-	"github.com/agnivade/levenshtein"
 )
 
 const (
@@ -32,7 +30,8 @@ func (r Remark) String() string {
 	return fmt.Sprintf("%s:%d: %s", r.File, r.Line, printable(r.Text))
 }
 
-// printable keeps what a file says from steering a terminal.
+// printable replaces the control characters in a file's text, which a terminal would act
+// on.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
 		if !unicode.IsGraphic(r) {
@@ -42,20 +41,20 @@ func printable(text string) string {
 	}, text)
 }
 
-// A loader goes on after a fault, so that one run shows them all. Its line numbers run
-// on from each file into the next, so that one number says where a thing stands.
+// A loader goes on after a fault, so that one run shows them all. It numbers lines as if
+// the files were concatenated, so that one int locates a value: see [loader.locate].
 type loader struct {
-	files   []file
-	before  []int // how many lines come before each file
-	config  Config
-	faults  []Remark
-	said    map[Remark]bool // what is inherited is read more than once
-	entries map[string]bool // by name
-	steps   int
+	files    []file
+	before   []int // how many lines come before each file
+	config   Config
+	faults   []Remark
+	remarked map[Remark]bool // what is inherited is read more than once
+	entries  map[string]bool // by name
+	steps    int
 }
 
 func newLoader(files []file) *loader {
-	l := &loader{files: files, said: map[Remark]bool{}, entries: map[string]bool{}}
+	l := &loader{files: files, remarked: map[Remark]bool{}, entries: map[string]bool{}}
 	lines := 0
 	for _, f := range files {
 		l.before = append(l.before, lines)
@@ -73,8 +72,8 @@ func (l *loader) locate(line int) (string, int) {
 
 func (l *loader) remark(list *[]Remark, line int, text string) {
 	name, line := l.locate(line)
-	if r := (Remark{name, line, text}); !l.said[r] {
-		l.said[r] = true
+	if r := (Remark{name, line, text}); !l.remarked[r] {
+		l.remarked[r] = true
 		*list = append(*list, r)
 	}
 }
@@ -114,34 +113,4 @@ func (l *loader) err() error {
 func byLine(remarks []Remark) []Remark {
 	slices.SortStableFunc(remarks, func(a, b Remark) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
 	return remarks
-}
-
-// nearest returns the name that word is most likely a misspelling of, or "".
-func nearest(word string, names []string) string {
-	best, least := "", 3
-	for _, name := range names {
-		a, b := fold(word), fold(name)
-		if len(a) > len(b)+least {
-			continue
-		}
-		if d := levenshtein.ComputeDistance(a, b); d < least && d <= len(b)/2 {
-			best, least = name, d
-		}
-	}
-	return best
-}
-
-// advice says what to write instead of a word that is none of the names.
-func advice(word string, names []string) string {
-	if name := nearest(word, names); name != "" {
-		return "did you mean " + name + "?"
-	}
-	return "use " + either(names)
-}
-
-func either(names []string) string {
-	if len(names) < 2 {
-		return strings.Join(names, "")
-	}
-	return strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
 }

@@ -100,7 +100,7 @@ func (x *profiles) overlay(v values, e *element, kind, filter string, trail []*e
 	x.refuseMisspelt(e, writerQoS, readerQoS, "base_name", "is_default_qos")
 	if qos := x.pick(e.all(kind), filter); qos != nil {
 		if slices.ContainsFunc(qos.all("base_name"), func(b *element) bool { return b.attribute }) {
-			clear(v) // its own base stands in place of the profile's
+			clear(v) // its own base replaces the profile's
 		}
 		x.overlay(v, qos, kind, filter, trail)
 	}

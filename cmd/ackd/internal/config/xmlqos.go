@@ -46,7 +46,7 @@ func (x *profiles) apply(e *entry, writer, reader values) {
 	x.copyValues(e, writer, ofWriter)
 	if e.Durability.Kind >= rtps.Transient {
 		if writer["durability_service.history_kind"] != nil || writer["durability_service.history_depth"] != nil {
-			e.history = rtps.History{} // the service's history stands in place of the writer's
+			e.history = rtps.History{} // the service's history replaces the writer's
 		}
 		x.copyValues(e, writer, ofService)
 	}

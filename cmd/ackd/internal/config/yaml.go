@@ -3,9 +3,7 @@ package config
 import (
 	"errors"
 	"io"
-	"maps"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -91,7 +89,7 @@ func (l *loader) readTop(n *yaml.Node) {
 func (l *loader) readTopic(n *yaml.Node) {
 	e, faults := newEntry(n.Line), len(l.faults)
 	known := l.topicKeys(e)
-	if n.Kind == yaml.ScalarNode && !strings.HasPrefix(n.Value, "name:") { // that lacks a space
+	if n.Kind == yaml.ScalarNode && !strings.HasPrefix(n.Value, "name:") { // "name:x" lacks a space, and is no topic's name
 		known["name"](n)
 	} else {
 		l.readMapping(n, "a topic", known)
@@ -99,7 +97,7 @@ func (l *loader) readTopic(n *yaml.Node) {
 	if !e.has("name") && len(l.faults) == faults {
 		l.failf(n.Line, `a topic needs a name: add one, or name: "*" for every topic`)
 	}
-	if len(l.faults) == faults { // or one fault would seem to be several
+	if len(l.faults) == faults { // checking a faulty entry would report its fault again
 		l.add(e)
 	}
 }
@@ -184,40 +182,4 @@ func (l *loader) readKeyLayout(n *yaml.Node, e *entry) {
 	if e.Key, err = rtps.ParseKeyLayout(members); err != nil && len(members) > 0 {
 		l.failf(n.Line, "bad leading_members: %v", err)
 	}
-}
-
-// keys says how to read each key of a mapping. A dot leads into a nested one.
-type keys map[string]func(*yaml.Node)
-
-// names lists the keys of the mapping itself.
-func (k keys) names() []string {
-	names := slices.Sorted(maps.Keys(k))
-	for i, path := range names {
-		names[i], _, _ = strings.Cut(path, ".")
-	}
-	return slices.Compact(names)
-}
-
-func (k keys) under(name string) keys {
-	nested := keys{}
-	for path, read := range k {
-		if rest, ok := strings.CutPrefix(path, name+"."); ok {
-			nested[rest] = read
-		}
-	}
-	return nested
-}
-
-// home returns the nested mapping that has a key, if just one has.
-func (k keys) home(key string) string {
-	var homes []string
-	for path := range k {
-		if outer, inner, _ := strings.Cut(path, "."); fold(inner) == fold(key) {
-			homes = append(homes, outer)
-		}
-	}
-	if len(homes) != 1 || key == "" {
-		return ""
-	}
-	return homes[0]
 }

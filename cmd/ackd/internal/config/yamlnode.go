@@ -1,7 +1,9 @@
 package config
 
 import (
+	"maps"
 	"slices"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -92,8 +94,8 @@ func (l *loader) readNested(n *yaml.Node, name string, known keys) {
 func (l *loader) failUnknown(key *yaml.Node, what string, known keys) {
 	fix := advice(key.Value, known.names())
 	ofTopic := l.topicKeys(newEntry(0))
-	if home := known.home(key.Value); home != "" {
-		fix = "it belongs under " + home
+	if parent := known.parentOf(key.Value); parent != "" {
+		fix = "it belongs under " + parent
 	} else if known["topics"] != nil && slices.Contains(ofTopic.names(), key.Value) {
 		fix = "it belongs in an entry of topics, so check the indentation"
 	}
@@ -129,4 +131,40 @@ func (l *loader) pairs(n *yaml.Node, seen map[string]bool, depth int, visit func
 			l.pairs(base, seen, depth+1, visit)
 		})(value)
 	}
+}
+
+// keys says how to read each key of a mapping. A dot leads into a nested one.
+type keys map[string]func(*yaml.Node)
+
+// names lists the keys of the mapping itself.
+func (k keys) names() []string {
+	names := slices.Sorted(maps.Keys(k))
+	for i, path := range names {
+		names[i], _, _ = strings.Cut(path, ".")
+	}
+	return slices.Compact(names)
+}
+
+func (k keys) under(name string) keys {
+	nested := keys{}
+	for path, read := range k {
+		if rest, ok := strings.CutPrefix(path, name+"."); ok {
+			nested[rest] = read
+		}
+	}
+	return nested
+}
+
+// parentOf returns the nested mapping that has a key, if just one has.
+func (k keys) parentOf(key string) string {
+	var parents []string
+	for path := range k {
+		if outer, inner, _ := strings.Cut(path, "."); fold(inner) == fold(key) {
+			parents = append(parents, outer)
+		}
+	}
+	if len(parents) != 1 || key == "" {
+		return ""
+	}
+	return parents[0]
 }

@@ -20,7 +20,7 @@ type Held interface {
 	Stored(ctx context.Context, patterns []string) ([]engine.Stream, error)
 	// Read returns those samples of the spans that are still there.
 	Read(ctx context.Context, spans []store.Span) ([]store.Sample, error)
-	// Purge gives up the topics' samples, lastingly, and returns how many each had.
+	// Purge gives up the topics' samples durably, and returns how many each had.
 	Purge(ctx context.Context, patterns []string) (map[string]int64, error)
 }
 
@@ -34,9 +34,9 @@ type Service interface {
 	Losses(ctx context.Context, period time.Duration) ([]engine.Loss, error)
 	// Requirements lists the requirements in force.
 	Requirements(ctx context.Context) ([]required.Listed, error)
-	// Override changes a requirement, lastingly, and returns the new list.
+	// Override changes a requirement durably, and returns the new list.
 	Override(ctx context.Context, o required.Override) ([]required.Listed, error)
-	// Resend makes kept samples owed again, lastingly, and returns how many.
+	// Resend makes kept samples owed again durably, and returns how many.
 	Resend(ctx context.Context, r Resend) (int64, error)
 }
 

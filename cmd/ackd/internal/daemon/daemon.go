@@ -53,13 +53,14 @@ type Daemon struct {
 	tap     *tap
 	control io.Closer
 
-	presence           // in its own domain
-	served   *presence // nil unless it serves another
+	domainSockets                // in its own domain
+	served        *domainSockets // nil unless it serves another
 
 	commits chan *store.Batch
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
-	// reporting makes reports one at a time, or together they would never let go of a lock.
+	// reporting allows one report at a time. Several would pass a lock between them, and
+	// keep packets waiting: see [inTurns].
 	reporting sync.Mutex
 
 	// mu makes the engine one goroutine's at a time. Whichever has an input runs it,
@@ -68,7 +69,7 @@ type Daemon struct {
 	engine   *engine.Engine
 	timer    *time.Timer
 	timerAt  time.Time
-	deaf     bool // it is stopping, and takes no more packets
+	stopping bool // it takes no more packets
 	finished bool
 }
 
@@ -95,7 +96,7 @@ func start(ctx context.Context, options Options, host host, disk *disk) (_ *Daem
 		return nil, err
 	}
 	if options.Served != nil {
-		d.served = &presence{}
+		d.served = &domainSockets{}
 		if d.served.network, err = monitorNetwork(ctx, host, options.Served.Network, d.log); err != nil {
 			return nil, err
 		}
@@ -117,7 +118,7 @@ func start(ctx context.Context, options Options, host host, disk *disk) (_ *Daem
 	}
 	d.workers.Go(func() { d.commit(ctx) })
 	d.workers.Go(func() { d.network.run(ctx, d.followNetwork) })
-	d.workers.Go(func() { d.keepHouse(ctx) })
+	d.workers.Go(func() { d.poll(ctx) })
 	d.workers.Go(func() { d.sockets.Serve(d.receiveFor(d.engine.Receive)) })
 	if d.tap.kernel != nil {
 		d.workers.Go(func() { d.tap.follow(d.tap.kernel.Read, d.log) })
@@ -151,7 +152,7 @@ func (d *Daemon) engineConfig() engine.Config {
 func (d *Daemon) Reconfigure(rules required.Rules, network Network, served *Served) {
 	allow := d.network.setAllow(network.Allow)
 	if d.served != nil && served != nil {
-		d.served.network.setAllow(served.Network.Allow) // which has its plan applied
+		d.served.network.setAllow(served.Network.Allow) // its monitor then applies the new plan
 	}
 	d.step(func(now time.Time) { d.engine.Reconfigure(now, rules, allow) })
 }
@@ -159,14 +160,14 @@ func (d *Daemon) Reconfigure(rules required.Rules, network Network, served *Serv
 // Stop ends the daemon. With goodbye, it leaves the domain. Without, its writers
 // wait for it until its lease ends, and lose nothing if it is back by then.
 func (d *Daemon) Stop(goodbye bool) error {
-	const drainTime, patience = time.Second, 6 * time.Second
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	const drainTime, timeout = time.Second, 6 * time.Second
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	draining, stopDraining := context.WithTimeout(ctx, drainTime)
 	defer stopDraining()
 	_ = d.await(draining, time.Millisecond, func(time.Time) bool { return d.engine.Drain() }) // a reader may be dead
 	// The first commit lets all that was taken be acknowledged.
-	err := d.durably(ctx, func(time.Time) { d.deaf = true })
+	err := d.durably(ctx, func(time.Time) { d.stopping = true })
 	err = errors.Join(err, d.durably(ctx, func(now time.Time) {
 		d.sockets.Send(d.engine.Stop(now, goodbye))
 		if goodbye && d.served != nil {
@@ -180,7 +181,7 @@ func (d *Daemon) Stop(goodbye bool) error {
 	d.cancel()
 	if err != nil { // closing could wait for the disk for ever
 		const undone = "the store did not take the last writes within %s: no acknowledged sample is among them, but some may be delivered again"
-		return errors.Join(fmt.Errorf(undone, patience), d.closeNetwork())
+		return errors.Join(fmt.Errorf(undone, timeout), d.closeNetwork())
 	}
 	d.log.Info("ackd has stopped", "goodbye", goodbye)
 	return d.close()
@@ -191,7 +192,7 @@ func (d *Daemon) closeNetwork() error {
 	if d.control != nil {
 		errs = append(errs, d.control.Close())
 	}
-	errs = append(errs, d.presence.close(), d.served.close())
+	errs = append(errs, d.domainSockets.close(), d.served.close())
 	d.tap.stop()
 	return errors.Join(errs...)
 }

@@ -63,7 +63,8 @@ func (thisHost) list() ([]net.Interface, []transport.Link, error) {
 func (thisHost) resolve(ctx context.Context, name string) ([]netip.Addr, error) {
 	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 	if dns := new(net.DNSError); errors.As(err, &dns) && !dns.IsNotFound {
-		// Its own text has a port that differs each time, and would make each try news.
+		// The error's text has a port that differs each time, so each try would be logged as a
+		// new finding.
 		return nil, errors.New("no name server answers")
 	} else if err != nil {
 		return nil, errors.New("no such host is known")

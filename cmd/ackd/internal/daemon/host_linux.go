@@ -13,17 +13,17 @@ func (thisHost) watch(ctx context.Context, changed func()) error {
 	if err != nil {
 		return err
 	}
-	news := os.NewFile(uintptr(fd), "netlink")
+	netlink := os.NewFile(uintptr(fd), "netlink")
 	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR
 	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}); err != nil {
-		return errors.Join(err, news.Close())
+		return errors.Join(err, netlink.Close())
 	}
-	context.AfterFunc(ctx, func() { _ = news.Close() }) // it was only read
+	context.AfterFunc(ctx, func() { _ = netlink.Close() }) // it was only read
 	go func() {
 		// What a message says does not matter, as the host is listed afresh. Nor does
 		// ENOBUFS, which says that some were missed.
 		for start := make([]byte, unix.SizeofNlMsghdr); ; changed() {
-			if _, err := news.Read(start); err != nil && !errors.Is(err, unix.ENOBUFS) {
+			if _, err := netlink.Read(start); err != nil && !errors.Is(err, unix.ENOBUFS) {
 				return
 			}
 		}

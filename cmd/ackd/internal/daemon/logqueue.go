@@ -10,8 +10,8 @@ import (
 const (
 	// maxQueuedLog is how many bytes of the log may wait to be written.
 	maxQueuedLog = 256 << 10
-	// logPatience is how long the end of the process waits for them.
-	logPatience = time.Second
+	// logTimeout is how long the end of the process waits for them.
+	logTimeout = time.Second
 )
 
 // A LogQueue writes a log from a goroutine of its own, so that a full pipe or a stuck
@@ -52,7 +52,7 @@ func (q *LogQueue) drain() {
 		q.mu.Lock()
 		q.dropped += int64(bytes.Count(lines[n:], []byte("\n")))
 		untold := q.dropped - q.told
-		// Where the queue is still crowded, the news would be dropped too.
+		// While the queue is still crowded, the line that Resumed logs would be dropped too.
 		tell := err == nil && untold > 0 && len(q.waiting) < maxQueuedLog/2 && q.Resumed != nil
 		if tell {
 			q.told = q.dropped
@@ -89,7 +89,7 @@ func (q *LogQueue) Flush() {
 	if idle != nil {
 		select {
 		case <-idle:
-		case <-time.After(logPatience):
+		case <-time.After(logTimeout):
 		}
 	}
 }

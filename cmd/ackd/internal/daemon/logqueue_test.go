@@ -22,7 +22,7 @@ func TestALogThatIsNotReadCostsLinesAndNoTime(t *testing.T) {
 		if dropped < lines-2*maxQueuedLog/100 || time.Since(began) != 0 {
 			t.Fatalf("%d lines were dropped, in %v", dropped, time.Since(began))
 		}
-		if q.Flush(); time.Since(began) != logPatience {
+		if q.Flush(); time.Since(began) != logTimeout {
 			t.Errorf("Flush took %v", time.Since(began))
 		}
 

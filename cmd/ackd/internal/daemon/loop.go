@@ -13,8 +13,8 @@ import (
 const (
 	// commitRetry is the pause before a failed commit is tried again.
 	commitRetry = 250 * time.Millisecond
-	// houseEvery is how often the disk's room is looked at.
-	houseEvery = time.Second
+	// pollEvery is the period of [Daemon.poll].
+	pollEvery = time.Second
 )
 
 var errStopped = errors.New("the daemon has stopped")
@@ -31,7 +31,7 @@ func (d *Daemon) step(input func(now time.Time)) bool {
 	input(now)
 	work := d.engine.Advance(now)
 	if work.Commit != nil {
-		d.commits <- work.Commit // there is one at a time
+		d.commits <- work.Commit // never blocks: the engine has one commit under way at a time
 	}
 	for _, read := range work.Reads {
 		d.workers.Go(func() { d.read(read) })
@@ -47,6 +47,7 @@ func (d *Daemon) step(input func(now time.Time)) bool {
 	return true
 }
 
+// wakeAt has the engine run by a time. An earlier timer stays, as a spare step is harmless.
 func (d *Daemon) wakeAt(now, at time.Time) {
 	switch {
 	case d.timer == nil:
@@ -63,7 +64,7 @@ func (d *Daemon) wakeAt(now, at time.Time) {
 func (d *Daemon) receiveFor(receive func(now time.Time, from netip.AddrPort, datagram []byte)) func([]transport.Received) {
 	return func(batch []transport.Received) {
 		d.step(func(now time.Time) {
-			for i := 0; i < len(batch) && !d.deaf; i++ {
+			for i := 0; i < len(batch) && !d.stopping; i++ {
 				receive(now, batch[i].From, batch[i].Payload)
 			}
 		})
@@ -110,9 +111,9 @@ func (d *Daemon) durably(ctx context.Context, change func(now time.Time)) error 
 	return d.await(ctx, time.Millisecond, func(time.Time) bool { return done() })
 }
 
-// await looks at the engine now and then, until a condition holds. Meanwhile no
-// commit is put off. One that is dear to
-// work out is looked at less often, so that it takes a tenth of the time at most.
+// await polls the engine until a condition holds, and has it commit without delay
+// meanwhile. A costly condition is polled less often, so that it holds the lock for
+// about a tenth of the time.
 func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(now time.Time) bool) error {
 	for {
 		holds, began := false, time.Now()
@@ -127,8 +128,10 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 	}
 }
 
-func (d *Daemon) keepHouse(ctx context.Context) {
-	for pause(ctx, houseEvery) {
+// poll passes on what raises no event: the disk's free room, the rules for the tap's
+// report, silent Discovery Servers, and the topics wanted of a shared store.
+func (d *Daemon) poll(ctx context.Context) {
+	for pause(ctx, pollEvery) {
 		room := d.disk.Room()
 		var wanted map[string]int
 		d.step(func(now time.Time) {
@@ -148,7 +151,7 @@ func (d *Daemon) keepHouse(ctx context.Context) {
 // followNetwork has the sockets, the tap and the participant use what the host has now.
 func (d *Daemon) followNetwork(plan networkPlan) {
 	d.sockets.Join(plan.links)
-	d.hideFromTap()
+	d.updateOwnEndpoints()
 	d.step(func(now time.Time) {
 		d.engine.SetLinks(now, plan.links)
 		d.engine.SetPeers(now, plan.peers, plan.allow)
@@ -156,7 +159,7 @@ func (d *Daemon) followNetwork(plan networkPlan) {
 	})
 }
 
-func (d *Daemon) hideFromTap() {
+func (d *Daemon) updateOwnEndpoints() {
 	if err := d.tap.setOwn(d.ownEndpoints); err != nil {
 		d.log.Warn("cannot tell the tap the daemon's own addresses", "cause", err)
 	}

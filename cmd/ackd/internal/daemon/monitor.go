@@ -16,14 +16,16 @@ import (
 const (
 	// A name is looked up again after resolveEvery, or after resolveRetry if that failed.
 	resolveEvery, resolveRetry = time.Minute, 5 * time.Second
-	// resolvePatience is how long a start waits for names. With them, a daemon that
-	// allows only its peers comes back to those that it had.
-	resolvePatience = time.Second
-	// changeSpacing makes one listing of a burst of changes.
+	// resolveTimeout is how long a start waits for names. A daemon that allows only its
+	// peers needs their addresses to resume with the participants in its store.
+	resolveTimeout = time.Second
+	// changeSpacing is the least time between two plans, so that a burst of changes costs
+	// one.
 	changeSpacing = 100 * time.Millisecond
 )
 
-// A networkMonitor keeps a [networkPlan] up with the host's interfaces and its peers' names.
+// A networkMonitor keeps a [networkPlan] up to date with the host's interfaces and its
+// peers' names.
 type networkMonitor struct {
 	host    host
 	log     *slog.Logger
@@ -71,7 +73,7 @@ func monitorNetwork(ctx context.Context, h host, network Network, log *slog.Logg
 	}
 	waiting, done := context.WithCancel(ctx)
 	go func() { tried.Wait(); done() }()
-	pause(waiting, resolvePatience)
+	pause(waiting, resolveTimeout)
 	if _, err := m.replan(); err != nil {
 		return nil, fmt.Errorf("list the network interfaces: %w", err)
 	}

@@ -191,7 +191,7 @@ func TestANameIsFollowed(t *testing.T) {
 		host, began := newFakeHost(), time.Now()
 		host.setName("other", "slow")
 		want := monitored(t, host, Network{Peers: peers(t, "other", "robot:7410")})
-		if waited := time.Since(began); waited != resolvePatience {
+		if waited := time.Since(began); waited != resolveTimeout {
 			t.Errorf("the start waited %v for a silent name server", waited)
 		}
 		want(0, "use [lo] ask [lo] allow [] [peer-unresolved peer-unresolved]")

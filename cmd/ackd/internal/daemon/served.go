@@ -19,15 +19,16 @@ type Served struct {
 	Network Network
 }
 
-// presence is what the daemon has for its participant in one domain.
-type presence struct {
+// domainSockets is the sockets of the daemon's participant in one domain, and the
+// monitor of their network.
+type domainSockets struct {
 	leavesSlots bool // it takes no well-known port that an application may need
 	network     *networkMonitor
 	sockets     sockets // nil until the engine has asked for them
 }
 
 // domain describes the participant to the engine, which opens its sockets.
-func (p *presence) domain(id uint32, port uint16, lease time.Duration) engine.Domain {
+func (p *domainSockets) domain(id uint32, port uint16, lease time.Duration) engine.Domain {
 	self := rtps.ParticipantData{Domain: id, Lease: lease, Process: "ackd", PID: os.Getpid()}
 	self.Host, _ = os.Hostname()      // only a label
 	_, _ = rand.Read(self.Prefix[2:]) // it never fails; the first two bytes are the vendor, 0.0
@@ -48,7 +49,7 @@ func (p *presence) domain(id uint32, port uint16, lease time.Duration) engine.Do
 	}
 }
 
-func (p *presence) close() error {
+func (p *domainSockets) close() error {
 	if p == nil || p.sockets == nil {
 		return nil
 	}
@@ -57,7 +58,7 @@ func (p *presence) close() error {
 
 // ownEndpoints lists where the daemon's participants listen, for the tap to leave out.
 func (d *Daemon) ownEndpoints() (own []netip.AddrPort) {
-	for _, p := range []*presence{&d.presence, d.served} {
+	for _, p := range []*domainSockets{&d.domainSockets, d.served} {
 		if p == nil {
 			continue
 		}
@@ -78,7 +79,7 @@ func (d *Daemon) startServing(ctx context.Context) {
 	d.workers.Go(func() {
 		d.served.network.run(ctx, func(plan networkPlan) {
 			d.served.sockets.Join(plan.links)
-			d.hideFromTap()
+			d.updateOwnEndpoints()
 			d.step(func(now time.Time) {
 				participant.SetLinks(now, plan.links)
 				participant.SetAllow(now, plan.allow)

@@ -19,8 +19,8 @@ const (
 	// settleTime lets in what was published just before a wait began.
 	settleTime = 200 * time.Millisecond
 	waitPoll   = 25 * time.Millisecond
-	// changePatience is how long an operator's change may take to be stored.
-	changePatience = 10 * time.Second
+	// changeTimeout is how long an operator's change may take to be stored.
+	changeTimeout = 10 * time.Second
 	// limitLogLines counts the lines that the log dropped, among what was refused.
 	limitLogLines = "log_lines"
 )
@@ -164,7 +164,7 @@ func (d *Daemon) Purge(ctx context.Context, patterns []string) (purged map[strin
 }
 
 func (d *Daemon) change(ctx context.Context, apply func(now time.Time)) error {
-	ctx, cancel := context.WithTimeout(ctx, changePatience)
+	ctx, cancel := context.WithTimeout(ctx, changeTimeout)
 	defer cancel()
 	err := d.durably(ctx, apply)
 	if errors.Is(err, context.DeadlineExceeded) {

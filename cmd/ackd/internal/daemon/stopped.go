@@ -45,7 +45,7 @@ func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopp
 	}
 	if disk.shared != nil {
 		go func() {
-			for range disk.shared.Changes() { // or the store would stop following the cluster
+			for range disk.shared.Changes() { // drained, or the store would stop following the cluster
 				continue
 			}
 		}()

@@ -29,7 +29,7 @@ type tap struct {
 	input    *observe.Input
 	observer *observe.Observer
 	rules    required.Rules
-	absence  string // why it is not watching
+	whyOff   string // why it is not watching
 
 	settingOwn sync.Mutex
 	// overhear, if set, is shown each datagram, with no lock held.
@@ -37,7 +37,7 @@ type tap struct {
 }
 
 func newTap(rules required.Rules) *tap {
-	t := &tap{sharedTracker: sharedTracker{tracker: ack.NewTracker()}, rules: rules, absence: "the tap is turned off"}
+	t := &tap{sharedTracker: sharedTracker{tracker: ack.NewTracker()}, rules: rules, whyOff: "the tap is turned off"}
 	t.input = observe.NewInput(observe.Daemon, t.tracker)
 	t.observer = observe.Of(t.input, observe.Options{Rules: rules})
 	return t
@@ -52,14 +52,15 @@ func (t *tap) open(options ebpf.Options, log *slog.Logger) (err error) {
 	case options.Path != ebpf.Auto:
 		return fmt.Errorf("open the tap: %w", err)
 	default:
-		t.absence = err.Error()
+		t.whyOff = err.Error()
 		log.Warn("running with no tap, so readers on the direct path are unobservable: see 'ackd doctor'", "cause", err)
 	}
 	return nil
 }
 
-// setOwn keeps the daemon's own traffic out of the tap. An address that the host has
-// given up may be another's next, whose traffic must be seen.
+// setOwn keeps the daemon's own traffic out of the tap. It is called at each change of
+// address, since another host may get an address that this one has given up, and its
+// traffic must be seen.
 func (t *tap) setOwn(own func() []netip.AddrPort) error {
 	if !t.Watching() {
 		return nil
@@ -87,7 +88,7 @@ func (t *tap) follow(read func() (frame capture.Frame, lost uint64, err error), 
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.watching.Store(false)
-	if t.absence = err.Error(); !errors.Is(err, io.EOF) {
+	if t.whyOff = err.Error(); !errors.Is(err, io.EOF) {
 		log.Error("the tap has failed, so readers on the direct path are unobservable", "cause", err)
 	}
 }
@@ -107,7 +108,7 @@ func (t *tap) tick(now time.Time, rules required.Rules) {
 func (t *tap) status(ledger report.Ledger) (r report.Report) {
 	inTurns(&t.mu, func(yield func()) {
 		r = t.observer.Status(time.Now(), ledger, yield)
-		r.Tap = &report.Tap{Path: "none", Reason: t.absence}
+		r.Tap = &report.Tap{Path: "none", Reason: t.whyOff}
 	})
 	if t.Watching() {
 		r.Tap = tapping.Report(t.kernel)

@@ -9,8 +9,8 @@ import (
 const longestTurn = time.Millisecond
 
 // inTurns does long work under a lock that the data path needs. The work calls yield
-// wherever the state may change. Once it has had its turn, yield gives up the lock for
-// as long again: a mutex alone would let the others in for one packet at a time.
+// wherever the state may change. After longestTurn, yield releases the lock for as long
+// as it was held: a mutex alone would let the others in for one packet at a time.
 func inTurns(lock sync.Locker, work func(yield func())) {
 	lock.Lock()
 	defer lock.Unlock()

@@ -124,10 +124,11 @@ func (a *Audit) lose(samples int64, place, cause string) {
 	a.Damage = append(a.Damage, local.Damage{Place: place, Cause: cause})
 }
 
-// interpret loads a store as the daemon with that id would. It notes what the
-// daemon could make no sense of, and returns the batch that deletes it.
+// interpret loads a store as the daemon with that id would. It notes as damage the
+// records and samples that the daemon could not use, and returns the batch that deletes
+// them.
 func (a *Audit) interpret(s store.Store, id string) (*required.Ledger, store.Batch, error) {
-	var senseless store.Batch
+	var unusable store.Batch
 	ledger := required.NewLedger(time.Now(), id, required.Rules{})
 	orphans := map[store.StreamID]int64{}
 	err := s.Load(func(c store.Change) {
@@ -135,7 +136,7 @@ func (a *Audit) interpret(s store.Store, id string) (*required.Ledger, store.Bat
 			if err := ledger.Apply(store.Change{Records: []store.Record{r}}); err != nil {
 				a.Records--
 				a.lose(0, "a record", err.Error())
-				senseless.Records = append(senseless.Records, store.Record{Key: r.Key})
+				unusable.Records = append(unusable.Records, store.Record{Key: r.Key})
 			}
 		}
 		for i, e := range c.Added {
@@ -148,9 +149,9 @@ func (a *Audit) interpret(s store.Store, id string) (*required.Ledger, store.Bat
 	})
 	for stream, n := range orphans {
 		a.lose(n, fmt.Sprintf("%d samples of stream %s", n, stream), "no record says which topic they belong to")
-		senseless.Removed = append(senseless.Removed, store.Span{Stream: stream, Range: ack.Range{Last: math.MaxInt64}})
+		unusable.Removed = append(unusable.Removed, store.Span{Stream: stream, Range: ack.Range{Last: math.MaxInt64}})
 	}
-	return ledger, senseless, err
+	return ledger, unusable, err
 }
 
 // Salvage replaces a stopped daemon's local store by one with all that is intact.
@@ -170,9 +171,9 @@ func Salvage(dir string) (audit Audit, err error) {
 	}
 	_, kept, err := local.Salvage(filepath.Join(dir, StoreDir), func(s store.Store, findings local.Findings) error {
 		audit = auditOf(findings)
-		ledger, senseless, err := audit.interpret(s, id)
+		ledger, unusable, err := audit.interpret(s, id)
 		if err == nil {
-			err = s.Commit(&senseless)
+			err = s.Commit(&unusable)
 		}
 		if err != nil {
 			return err

@@ -26,9 +26,9 @@ func checkTap() []Check {
 		}
 		switch {
 		case err == nil:
-			// The paths after the first that works are never taken unasked.
+			// ebpf.Auto takes the first path that works, so the later ones do not matter.
 			return append(checks, fine("tap", "%s works", path))
-		case len(path.Lacks()) > 0, errors.Is(err, errors.ErrUnsupported): // which the lines above have said
+		case len(path.Lacks()) > 0, errors.Is(err, errors.ErrUnsupported): // the kernel or capabilities check has reported it
 		default:
 			checks = append(checks, lacking("tap", "", "%v", errors.Unwrap(err)))
 		}

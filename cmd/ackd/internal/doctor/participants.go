@@ -85,7 +85,7 @@ func joinDiscovery(options Options) (*net.UDPConn, error) {
 	}
 	for _, i := range interfaces {
 		if len(options.Interfaces) == 0 || slices.Contains(options.Interfaces, i.Name) || i.Flags&net.FlagLoopback != 0 {
-			_ = ipv4.NewPacketConn(conn).JoinGroup(&i, group) // checkMulticast speaks of one that cannot
+			_ = ipv4.NewPacketConn(conn).JoinGroup(&i, group) // checkMulticast reports an interface that cannot join
 		}
 	}
 	return conn, conn.SetReadDeadline(time.Now().Add(options.Listen))

@@ -1,6 +1,7 @@
 package metrics
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -24,7 +25,7 @@ func (s series) add(m metric, value float64, labels ...string) {
 // addEach adds a series for each key of counts, which becomes the last label.
 func (s series) addEach(m metric, counts map[string]int64, labels ...string) {
 	for key, n := range counts {
-		s.add(m, float64(n), append(append([]string(nil), labels...), key)...)
+		s.add(m, float64(n), append(slices.Clone(labels), key)...)
 	}
 }
 

@@ -55,6 +55,7 @@ const (
 	SourceOrder     Kind = "source-order"
 
 	UndecodableSamples Kind = "undecodable-samples"
+	TypeMismatch       Kind = "type-mismatch"
 )
 
 // Findings about the input.
@@ -77,6 +78,31 @@ const (
 const (
 	NoUDP             Kind = "participant-without-udp"
 	SecureParticipant Kind = "participant-needs-security"
+)
+
+// Findings that only the daemon raises.
+const (
+	StoreFailing      Kind = "store-failing"
+	StoreDamaged      Kind = "store-damaged"
+	TopicBlocked      Kind = "topic-blocked"
+	TopicNearlyFull   Kind = "topic-nearly-full"
+	KeptWhole         Kind = "kept-whole"
+	NotRequired       Kind = "not-required"
+	ReaderMayDiscard  Kind = "reader-may-discard"
+	ReaderWithoutRole Kind = "reader-without-role"
+	PairApart         Kind = "pair-apart"
+	RoleMissing       Kind = "role-missing"
+	TypeUnknown       Kind = "type-unknown"
+)
+
+// Findings about the daemon's host and network.
+const (
+	NoTap            Kind = "no-tap"
+	LogBlocked       Kind = "log-blocked"
+	InterfaceMissing Kind = "interface-missing"
+	PeerUnresolved   Kind = "peer-unresolved"
+	PeerSubnet       Kind = "peer-subnet"
+	ServerSilent     Kind = "discovery-server-silent"
 )
 
 // Severity says how much a finding matters.

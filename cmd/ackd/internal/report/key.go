@@ -5,13 +5,10 @@ import (
 	"strings"
 )
 
-// TypeUnknown is the kind of a note that a writer's type could not be learnt.
-const TypeUnknown Kind = "type-unknown"
-
 // A KeySource says how the daemon knows where a topic's key is.
 type KeySource string
 
-// The sources, from the one that stands over the others.
+// The sources, in order of precedence.
 const (
 	// KeyConfigured is the topic's leading_members.
 	KeyConfigured KeySource = "configuration"

@@ -49,6 +49,3 @@ func (r *Reader) AddEvidence(received, uncertain ack.Set) {
 	r.Received = r.Received.Union(received)
 	r.Uncertain = r.Uncertain.Union(uncertain).Minus(r.Received)
 }
-
-// LogBlocked is the finding that lines of the daemon's log were dropped.
-const LogBlocked Kind = "log-blocked"

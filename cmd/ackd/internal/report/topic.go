@@ -37,22 +37,6 @@ type ServedDomain struct {
 	Participants int             `json:"participants"`
 }
 
-// Findings that only the daemon raises.
-const (
-	StoreFailing      Kind = "store-failing"
-	StoreDamaged      Kind = "store-damaged"
-	TopicBlocked      Kind = "topic-blocked"
-	TopicNearlyFull   Kind = "topic-nearly-full"
-	KeptWhole         Kind = "kept-whole"
-	NotRequired       Kind = "not-required"
-	ReaderMayDiscard  Kind = "reader-may-discard"
-	ReaderWithoutRole Kind = "reader-without-role"
-	NoTap             Kind = "no-tap"
-	PairApart         Kind = "pair-apart"
-	TypeMismatch      Kind = "type-mismatch"
-	RoleMissing       Kind = "role-missing"
-)
-
 // Histogram is a distribution of durations, in seconds.
 type Histogram struct {
 	Count uint64  `json:"count"`

@@ -119,6 +119,7 @@ type Lines struct {
 // NewLines returns Lines for a pipe or a file.
 func NewLines(out io.Writer, table Table) *Lines { return &Lines{out: out, table: table} }
 
+// keys are the headings as Lines writes them.
 var keys = []string{"topic", "samples/s", "bytes/s", "role", "quorum", "held", "uncertain", "lagging"}
 
 // Show writes what a report has that the one before had not.

@@ -31,7 +31,7 @@ type position int
 
 func (p position) String() string { return strconv.FormatFloat(float64(p)*100/grid, 'f', -1, 64) + "%" }
 
-// maxTicks is as many labels as fit on a telephone.
+// maxTicks is as many labels as fit on a phone's screen.
 const maxTicks = 5
 
 // multiples returns the multiples of step on the axis.

@@ -16,7 +16,7 @@ const (
 	maxLines   = 6
 	maxRepairs = 100 // of one reader
 	maxMarks   = 8
-	// markWidth is the room for a mark's label on a telephone.
+	// markWidth is the room for a mark's label on a phone's screen.
 	markWidth = 45
 )
 

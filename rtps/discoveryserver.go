@@ -19,7 +19,8 @@ const DiscoveryServerPort = 11811
 const (
 	propertyRole = "PARTICIPANT_TYPE"
 	// A server (2.9 to 3.6) takes only clients that announce eProsima's vendor id, and
-	// relays them under its own. This property, which is ackd's, has the true one.
+	// relays them under its own. This property, which is ackd's, has the true one. See
+	// TestOnlyAClientOfADiscoveryServerAnnouncesTheVendorOfFastDDS.
 	propertyVendor = "ackd.vendor"
 )
 

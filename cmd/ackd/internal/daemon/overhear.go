@@ -8,8 +8,11 @@ import (
 	"ackd/transport"
 )
 
-// afterTap opens the tap, and then listens. The daemon takes a participant slot only if
-// nothing else lets it be found: with no tap, by other hosts that have no multicast.
+// afterTap opens the tap, and then listens. The order matters, as the port depends on
+// the tap. Stacks probe only the well-known ports of the first few participant indexes,
+// the slots, and applications may need them all. So the daemon takes a slot only where
+// it must: when it has no tap, and other hosts may look for it without multicast. See
+// TestDaemonLeavesEveryLoopbackSlotToTheNodes.
 func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(uint16) (uint16, error) {
 	return func(preferred uint16) (uint16, error) {
 		if options := d.options.Tap; options != nil {
@@ -26,7 +29,8 @@ func (d *Daemon) afterTap(listen func(preferred uint16) (uint16, error)) func(ui
 
 // overhear passes on an announcement that the tap saw going to the domain's first
 // well-known port. A participant with no multicast always tries that one, so the daemon
-// meets it at once without taking the port from the applications.
+// meets it at once without taking the port from the applications. See
+// TestDaemonOverhearsANodeThatKeepsToLocalhost.
 func (d *Daemon) overhear(packet *ack.Packet, loopbackOnly bool) {
 	first, _ := rtps.PortsOf(d.options.Storage.Domain, 0)
 	if packet.Destination.Port() != first.DiscoveryUnicast || packet.Length > len(packet.Payload) || !onlyAnnounces(packet.Payload) {

@@ -14,7 +14,8 @@ func (p *Pair) Filtered() Set {
 	return p.Writer.samplesIn(upTo(p.Writer.Last), numbers)
 }
 
-// addFiltered adds such numbers to a set, from a range that is not yet released.
+// addFiltered adds to a set the numbers in r that [Pair.Filtered] describes. r must not
+// be released yet.
 func (p *Pair) addFiltered(to *Set, r Range) {
 	if !p.Reader.Filtered && p.Reader.QoS.MinimumSeparation == 0 {
 		return
@@ -37,7 +38,8 @@ func (p *Pair) Undecodable() Set { return p.undecodable.Clone() }
 //
 // Fast CDR 2.3.5, as in Fast DDS 3.6.2, declares padding in the encapsulation options
 // (DDS-XTypes 7.6.3.1.2) and leaves it out of DATA_FRAG's sample size. Cyclone DDS 11
-// then cuts that many bytes off the data: see the capture frag-fastdds36-cyclone11.
+// then cuts that many bytes off the data: see the capture frag-fastdds36-cyclone11 in
+// TestEachFaultRaisesItsFindingAndAHealthyCaptureNone.
 func (p *Pair) checkPadding(m *rtps.DataFrag) {
 	const paddingAt, alignment = 3, 4
 	declared := len(m.Payload) > paddingAt && m.Payload[paddingAt]%alignment != 0
@@ -45,7 +47,7 @@ func (p *Pair) checkPadding(m *rtps.DataFrag) {
 		return
 	}
 	p.undecodable.Add(only(m.Sequence))
-	p.mistrust(only(m.Sequence))
+	p.addSuspect(only(m.Sequence))
 	if p.env.bound(&p.undecodable) {
 		p.doubted = max(p.doubted, p.undecodable.Min()-1)
 	}

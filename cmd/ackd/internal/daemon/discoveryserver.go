@@ -72,7 +72,7 @@ func (p *networkPlan) addServers(n Network, host hostState) (where []netip.Prefi
 // noteServers keeps a finding for each Discovery Server that does not answer, and logs
 // when that changes.
 func (m *networkMonitor) noteServers(now time.Time, servers []transport.Server) {
-	const patience = 3 * time.Second
+	const timeout = 3 * time.Second
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var silent []report.Finding
@@ -83,7 +83,7 @@ func (m *networkMonitor) noteServers(now time.Time, servers []transport.Server) 
 			Advice:  "start the server, or check its address, --allow and the firewalls; ackd keeps trying",
 		}
 		was := slices.ContainsFunc(m.silent, func(old report.Finding) bool { return old.Message == f.Message })
-		switch is := !s.Answering && now.Sub(s.Since) > patience; {
+		switch is := !s.Answering && now.Sub(s.Since) > timeout; {
 		case is && !was:
 			m.log.Warn("a Discovery Server does not answer", "address", s.Address)
 			fallthrough

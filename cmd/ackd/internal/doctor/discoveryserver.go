@@ -14,8 +14,8 @@ import (
 	"ackd/transport"
 )
 
-// serverPatience is how long names and Discovery Servers are waited for.
-const serverPatience = 3 * time.Second
+// serverTimeout is how long names and Discovery Servers are waited for.
+const serverTimeout = 3 * time.Second
 
 // checkServers joins each Discovery Server for a moment, as the daemon would.
 func checkServers(options Options) ([]Check, error) {
@@ -24,7 +24,7 @@ func checkServers(options Options) ([]Check, error) {
 	for _, err := range options.BadServers {
 		checks = append(checks, lacking(name, "", "%v", err))
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), serverPatience)
+	ctx, cancel := context.WithTimeout(context.Background(), serverTimeout)
 	defer cancel()
 	var addresses []netip.AddrPort
 	for _, server := range options.Servers {
@@ -42,7 +42,7 @@ func checkServers(options Options) ([]Check, error) {
 	if len(addresses) == 0 {
 		return checks, nil
 	}
-	servers, err := callServers(addresses, options.Interfaces)
+	servers, err := probeServers(addresses, options.Interfaces)
 	for _, s := range servers {
 		if s.Answering {
 			checks = append(checks, fine(name, "%s answers", s.Address))
@@ -54,7 +54,7 @@ func checkServers(options Options) ([]Check, error) {
 	return checks, err
 }
 
-func callServers(addresses []netip.AddrPort, interfaces []string) ([]transport.Server, error) {
+func probeServers(addresses []netip.AddrPort, interfaces []string) ([]transport.Server, error) {
 	links, err := transport.Links(interfaces)
 	if err != nil {
 		return nil, err
@@ -66,10 +66,10 @@ func callServers(addresses []netip.AddrPort, interfaces []string) ([]transport.S
 	if err != nil {
 		return nil, fmt.Errorf("call the Discovery Server: %w", err)
 	}
-	self := rtps.ParticipantData{Name: "ackd", Lease: serverPatience}
+	self := rtps.ParticipantData{Name: "ackd", Lease: serverTimeout}
 	_, _ = rand.Read(self.Prefix[2:]) // it never fails
-	p := transport.NewParticipant(time.Now(), transport.Config{Self: self, Port: sockets.Port(), Links: links, Servers: addresses}, uninterested{})
-	p.Saved(time.Now()) // it has no next life to keep notes for
+	p := transport.NewParticipant(time.Now(), transport.Config{Self: self, Port: sockets.Port(), Links: links, Servers: addresses}, noListener{})
+	p.Saved(time.Now()) // there is no store, and it sends nothing until its state counts as saved
 
 	var mu sync.Mutex
 	var serving sync.WaitGroup
@@ -83,7 +83,7 @@ func callServers(addresses []netip.AddrPort, interfaces []string) ([]transport.S
 		})
 	})
 	defer serving.Wait()
-	for end := time.Now().Add(serverPatience); ; time.Sleep(20 * time.Millisecond) {
+	for end := time.Now().Add(serverTimeout); ; time.Sleep(20 * time.Millisecond) {
 		mu.Lock()
 		now, servers := time.Now(), p.Servers()
 		done := now.After(end) || !slices.ContainsFunc(servers, func(s transport.Server) bool { return !s.Answering })
@@ -98,9 +98,9 @@ func callServers(addresses []netip.AddrPort, interfaces []string) ([]transport.S
 	}
 }
 
-type uninterested struct{}
+type noListener struct{}
 
-func (uninterested) Met(time.Time, *transport.Peer)     {}
-func (uninterested) Found(time.Time, *transport.Remote) {}
-func (uninterested) Lost(time.Time, *transport.Remote)  {}
-func (uninterested) Parted(time.Time, *transport.Peer)  {}
+func (noListener) Met(time.Time, *transport.Peer)     {}
+func (noListener) Found(time.Time, *transport.Remote) {}
+func (noListener) Lost(time.Time, *transport.Remote)  {}
+func (noListener) Parted(time.Time, *transport.Peer)  {}
