@@ -112,7 +112,7 @@ func (s *scene) announce() {
 	at := []rtps.Locator{rtps.LocatorOf(publisherAt)}
 	participant := rtps.ParticipantData{
 		Prefix: writerGUID.Prefix, Lease: time.Hour, MetatrafficUnicast: at, DefaultUnicast: at,
-		Builtin: rtps.HasSPDPWriter | rtps.HasPublicationsWriter | rtps.HasSubscriptionsReader,
+		Builtin: rtps.HasSPDPWriter | rtps.HasPublicationsWriter | rtps.HasSubscriptionsWriter | rtps.HasSubscriptionsReader,
 	}
 	s.send(&rtps.Data{Writer: rtps.EntitySPDPWriter, Sequence: 1, Payload: participant.Append(nil)})
 	writer := rtps.EndpointData{GUID: writerGUID, Topic: testTopic, Type: "Reading", QoS: rtps.DefaultWriterQoS()}

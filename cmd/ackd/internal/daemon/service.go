@@ -37,7 +37,7 @@ func (d *Daemon) Report(context.Context) (report.Report, error) {
 	inTurns(&d.mu, func(yield func()) { ledger = d.engine.Status(time.Now(), yield) })
 	d.reportHost(&ledger.Report)
 	r := d.tap.status(ledger)
-	if !d.tap.Watching() {
+	if !d.tap.Watching() && hasDirectMember(r.Topics) {
 		r.Findings = append(r.Findings, report.Finding{
 			Kind: report.NoTap, Severity: report.Warning, Time: r.Start,
 			Message: "the daemon has no tap, so nothing that a reader gets from a publisher can be proven: " + r.Tap.Reason,
@@ -46,6 +46,18 @@ func (d *Daemon) Report(context.Context) (report.Report, error) {
 		report.SortFindings(r.Findings)
 	}
 	return r, nil
+}
+
+// hasDirectMember reports whether a tap is needed: only the direct path has a use for one.
+func hasDirectMember(topics []report.Topic) bool {
+	for _, t := range topics {
+		for _, role := range t.Roles {
+			if slices.ContainsFunc(role.Members, func(m report.Member) bool { return m.Path == report.Direct }) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // reportHost adds what the engine has no way to know.

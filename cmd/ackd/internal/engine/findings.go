@@ -97,7 +97,11 @@ func (f *findings) ofRole(role *required.RoleStatus) {
 		if report.IsNode(role.Name) {
 			advice = report.NodeAdvice
 		}
-		f.add(subject, report.RoleNeverSeen, report.Warning,
+		severity := report.Warning
+		if role.Held.Samples == 0 {
+			severity = report.Note
+		}
+		f.add(subject, report.RoleNeverSeen, severity,
 			fmt.Sprintf("no reader of role %s has been served, and %d samples are held for it", role.Name, role.Held.Samples), advice)
 	case isShort:
 		f.add(subject, short.Kind, short.Severity, short.Message, short.Advice)

@@ -18,6 +18,8 @@ const (
 	limitUnmatched   = "unmatched_readers"
 )
 
+const watchAdvice = "watch on the writer's host, with no --interface"
+
 // count fills in the report's counts of packets and submessages.
 func (b *builder) count() {
 	counts, stats, r := b.tracker.Counts(), b.decoder.Stats(), &b.report
@@ -59,8 +61,8 @@ func (b *builder) diagnoseInput() {
 			"%s went unseen, so the samples then in flight are uncertain", count(int64(b.dropped), "frame"))
 	}
 	if b.report.Packets.RTPS == 0 && b.options.Source != Daemon {
-		b.add(report.Finding{}, report.NoTraffic, report.Note, b.beginning(),
-			"look at all UDP traffic, on the writer's host and on all its interfaces (tcpdump -i any udp)",
+		advice := b.bySource("look at all UDP traffic, on the writer's host and on all its interfaces (tcpdump -i any udp)", watchAdvice, "")
+		b.add(report.Finding{}, report.NoTraffic, report.Note, b.beginning(), advice,
 			"there is no RTPS in %s", count(b.report.Packets.Frames, "frame"))
 	}
 	b.diagnoseBlindSpots()
@@ -88,6 +90,10 @@ func (b *builder) diagnoseFlaw(flaw capture.Warning) {
 	case capture.LostFragments:
 		kind, message = report.FragmentsLost, text
 		advice = "filter a capture on udp alone; if the network loses them, keep the writer's datagrams within the MTU"
+		if b.options.Source != Capture { // a tap has no filter to blame
+			message, _, _ = strings.Cut(text, "; ")
+			advice = "look for loss on the link, and keep the writer's datagrams within the MTU"
+		}
 	case capture.UnknownLink:
 		kind, severity = report.UnknownLink, report.Note
 	default:
@@ -149,9 +155,11 @@ func (b *builder) diagnoseBlindSpots() {
 			b.add(s.subject, kind, report.Note, s.at, advice, format, count(s.count, noun), s.label)
 		}
 	}
-	const bothWays = "capture both directions, on the writer's host (tcpdump -i any udp)"
+	const early = "start looking before the applications start, or start one more participant meanwhile, which makes all announce themselves again"
+	bothWays := b.bySource("capture both directions, on the writer's host (tcpdump -i any udp)", watchAdvice,
+		"run ackd on the writer's host, with no --interface")
 	raise(undiscovered, report.NoDiscovery,
-		"start looking before the applications start, or start one more participant meanwhile, which makes all announce themselves again",
+		b.bySource(early, early, "nothing, if they are in another domain; otherwise check --interface, --allow and --peer"),
 		"endpoint", "discovery was not seen for %s, such as %s, so their topics and roles are unknown")
 	raise(unanswered, report.OneDirection, bothWays,
 		"writer", "the heartbeats of %s, such as %s, are there, but no answer: the traffic may have been seen in one direction only")
@@ -183,7 +191,7 @@ func (b *builder) diagnoseUnreachable() {
 func (b *builder) diagnoseUnread() {
 	for _, kind := range b.tracker.Counts().Unread {
 		b.add(report.Finding{}, report.UnreadSubmessages, report.Note, kind.First,
-			"open the capture in Wireshark to see what they carry, or turn off the stack's extension that sends them",
+			"look at the traffic in Wireshark to see what they carry, or turn off the stack's extension that sends them",
 			"%s of kind 0x%02x from %v, which ackd cannot read, may carry samples that this report leaves out",
 			count(kind.Count, "submessage"), kind.ID, kind.Vendor)
 	}
@@ -195,9 +203,11 @@ func (b *builder) diagnoseLimits() {
 		refused[string(limit)] = n
 	}
 	maps.DeleteFunc(refused, func(_ string, n int64) bool { return n == 0 })
+	const less = "look at a shorter time, or at fewer hosts"
+	advice := b.bySource(less, less, "keep ackd to the interfaces that it needs, with --interface")
 	for _, limit := range slices.Sorted(maps.Keys(refused)) {
 		b.report.Refused = refused
-		b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), "look at a shorter time, or at fewer hosts",
+		b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), advice,
 			"the limit on %s was passed %s, so the report leaves some out, and proves less", strings.ReplaceAll(limit, "_", " "), times(refused[limit]))
 	}
 }

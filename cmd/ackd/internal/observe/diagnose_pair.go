@@ -24,18 +24,26 @@ func (b *builder) diagnoseWriter(t *topic, w *ack.Writer, views []*view) {
 	b.diagnoseDeadline(w, views)
 	b.diagnoseOrder(w)
 	if w.Discovered && w.QoS.Reliability == rtps.BestEffort && len(t.policy.Required) > 0 {
-		subject := b.about(w)
-		subject.Role = t.policy.Required[0].Role
-		b.add(subject, report.InconsistentQoS, report.Warning, w.First,
-			"make the writer RELIABLE, or have ackd hold what arrives and serve the role on the brokered path",
-			"role %s is required, but writer %s is BEST_EFFORT, so no reader acknowledges its samples (rule A5)",
-			subject.Role, b.label(&w.Endpoint))
+		b.bestEffortWriter(w, t.policy.Required[0].Role)
 	}
 	for _, v := range views {
 		if v.pair != nil {
 			b.diagnosePair(v)
 		}
 	}
+}
+
+func (b *builder) bestEffortWriter(w *ack.Writer, role string) {
+	subject := b.about(w)
+	subject.Role = role
+	if b.holds(w.Topic, role) { // a reliable reader cannot match the writer, and so is brokered
+		b.add(subject, report.InconsistentQoS, report.Note, w.First, "make the writer RELIABLE, if every sample matters",
+			"writer %s is BEST_EFFORT, so role %s gets only the samples that reach ackd", b.label(&w.Endpoint), role)
+		return
+	}
+	b.add(subject, report.InconsistentQoS, report.Warning, w.First,
+		"make the writer RELIABLE, or have ackd hold what arrives and serve the role on the brokered path",
+		"role %s is required, but writer %s is BEST_EFFORT, so no reader acknowledges its samples (rule A5)", role, b.label(&w.Endpoint))
 }
 
 // lossSeverity is that of a finding which costs the reader samples.
@@ -100,7 +108,7 @@ func (b *builder) diagnoseSkips(v *view) {
 	if skipped.count == 0 || v.reader.Filtered || v.reader.QoS.MinimumSeparation > 0 {
 		return
 	}
-	advice := "give the writer KEEP_ALL or a deeper history, or have ackd hold the topic with strict: true"
+	advice := "give the writer KEEP_ALL or a deeper history, or have ackd hold the topic for that reader, with strict: true"
 	if v.writer.Discovered && v.writer.QoS.Lifespan != rtps.Infinite {
 		advice = fmt.Sprintf("lengthen the writer's lifespan of %v, or ", v.writer.QoS.Lifespan) + advice
 	}
@@ -145,10 +153,10 @@ func (b *builder) diagnoseLag(v *view) {
 }
 
 func (b *builder) diagnoseAbsences(v *view) {
-	const advice = "check that reader's process and link; ackd run holds what a role misses meanwhile"
+	advice := func() string { return "check that reader's process and link; " + b.meanwhile(v.reader) }
 	writer, silences := b.label(&v.writer.Endpoint), v.log.silences
 	if v.silent && v.reader.successor == nil {
-		b.add(v.subject(), report.ReaderSilent, report.Warning, v.pair.Waiting, advice,
+		b.add(v.subject(), report.ReaderSilent, report.Warning, v.pair.Waiting, advice(),
 			"reader %s fell silent towards writer %s, having acknowledged up to sample %d, and did not answer again",
 			v.reader.label, writer, v.pair.Acknowledged)
 	}
@@ -158,7 +166,7 @@ func (b *builder) diagnoseAbsences(v *view) {
 		if len(silences) > 1 {
 			howLong = fmt.Sprintf("%d times, for up to %s", len(silences), brief(longest.length()))
 		}
-		b.add(v.subject(), report.ReaderSilent, report.Warning, silences[0].from, advice,
+		b.add(v.subject(), report.ReaderSilent, report.Warning, silences[0].from, advice(),
 			"reader %s left the heartbeats of writer %s unanswered %s", v.reader.label, writer, howLong)
 	}
 	if rejoined := v.log.rejoined; rejoined.count > 0 {
@@ -170,7 +178,7 @@ func (b *builder) diagnoseAbsences(v *view) {
 		return
 	}
 	if after := v.writer.Last - b.writerLog(v.writer).writtenBy(v.left.Time); after > 0 {
-		b.add(v.subject(), report.ReaderLeft, report.Warning, v.left, "keep the reader running; ackd run holds what a role misses meanwhile",
+		b.add(v.subject(), report.ReaderLeft, report.Warning, v.left, "keep the reader running; "+b.meanwhile(v.reader),
 			"reader %s, of role %s, left, and writer %s went on for %s", v.reader.label, v.role, writer, count(int64(after), "sample"))
 	}
 }

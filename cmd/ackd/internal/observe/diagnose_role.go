@@ -9,8 +9,8 @@ import (
 	"ackd/rtps"
 )
 
-func roleAdvice(role string) string {
-	const early = ". A capture must begin before the reader starts"
+func (b *builder) roleAdvice(role string) string {
+	early := b.bySource(". A capture must begin before the reader starts", ". Start watching before the reader starts", "")
 	if report.IsNode(role) {
 		return report.NodeAdvice + early
 	}
@@ -29,7 +29,7 @@ func (b *builder) diagnoseTopic(t *topic, roles []*role) {
 				subject.Role = r.roles[0]
 			}
 			b.add(subject, report.ReaderRestarted, report.Warning, next.First,
-				"find why it stopped; ackd run holds what a role misses meanwhile",
+				"find why it stopped; "+b.meanwhile(r),
 				"reader %s restarted as %s, %s after it was last heard",
 				r.label, next.label, brief(next.First.Time.Sub(b.lastAlive(&r.Endpoint))))
 		}
@@ -58,7 +58,7 @@ func (b *builder) diagnoseRole(t *topic, r *role) {
 	short, isShort := roster.Short()
 	switch {
 	case len(r.readers) == 0:
-		b.add(subject, report.RoleNeverSeen, report.Error, first.First, roleAdvice(r.Role), "no reader of role %s was seen on this topic", r.Role)
+		b.add(subject, report.RoleNeverSeen, report.Error, first.First, b.roleAdvice(r.Role), "no reader of role %s was seen on this topic", r.Role)
 	case isShort:
 		b.add(subject, short.Kind, short.Severity, r.readers[0].First, short.Advice, "%s", short.Message)
 	}
@@ -104,17 +104,29 @@ func (b *builder) diagnoseAbsence(topics []*topic) {
 		}
 	}
 	slices.Sort(missing)
+	severity, message := report.Error, "no writer of this topic was seen"
+	if b.options.Source == Daemon { // it is meant to start before the applications
+		severity, message = report.Note, "no writer of this topic has been seen yet"
+	}
+	advice := b.bySource(
+		"check the name and the domain. A capture must begin before the writer or one of its readers starts",
+		"check the name. Start watching before the writer or one of its readers starts",
+		"if its publisher is running, check the topic's name and the domain, and run 'ackd doctor'")
 	for _, pattern := range slices.Compact(missing) {
-		b.add(report.Finding{Topic: pattern}, report.TopicNeverSeen, report.Error, b.beginning(),
-			"check the name and the domain. A capture must begin before the writer or one of its readers starts",
-			"no writer of this topic was seen")
+		b.add(report.Finding{Topic: pattern}, report.TopicNeverSeen, severity, b.beginning(), advice, "%s", message)
 	}
 }
 
 // diagnoseAnyTopicRole is for a role that is required wherever it has a reliable reader.
 func (b *builder) diagnoseAnyTopicRole(topics []*topic, role string) {
-	if !b.reliable[role] {
-		b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Error, b.beginning(), roleAdvice(role),
+	switch {
+	case b.reliable[role]:
+	case b.options.Source == Daemon:
+		b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Warning, b.beginning(),
+			b.roleAdvice(role)+". To have samples held before it comes, name its topics, as in "+role+"@TOPIC",
+			"no reliable reader of role %s has been seen yet, so no topic is held for it", role)
+	default:
+		b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Error, b.beginning(), b.roleAdvice(role),
 			"no reliable reader of role %s was seen on any topic", role)
 	}
 	for _, t := range topics {

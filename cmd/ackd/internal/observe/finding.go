@@ -14,7 +14,7 @@ import (
 // maxFindings is how many findings of one kind a report has.
 const maxFindings = 500
 
-const securityAdvice = "capture a run with DDS Security off, or with protection kinds of SIGN rather than ENCRYPT"
+const securityAdvice = "turn DDS Security off, or use protection kinds of SIGN rather than ENCRYPT"
 
 // add raises a finding about a subject: its topic, role and endpoints.
 func (b *builder) add(subject report.Finding, kind report.Kind, severity report.Severity, at ack.Moment, advice, format string, args ...any) {
@@ -36,10 +36,38 @@ func (b *builder) add(subject report.Finding, kind report.Kind, severity report.
 	b.report.Findings = append(b.report.Findings, f)
 }
 
+// bySource picks the words for whoever reads the report: the user of replay, of watch
+// or of the daemon.
+func (b *builder) bySource(replay, watch, daemon string) string {
+	return [...]string{Capture: replay, Tap: watch, Daemon: daemon}[b.options.Source]
+}
+
+// holds reports whether this is the status of a daemon that holds a topic for one of some roles.
+func (b *builder) holds(topic string, roles ...string) bool {
+	among := func(r report.Role) bool { return slices.Contains(roles, r.Name) }
+	return b.ledger != nil && slices.ContainsFunc(b.ledger.Topics, func(t report.Topic) bool {
+		return t.Name == topic && slices.ContainsFunc(t.Roles, among)
+	})
+}
+
+// meanwhile says what becomes of the samples that a reader misses while it is away.
+func (b *builder) meanwhile(r *reader) string {
+	switch {
+	case b.options.Source != Daemon:
+		return "ackd run holds what a role misses meanwhile"
+	case b.holds(r.Topic, r.roles...):
+		return "ackd holds what its role misses meanwhile"
+	default:
+		return "it has no required role, so nothing is held for it: see 'ackd require add'"
+	}
+}
+
 func (b *builder) noteOmitted() {
+	const narrow = "narrow the report with --topic" // which status does only after the report is made
+	advice := b.bySource(narrow, narrow, "mend those that are shown")
 	for _, kind := range slices.Sorted(maps.Keys(b.raised)) {
 		if more := b.raised[kind] - maxFindings; more > 0 {
-			b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), "narrow the report with --topic",
+			b.add(report.Finding{}, report.LimitReached, report.Note, b.beginning(), advice,
 				"%d more findings of the kind %s are left out", more, kind)
 		}
 	}

@@ -108,7 +108,8 @@ const (
 // Severity says how much a finding matters.
 type Severity string
 
-// An error has cost samples, a warning may, and a note is on what could not be seen.
+// An error has cost samples, a warning may, and a note is for information, such as
+// what could not be seen.
 const (
 	Error   Severity = "error"
 	Warning Severity = "warning"

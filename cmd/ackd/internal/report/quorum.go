@@ -23,6 +23,10 @@ func (r Roster) Short() (Finding, bool) {
 	if r.Live { // nothing is lost yet
 		f.Severity, f.Advice = Warning, "bring its readers back; ackd then delivers what they lack"
 		f.Message = fmt.Sprintf("role %s has %d of %d members present, and %d samples are held for it", r.Role, r.Members, r.Quorum, r.Held)
+		if r.Held == 0 {
+			f.Severity, f.Advice = Note, "nothing yet: ackd holds what is published until its readers are back"
+			f.Message = fmt.Sprintf("role %s has %d of %d members present, and lacks nothing so far", r.Role, r.Members, r.Quorum)
+		}
 	}
 	return f, r.Members < r.Quorum
 }

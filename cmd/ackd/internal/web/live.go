@@ -128,10 +128,12 @@ func liveVerdict(r *report.Report) status {
 		return status{bad, short[0] + others}
 	case len(behind) > 0:
 		return status{warn, behind[0] + others}
-	case unseen >= 0:
+	case unseen >= 0 && r.Findings[unseen].Kind == report.RoleNeverSeen:
 		return status{warn, r.Findings[unseen].Message}
 	case len(r.Findings) > 0 && r.Findings[0].Severity == report.Error:
 		return status{warn, "No role is behind, but there is an error: " + words(r.Findings[0].Kind)}
+	case unseen >= 0:
+		return status{plain, "No writer of " + name(r.Findings[unseen].Topic) + " has been seen yet"}
 	case len(r.Topics) == 0:
 		return status{plain, "No topic is held yet"}
 	default:

@@ -59,6 +59,9 @@ func TestLiveVerdictNamesTheWorst(t *testing.T) {
 		{warn, "No role is behind, but there is an error: store damaged"}: func(r *report.Report, _ *report.Role) {
 			r.Findings = []report.Finding{{Kind: report.StoreDamaged, Severity: report.Error}}
 		},
+		{plain, "No writer of /scan has been seen yet"}: func(r *report.Report, _ *report.Role) {
+			r.Findings = []report.Finding{{Kind: report.TopicNeverSeen, Severity: report.Note, Topic: "/scan"}}
+		},
 		{warn, "no audit"}: func(r *report.Report, _ *report.Role) {
 			r.Findings = []report.Finding{{Kind: report.RoleNeverSeen, Message: "no audit"}}
 		},
