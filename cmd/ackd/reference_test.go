@@ -15,13 +15,14 @@ const (
 	referencePath = "../../docs/commands.md"
 	referenceHead = `# Commands
 
-Every command and flag, as ` + "`ackd COMMAND --help`" + ` gives them. Unless a command says otherwise, its exit status is 0, or 2 for an error.
+Every command and flag, as ` + "`ackd COMMAND --help`" + ` gives them. Unless a command says otherwise, its exit status is 0, or 2 for an error. ` + "`--data DIR`" + ` is the daemon's data directory.
 
 This page is made from the program by ` + "`go generate ./cmd/ackd`" + `, and a test fails if it is stale.
 
 | Command | Does |
 |---|---|
 `
+	flagsHead = "\n| Flag | Default | Meaning |\n|---|---|---|\n"
 )
 
 var update = flag.Bool("update", false, "write docs/commands.md afresh")
@@ -44,6 +45,13 @@ func TestCommandReferenceIsCurrent(t *testing.T) {
 		}
 	}
 	visit(root)
+	sections.WriteString("\n## Flags for NATS\n" + flagsHead)
+	run, _, _ := root.Find([]string{"run"})
+	run.Flags().VisitAll(func(f *pflag.Flag) {
+		if isNATS(f) {
+			describeFlag(&sections, f)
+		}
+	})
 	want := referenceHead + index.String() + sections.String()
 	if *update {
 		if err := os.WriteFile(referencePath, []byte(want), 0o644); err != nil {
@@ -60,15 +68,27 @@ func describeCommand(w *strings.Builder, cmd *cobra.Command) {
 	if cmd.Long != "" {
 		fmt.Fprintf(w, "\n%s\n", asMarkdown(cmd.Long))
 	}
-	if cmd.HasAvailableLocalFlags() || cmd.HasAvailableInheritedFlags() {
-		w.WriteString("\n| Flag | Default | Meaning |\n|---|---|---|\n")
-		cmd.LocalFlags().VisitAll(func(f *pflag.Flag) { describeFlag(w, f) })
-		cmd.InheritedFlags().VisitAll(func(f *pflag.Flag) { describeFlag(w, f) })
+	var rows strings.Builder
+	own := func(f *pflag.Flag) {
+		if !isNATS(f) && (f.Name != "data" || !strings.Contains(cmd.Use, "--data DIR")) {
+			describeFlag(&rows, f)
+		}
+	}
+	cmd.LocalFlags().VisitAll(own)
+	cmd.InheritedFlags().VisitAll(own)
+	if rows.Len() > 0 {
+		w.WriteString(flagsHead + rows.String())
+	}
+	if cmd.Flag("nats") != nil {
+		w.WriteString("\nIt also takes the [flags for NATS](#flags-for-nats).\n")
 	}
 	if cmd.Example != "" {
 		fmt.Fprintf(w, "\n```sh\n%s\n```\n", strings.TrimPrefix(strings.ReplaceAll(cmd.Example, "\n  ", "\n"), "  "))
 	}
 }
+
+// isNATS picks the flags that several commands share, and that are listed once.
+func isNATS(f *pflag.Flag) bool { return strings.HasPrefix(f.Name, "nats") }
 
 func describeFlag(w *strings.Builder, f *pflag.Flag) {
 	if f.Hidden {
