@@ -4,7 +4,39 @@
 // Each stream of samples is a log on one subject. A daemon appends to it only on
 // condition that it has seen the log's last message, so a sample is stored once
 // however many daemons take it in. Records and leases are in two key-value
-// buckets. docs/cluster.md gives the format.
+// buckets.
+//
+// # Format
+//
+// The metadata of each JetStream stream has "ackd-format: 1", and a higher number is
+// refused. This number is apart from that of the local store. D is the domain.
+//
+//   - Stream ackd-D-samples, subject ackd.D.log.STREAM: the log of one stream of samples.
+//   - The same, subject ackd.D.part: pieces of a sample or a record that is above
+//     512 KiB, the server's max_payload, or what suits a slow link. They are
+//     de-duplicated by message id.
+//   - Bucket ackd-D-records: roles, members, acknowledgments and counts, by name.
+//   - Bucket ackd-D-leases: session.ID has the topics that a daemon wants, and
+//     topic.HASH the session that holds one.
+//
+// A log has two kinds of message. A chunk has up to 1,024 samples in its body, and their
+// entries in the header Ackd-Entries, both encoded by package layout. A tombstone has
+// ranges of numbers in Ackd-Removed. Ackd-Parts lists the messages that hold a large
+// body. Daemons follow the headers only, and fetch a body to deliver it.
+//
+// The latest message that names a number says where its sample is, or that it is
+// removed. A message that is the latest for no number is deleted. JetStream refuses the
+// loser of a race to append, which then leaves out what the winner stored. A tombstone
+// lasts at least 10 minutes, and keeps a daemon that lags from storing a delivered sample
+// again. A daemon that was away for longer compares its logs with the cluster's.
+//
+// # Slow links
+//
+// So that renewals of leases get through, no more is in flight than the link moves in
+// 0.75 s, or 16 KiB if that is more. A sample above half of that goes in parts. A request
+// times out after 3 s, unless a transfer kept the link busy in that time, and a
+// connection that has moved nothing for 2.5 s is dropped. Only Linux shows that a
+// connection is moving, so elsewhere those times run regardless.
 package cluster
 
 import (

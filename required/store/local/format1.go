@@ -32,7 +32,7 @@ import (
 const format1Segment segmentID = 0
 
 // The first byte of a key says what its value is. The keys of a chunk go on with
-// its stream and last number. docs/store.md has the rest.
+// its stream and last number.
 const (
 	kindIndex   = 'i'
 	kindPayload = 'p'

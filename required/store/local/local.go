@@ -14,7 +14,53 @@
 //   - The catalog changes only after the frame that says so is synced.
 //   - The log itself lists its segments. A file that it does not list means nothing.
 //
-// Start reading at commit.go. docs/store.md gives the format.
+// Start reading at commit.go.
+//
+// # Format
+//
+// The directory has mode 0700 and its files 0600. The file FORMAT reads "ackd store 2".
+// A release refuses a higher number before it touches anything, and opens every lower
+// one: testdata has a store of each format. Format 1 is a Pebble database (format1.go).
+//
+// A segment is the file NUMBER-TAG.segment, where the tag is 8 random bytes. It is
+// sealed at 16 MiB, or a 64th of a smaller disk. What follows its last frame means
+// nothing. A run is some samples of one stream. Fixed fields are little-endian and have
+// their size in brackets. The others are varints.
+//
+//   - Frame: tag (8); CRC-32C of the rest up to the samples, seeded by the frame's
+//     offset (4); CRC-32C of the samples (4); length of the listing (8); length of the
+//     samples (8); listing; samples.
+//   - Listing: number of segments, and those; number of removals, and those; length of
+//     the records, and those; runs up to its end. The removals take effect before the runs.
+//   - Segment: number; tag (8); length, or 0 while it is written. A segment's first
+//     frame lists all that the log has, and so does a frame that takes one out.
+//   - Removal: distance from the last one of the same stream, or else 0, the stream (8)
+//     and the first number; last number less first.
+//   - Records: one Snappy block. Each record in it is the length of its key; key; length
+//     of its value plus 1, or 0 for a deletion; value.
+//   - Run: stream (8); length of the rest; length of the entries; up to 256 entries; a
+//     place for each.
+//   - Place: the sample's length beyond its size, times 2, plus 1 if its signed distance
+//     from the end of the last follows. The first counts from the start of the frame's
+//     samples.
+//
+// Package layout has the encodings of an entry and a sample.
+//
+// NUMBER-TAG.index is one frame without samples, whose listing does what all of the
+// segment's do. Its places count from the start of the segment. A full segment has an
+// index, and after a clean stop every segment has. Open reads the indexes, and the
+// listings of any segment that has none. It reads no payload but that of the last
+// commit before a crash.
+//
+// # Damage
+//
+// An index and its segment's listings can replace each other. So a damaged index is made
+// again, and damage to a segment that has its index costs only the samples that were
+// hit. Open refuses the rest, and Salvage loses this of it:
+//
+//   - A listing, in a segment with no index: that commit, with its removals.
+//   - A segment together with its index: what was in it.
+//   - FORMAT: nothing.
 package local
 
 import (

@@ -1,5 +1,13 @@
 // Package layout encodes samples and entries as both durable stores keep them.
-// docs/store.md describes the encodings.
+//
+// Fixed fields are little-endian and have their size in brackets. The others are varints.
+//
+//   - Entry: rise in number; change in reception time; size times 4, plus 1 if a key
+//     hash (16) follows and 2 if a status (1) follows.
+//   - Sample: CRC-32C of the rest, seeded by the stream (4); flags, of which 1 says that
+//     it has an instance and 2 that it is only a key (1); status (1); reception time in
+//     ns (8); source timestamp (8); number; length of the inline QoS; length of the
+//     payload; key hash (16, if flagged); inline QoS; payload.
 package layout
 
 import (
