@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"ackd/capture"
+	"ackd/internal/testutil"
 	"ackd/test/formats"
 )
 
@@ -110,7 +111,7 @@ func TestFloodOfFragmentsIsBoundedAndOthersStillPass(t *testing.T) {
 			passed++
 		}
 	}
-	memory := allocated(func() {
+	memory := testutil.Allocated(func() {
 		for id := range uint32(flood) {
 			feed(honest.Fragment(id, 65000, make([]byte, 8), true))
 			// The halves of an honest datagram are 400 others apart.

@@ -30,7 +30,7 @@ func (d *Decoder) AppAck(buf []AppAckInterval) (AppAck, error) {
 			v := AppAckInterval{Source: source, First: c.sequence(), Last: c.sequence()}
 			c.u16() // flags
 			v.Response = c.take(int(c.u16()))
-			c.align(4)
+			c.align()
 			valid = valid && validRange(v.First, v.Last)
 			m.Intervals = append(m.Intervals, v)
 		}

@@ -37,9 +37,8 @@ func (c *cursor) rest() []byte { return c.take(c.left()) }
 // sub takes the next n bytes as a cursor of their own.
 func (c *cursor) sub(n int) cursor { return cursor{buf: c.take(n), big: c.big} }
 
-// align skips to a multiple of n, a power of two. Padding may be missing at the
-// very end.
-func (c *cursor) align(n int) { c.pos = min(c.pos+(-c.pos&(n-1)), len(c.buf)) }
+// align skips to a multiple of 4. Padding may be missing at the very end.
+func (c *cursor) align() { c.pos = min(c.pos+(-c.pos&3), len(c.buf)) }
 
 func (c *cursor) u8() uint8 {
 	if b := c.take(1); b != nil {
@@ -110,7 +109,7 @@ func (c *cursor) identity() SampleIdentity { return SampleIdentity{c.guid(), c.s
 // length reads the aligned count of a sequence whose elements take at least
 // size bytes each. A count that the input cannot hold reads as 0.
 func (c *cursor) length(size int) int {
-	c.align(4)
+	c.align()
 	n := c.u32()
 	if uint64(n)*uint64(size) > uint64(c.left()) {
 		c.take(-1)

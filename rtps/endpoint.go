@@ -88,7 +88,7 @@ func (p ParticipantData) AppendEndpoint(b []byte, e EndpointData) []byte {
 }
 
 func (p *ParticipantData) usesNanoseconds() bool {
-	return p.Vendor == VendorOpenDDS && !p.FractionalDurations
+	return p.Vendor == VendorOpenDDS && !p.hasFractions
 }
 
 func parseEndpoint(payload []byte, vendor VendorID, nanoseconds bool) (EndpointData, error) {

@@ -62,9 +62,9 @@ type ParticipantData struct {
 	// Discovery is its part in a Discovery Server's network. With one, it announces the
 	// vendor id of Fast DDS.
 	Discovery DiscoveryRole
-	// FractionalDurations says that an OpenDDS participant has durations as the
-	// specification does: see [ParticipantData.ParseEndpoint]. It is never written.
-	FractionalDurations bool
+	// hasFractions says that an OpenDDS participant has durations as the
+	// specification does: see [ParticipantData.ParseEndpoint].
+	hasFractions bool
 }
 
 // ParseParticipantData reads the payload of an SPDP DATA that a vendor sent.
@@ -93,7 +93,7 @@ func (p *ParticipantData) read(id parameterID, v *value) {
 		}
 	case pidOpenDDSFlags:
 		const fractionalDurations = 0x8
-		p.FractionalDurations = p.Vendor == VendorOpenDDS && v.u32()&fractionalDurations != 0
+		p.hasFractions = p.Vendor == VendorOpenDDS && v.u32()&fractionalDurations != 0
 	case pidDomainID:
 		p.Domain, p.HasDomain = v.u32(), true
 	case pidConnextDomainID:

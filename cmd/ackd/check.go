@@ -22,12 +22,7 @@ The exit status is 0 if the file is good, and 2 if not.`,
 		Example: `  ackd check /etc/ackd/ackd.yaml
   ackd check USER_QOS_PROFILES.xml --profile Plant::Readings
   ackd check site.xml application.xml`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return errors.New("check takes a file, as in 'ackd check ackd.yaml'")
-			}
-			return nil
-		},
+		Args:              someArgs("check takes a file, as in 'ackd check ackd.yaml'"),
 		ValidArgsFunction: cobra.FixedCompletions(configExtensions, cobra.ShellCompDirectiveFilterFileExt),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, err := config.Load(args, policy.profile)

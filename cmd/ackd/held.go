@@ -160,12 +160,7 @@ func newHeldExportCommand() *cobra.Command {
 		Long: `Export writes the samples to a new pcapng FILE, or to standard output for -, as RTPS
 that Wireshark and 'ackd replay' read. They stay in the store.`,
 		Example: "  ackd held export --data /var/lib/ackd held.pcapng '/camera/*'",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return errors.New("export needs a file to write, as in 'ackd held export --data DIR held.pcapng'")
-			}
-			return nil
-		},
+		Args:    someArgs("export needs a file to write, as in 'ackd held export --data DIR held.pcapng'"),
 	}
 	return withHeld(cmd, func(held openHeld, args []string) error {
 		streams, err := held.Stored(cmd.Context(), args[1:])
@@ -214,12 +209,7 @@ func newHeldPurgeCommand() *cobra.Command {
 		Short:   "Give up the stored samples of some topics",
 		Long:    "Purge deletes the topics' samples for good, and counts them as purged. It asks first.",
 		Example: "  ackd held purge --data /var/lib/ackd readings\n  ackd held purge --data /var/lib/ackd --yes '*'",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return errors.New("purge needs a topic, or '*' for all")
-			}
-			return nil
-		},
+		Args:    someArgs("purge needs a topic, or '*' for all"),
 	}
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask")
 	return withHeld(cmd, func(held openHeld, patterns []string) error {

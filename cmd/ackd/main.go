@@ -71,3 +71,13 @@ func newRootCommand() *cobra.Command {
 	)
 	return root
 }
+
+// someArgs requires one argument or more, and otherwise fails with a message.
+func someArgs(message string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return errors.New(message)
+		}
+		return nil
+	}
+}

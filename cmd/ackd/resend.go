@@ -33,7 +33,7 @@ delivers them, so the role may get some twice. TOPIC is a glob.`,
 			case strings.Contains(head, ":"):
 				return errors.New("resend takes no quorum: write ROLE[@TOPIC]")
 			case since <= 0 && cmd.Flags().Changed("since"):
-				return errors.New("--since must be above zero, as in --since 10m")
+				return errSince
 			}
 			n, err := control.NewClient(dir).Resend(cmd.Context(), control.Resend{Role: spec.Role, Topic: spec.Topic, Since: since})
 			if err != nil {

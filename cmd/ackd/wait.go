@@ -14,6 +14,8 @@ import (
 	"ackd/cmd/ackd/internal/report"
 )
 
+var errSince = errors.New("--since must be above zero, as in --since 10m")
+
 func newWaitCommand() *cobra.Command {
 	var dir string
 	var timeout, since time.Duration
@@ -38,7 +40,7 @@ unverified are left to --strict.`,
 			case timeout < 0:
 				return errors.New("--timeout cannot be negative")
 			case since <= 0 && cmd.Flags().Changed("since"):
-				return errors.New("--since must be above zero, as in --since 10m")
+				return errSince
 			}
 			client, began := control.NewClient(dir), time.Now()
 			standing, err := client.Wait(cmd.Context(), timeout)

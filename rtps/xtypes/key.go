@@ -185,5 +185,5 @@ func (k *Key) AppendKey(b []byte, v Value, to Dialect, like []byte) ([]byte, err
 
 // Header returns the encapsulation header of the type's samples in a representation.
 func (k *Key) Header(r Representation) []byte {
-	return encapsulation{representation: r, extensibility: k.typ.extensibility}.appendTo(nil, 0)
+	return encapsulation{representation: r, extensibility: k.typ.extensibility}.header(0)
 }

@@ -44,7 +44,7 @@ func (r Request) Payload() []byte {
 			})
 		})
 	})
-	return pad(append(encapsulation{representation: XCDR2}.appendTo(nil, padding(len(b), 4)), b...))
+	return pad(append(encapsulation{representation: XCDR2}.header(padding(len(b), 4)), b...))
 }
 
 // appendDelimited appends a value with its size in front.

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"ackd/internal/sleep"
+
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nkeys"
@@ -49,7 +51,7 @@ func (s *Store) persist(ctx context.Context, step func(context.Context) error) e
 			s.log.Warn("waiting for the NATS cluster", "error", err)
 			complained = time.Now()
 		}
-		if !sleep(ctx, retryInterval) {
+		if !sleep.For(ctx, retryInterval) {
 			return err
 		}
 	}

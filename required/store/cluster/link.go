@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"ackd/internal/sleep"
+
 	"github.com/nats-io/nats.go"
 )
 
@@ -55,7 +57,7 @@ func (l *linkState) watch(ctx context.Context, client *nats.Conn) {
 	var before traffic
 	var explainedBefore uint64
 	var silent time.Duration
-	for sleep(ctx, linkTick) {
+	for sleep.For(ctx, linkTick) {
 		if current := l.conn.Load(); current != conn {
 			conn, before, silent = current, traffic{}, 0
 		}

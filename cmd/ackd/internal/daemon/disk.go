@@ -23,8 +23,7 @@ import (
 const (
 	lockFile = "lock"
 	idFile   = "id"
-	// StoreDir holds the local store.
-	StoreDir = "store"
+	storeDir = "store" // of the local store
 )
 
 // Storage says where a daemon keeps its state.
@@ -61,7 +60,7 @@ func openDisk(ctx context.Context, storage Storage, log *slog.Logger) (*disk, er
 func (d *disk) openStore(ctx context.Context, storage Storage, log *slog.Logger) (err error) {
 	options := storage.Cluster
 	if options.URL == "" {
-		d.Store, err = local.Open(filepath.Join(storage.Dir, StoreDir), local.Options{Logger: log})
+		d.Store, err = local.Open(filepath.Join(storage.Dir, storeDir), local.Options{Logger: log})
 		return err
 	}
 	options.Domain, options.Daemon, options.Logger = int(storage.Domain), d.id, log

@@ -5,12 +5,14 @@ package daemon
 import (
 	"context"
 	"time"
+
+	"ackd/internal/sleep"
 )
 
 // watch polls, for want of netlink.
 func (thisHost) watch(ctx context.Context, changed func()) error {
 	go func() {
-		for pause(ctx, time.Second) {
+		for sleep.For(ctx, time.Second) {
 			changed()
 		}
 	}()

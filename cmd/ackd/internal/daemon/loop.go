@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"ackd/cmd/ackd/internal/engine"
+	"ackd/internal/sleep"
 	"ackd/transport"
 )
 
@@ -89,7 +90,7 @@ func (d *Daemon) commit(ctx context.Context) {
 					break
 				}
 				d.step(func(now time.Time) { d.engine.Failed(now, err) })
-				if !pause(ctx, commitRetry) {
+				if !sleep.For(ctx, commitRetry) {
 					return
 				}
 			}
@@ -122,7 +123,7 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 			return errStopped
 		case holds:
 			return nil
-		case !pause(ctx, max(every, min(9*time.Since(began), time.Second))):
+		case !sleep.For(ctx, max(every, min(9*time.Since(began), time.Second))):
 			return ctx.Err()
 		}
 	}
@@ -131,7 +132,7 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 // poll passes on what raises no event: the disk's free room, the rules for the tap's
 // report, silent Discovery Servers, and the topics wanted of a shared store.
 func (d *Daemon) poll(ctx context.Context) {
-	for pause(ctx, pollEvery) {
+	for sleep.For(ctx, pollEvery) {
 		room := d.disk.Room()
 		var wanted map[string]int
 		d.step(func(now time.Time) {
@@ -176,15 +177,5 @@ func (d *Daemon) followCluster(ctx context.Context) {
 			}
 			d.step(func(now time.Time) { d.engine.Apply(now, change) })
 		}
-	}
-}
-
-// pause reports false if ctx ends first.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

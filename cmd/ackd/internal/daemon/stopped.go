@@ -27,7 +27,7 @@ var _ control.Held = (*Stopped)(nil)
 
 // OpenStopped locks a data directory, and reads its store.
 func OpenStopped(ctx context.Context, storage Storage, log *slog.Logger) (*Stopped, error) {
-	if _, err := os.Stat(filepath.Join(storage.Dir, StoreDir)); err != nil && storage.Cluster.URL == "" {
+	if _, err := os.Stat(filepath.Join(storage.Dir, storeDir)); err != nil && storage.Cluster.URL == "" {
 		return nil, fmt.Errorf("there is no store in %s: %w", storage.Dir, errors.Unwrap(err))
 	}
 	disk, err := openDisk(ctx, storage, log)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -41,7 +40,7 @@ func Verify(ctx context.Context, storage Storage, log *slog.Logger) (Audit, erro
 		defer s.Close()
 		return verifyShared(s)
 	}
-	dir := filepath.Join(storage.Dir, StoreDir)
+	dir := filepath.Join(storage.Dir, storeDir)
 	findings, err := local.Verify(dir)
 	if errors.Is(err, local.ErrDamaged) {
 		return Audit{Damage: []local.Damage{{Place: "the whole store", Cause: err.Error()}}}, nil
@@ -152,48 +151,4 @@ func (a *Audit) interpret(s store.Store, id string) (*required.Ledger, store.Bat
 		unusable.Removed = append(unusable.Removed, store.Span{Stream: stream, Range: ack.Range{Last: math.MaxInt64}})
 	}
 	return ledger, unusable, err
-}
-
-// Salvage replaces a stopped daemon's local store by one with all that is intact.
-// The samples that are lost are counted under their topics.
-func Salvage(dir string) (audit Audit, err error) {
-	if _, err := os.Stat(dir); err != nil {
-		return audit, err
-	}
-	lock, err := lockDirectory(dir)
-	if err != nil {
-		return audit, err
-	}
-	defer lock.Close()
-	id, err := identify(dir)
-	if err != nil {
-		return audit, err
-	}
-	_, kept, err := local.Salvage(filepath.Join(dir, StoreDir), func(s store.Store, findings local.Findings) error {
-		audit = auditOf(findings)
-		ledger, unusable, err := audit.interpret(s, id)
-		if err == nil {
-			err = s.Commit(&unusable)
-		}
-		if err != nil {
-			return err
-		}
-		return countAsDamaged(s, ledger, findings.Lost)
-	})
-	audit.Kept = kept
-	return audit, err
-}
-
-// countAsDamaged has the ledger learn of the samples, and then give them up.
-func countAsDamaged(s store.Store, ledger *required.Ledger, lost []store.Span) error {
-	for _, span := range lost {
-		for number := span.First; number <= span.Last; number++ {
-			_ = ledger.Apply(store.Change{Added: []store.Entry{{Stream: span.Stream, Number: number}}}) // only a record can fail
-		}
-		ledger.Discard(span)
-	}
-	if batch := ledger.Cut(); batch != nil {
-		return s.Commit(batch)
-	}
-	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/daemon"
 	"ackd/cmd/ackd/internal/report"
+	"ackd/internal/sleep"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -162,8 +163,8 @@ func (s *stage) publish(ctx context.Context, n int) error {
 	first := s.publisher.written + 1
 	for range n {
 		s.publisher.write()
-		if err := pause(ctx, writeEvery); err != nil {
-			return err
+		if !sleep.For(ctx, writeEvery) {
+			return context.Cause(ctx)
 		}
 	}
 	s.say("publisher", "writes %s", ack.Range{First: first, Last: s.publisher.written})
@@ -235,18 +236,9 @@ func await(ctx context.Context, what string, happened func() bool) error {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("waited %s in vain for %s: does a firewall drop UDP on loopback?", patience, what)
 		}
-		if err := pause(ctx, pollEvery); err != nil {
-			return err
+		if !sleep.For(ctx, pollEvery) {
+			return context.Cause(ctx)
 		}
 	}
 	return nil
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(d):
-		return nil
-	}
 }

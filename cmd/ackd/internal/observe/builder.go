@@ -18,7 +18,7 @@ type builder struct {
 	*Observer
 	now    time.Time
 	report report.Report
-	// unplaced is how many frames were dropped at places that are not known.
+	// unplaced counts the frames that the capturing tool dropped without saying when.
 	unplaced uint64
 	// reliable has the roles that have had a reliable reader on any topic.
 	reliable  map[string]bool
@@ -32,7 +32,8 @@ type builder struct {
 	ledger   *report.Ledger
 	inLedger map[*ack.Writer]*report.Writer
 	shown    map[*report.Writer]bool
-	// yield lets the tracker move on, so it is not called while reading a slice of the tracker's.
+	// yield lets the tracker take packets, so it must not be called while a slice of the
+	// tracker's is being read.
 	yield func()
 }
 
@@ -148,7 +149,7 @@ func (b *builder) addTopic(t *topic) {
 		views[w] = b.views(t, w)
 		b.yield()
 	}
-	b.share(t.writers, views)
+	b.shareReceipts(t.writers, views)
 	roles := b.roles(t)
 	for _, w := range t.writers {
 		if b.yield(); !b.hidden(w.Participant) {
@@ -237,7 +238,7 @@ func (b *builder) lastAlive(e *ack.Endpoint) time.Time {
 		return when.Earlier(left.Time, when.Later(e.Participant.Heard.Time, e.First.Time))
 	case e.Participant.Spoke:
 		return when.Later(e.Participant.Heard.Time, e.First.Time)
-	default: // the daemon's own discovery vouches for it
+	default: // only the daemon's discovery knows it, and would say when it left
 		return b.now
 	}
 }

@@ -31,7 +31,7 @@ const (
 // no [Observer]. It is for one goroutine at a time.
 type Input struct {
 	source  Source
-	decoder *capture.Decoder // apart from the rest, as Read uses it on another processor
+	decoder *capture.Decoder // allocated apart, as Read's other goroutine would share its cache lines
 	tracker *ack.Tracker
 	step    step
 
@@ -51,8 +51,8 @@ func NewInput(source Source, tracker *ack.Tracker) *Input {
 // valid as long as that frame is.
 func (in *Input) Packet() *ack.Packet { return &in.step.packet }
 
-// Frame takes the next frame, of which it keeps no memory. A frame with no data
-// may only tell of the frames that were dropped by its time.
+// Frame takes the next frame, and does not retain it. A frame with no data may only tell
+// of the frames that were dropped by its time.
 func (in *Input) Frame(f *capture.Frame) {
 	in.step.decode(in.decoder, f)
 	in.take(&in.step)

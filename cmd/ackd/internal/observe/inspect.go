@@ -21,8 +21,8 @@ func (o *Observer) inspect(log *writerLog, e *ack.Event) {
 	if !log.configured {
 		o.configure(log)
 	}
-	if log.prints != nil {
-		log.prints.add(e.Data)
+	if log.fingerprints != nil {
+		log.fingerprints.add(e.Data)
 	}
 	if log.deadline == nil && log.order == nil {
 		return
@@ -59,14 +59,9 @@ func (o *Observer) configure(log *writerLog) {
 	} else {
 		o.dropOrder(log)
 	}
-	if log.prints == nil && !required.SourceOf(w.Participant.ParticipantData, w.EndpointData).IsZero() {
-		log.prints = &fingerprints{}
+	if log.fingerprints == nil && !required.SourceOf(w.Participant.ParticipantData, w.EndpointData).IsZero() {
+		log.fingerprints = &fingerprints{}
 	}
-}
-
-func (o *Observer) unconfigure(log *writerLog) {
-	o.dropDeadline(log)
-	o.dropOrder(log)
 }
 
 // admitInstance reports whether one more instance may be followed.

@@ -17,9 +17,9 @@
 //
 // # Where to start
 //
-// builder.go assembles a report, and view.go judges one writer and one reader. log.go
-// handles the tracker's events, diagnose_*.go raise the findings, and status.go adds
-// the ledger.
+// builder.go assembles a report, and view.go judges one writer and one reader. events.go
+// handles the tracker's events, diagnose_*.go raise the findings, and status.go adds the
+// ledger.
 package observe
 
 import (

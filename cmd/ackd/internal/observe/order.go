@@ -90,7 +90,7 @@ func (o *Observer) checkOrder(log *orderLog, in instance, e *ack.Event) {
 		return
 	}
 	log.previous = raised
-	if !in.known || e.Writer.QoS.Ownership == rtps.Exclusive { // there, only the reader knows whether the owner lives
+	if !in.known || e.Writer.QoS.Ownership == rtps.Exclusive { // which owner counts, only the reader knows
 		return
 	}
 	newest, followed := log.topic.newest[in]

@@ -14,9 +14,9 @@ import (
 // others.
 
 const (
-	// printsKept is how many of a writer's first samples, and of its latest, are
+	// fingerprintsKept is how many of a writer's first samples, and of its latest, are
 	// remembered by their content.
-	printsKept = 256
+	fingerprintsKept = 256
 	// summedBytes is how much of a sample is compared. Every stack's first
 	// fragment is longer.
 	summedBytes = 1000
@@ -40,10 +40,10 @@ func (f *fingerprints) add(m *rtps.Data) {
 		return
 	}
 	p := fingerprint{m.Sequence, rule.Checksum(head)}
-	if len(f.list) < 2*printsKept {
+	if len(f.list) < 2*fingerprintsKept {
 		f.list = append(f.list, p)
 	} else {
-		f.list[printsKept+f.seen%printsKept] = p
+		f.list[fingerprintsKept+f.seen%fingerprintsKept] = p
 	}
 	f.seen++
 }
@@ -52,8 +52,8 @@ func (f *fingerprints) add(m *rtps.Data) {
 type sourceWriter struct {
 	writer   *ack.Writer
 	segments []segment
-	// prints is nil for a relay, whose samples name their source themselves.
-	prints map[rtps.SequenceNumber]uint32
+	// fingerprints is nil for a relay, whose samples name their source themselves.
+	fingerprints map[rtps.SequenceNumber]uint32
 }
 
 // A segment is a run of a writer's numbers, and what to add to get the source's.
@@ -86,13 +86,13 @@ func (sw *sourceWriter) translate(numbers ack.Set, to *sourceWriter) (theirs ack
 // different GUIDs, and both had their payloads seen.
 func (b *builder) sameRun(one, two *sourceWriter) bool {
 	compared, agree := false, true
-	for sn, sum := range one.prints {
-		if other, ok := two.prints[sn]; ok {
+	for sn, sum := range one.fingerprints {
+		if other, ok := two.fingerprints[sn]; ok {
 			compared, agree = true, agree && other == sum
 		}
 	}
 	v, w := one.writer, two.writer
-	return rule.SameRun(compared, agree, len(one.prints) > 0 && len(two.prints) > 0 && v.GUID != w.GUID &&
+	return rule.SameRun(compared, agree, len(one.fingerprints) > 0 && len(two.fingerprints) > 0 && v.GUID != w.GUID &&
 		v.First.Time.Before(b.lastAlive(&w.Endpoint)) && w.First.Time.Before(b.lastAlive(&v.Endpoint)))
 }
 
@@ -122,10 +122,10 @@ func (b *builder) sourceWriters(writers []*ack.Writer) map[rtps.GUID][]*sourceWr
 		if len(relays) > 0 || plain.Empty() {
 			continue // whatever else a relay sent, its numbers are not the source's
 		}
-		sw := &sourceWriter{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, prints: map[rtps.SequenceNumber]uint32{}}
-		if prints := b.writerLog(w).prints; prints != nil {
+		sw := &sourceWriter{writer: w, segments: []segment{{own: plain.Ranges()[0]}}, fingerprints: map[rtps.SequenceNumber]uint32{}}
+		if prints := b.writerLog(w).fingerprints; prints != nil {
 			for _, p := range prints.list {
-				sw.prints[p.sn] = p.sum
+				sw.fingerprints[p.sn] = p.sum
 			}
 		}
 		sources[alias[w.GUID]] = append(sources[alias[w.GUID]], sw)
@@ -146,7 +146,7 @@ func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 		for i, one := range sourceWriters {
 			for _, two := range sourceWriters[:i] {
 				switch {
-				case one.prints == nil || two.prints == nil:
+				case one.fingerprints == nil || two.fingerprints == nil:
 					relayed = append(relayed, link{one, two})
 				case b.sameRun(one, two):
 					direct = append(direct, link{one, two})
@@ -166,8 +166,8 @@ func (b *builder) links(writers []*ack.Writer) map[*ack.Writer][]link {
 	return links
 }
 
-// share adds to each view what its reader has through other writers.
-func (b *builder) share(writers []*ack.Writer, views map[*ack.Writer][]*view) {
+// shareReceipts adds to each view what its reader has through other writers.
+func (b *builder) shareReceipts(writers []*ack.Writer, views map[*ack.Writer][]*view) {
 	if len(writers) < 2 {
 		return
 	}

@@ -53,7 +53,7 @@ func TestOneOfTwoLiveWritersThatRestartsIsAnotherRun(t *testing.T) {
 	s := requiring(t, "logger")
 	steady := s.Join(fastDDS, 1).Writer("t", plant)
 	r := s.reader(steady, 2, logger)
-	steady.Deliver(r, 1, 3*printsKept)
+	steady.Deliver(r, 1, 3*fingerprintsKept)
 	restarted := s.Join(fastDDS, 3).Writer("t", plant)
 	restarted.Salt = 1
 	restarted.Data(r, 1, 2)

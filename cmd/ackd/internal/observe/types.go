@@ -57,7 +57,7 @@ func (o *Observer) instanceOf(log *writerLog, m *rtps.Data) instance {
 
 // keyText returns the key of an event's sample, as in "id=7", or "" if it is not known.
 func (o *Observer) keyText(e *ack.Event) string {
-	const longest = 200 // as many are kept
+	const longest = 200 // bytes, as one is kept for each instance
 	key := o.keyOf(o.writerLog(e.Writer))
 	if v := keyValue(nil, key, e.Writer, e.Data); v != nil {
 		if text := key.Text(v); len(text) <= longest {

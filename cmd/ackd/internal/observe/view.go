@@ -155,8 +155,8 @@ func (b *builder) classify(v *view) {
 	}
 }
 
-// whyUnobservable returns empty strings if the pair's ACKNACKs can be seen, or may yet
-// be.
+// whyUnobservable returns empty strings if the pair's ACKNACKs are seen, or may still
+// come.
 func (b *builder) whyUnobservable(v *view) (reason, remedy string) {
 	p, host := v.pair, v.reader.Participant
 	answers := v.verdict.Acking

@@ -31,8 +31,8 @@ const (
 // that the reader did.
 type Causes map[Cause]ack.Set
 
-// Of returns the samples that have one of some causes.
-func (c Causes) Of(causes ...Cause) (samples ack.Set) {
+// of returns the samples that have one of some causes.
+func (c Causes) of(causes ...Cause) (samples ack.Set) {
 	for _, cause := range causes {
 		samples.AddSet(c[cause])
 	}

@@ -32,7 +32,7 @@ func (e Endpoint) Label() string {
 	guid := e.GUID.String()
 	short := guid[:12] + ".." + guid[len(guid)-4:]
 	who, where := cmp.Or(e.Node, e.Process, e.Name), cmp.Or(e.Address, e.Host)
-	where += e.InDomain()
+	where += e.inDomain()
 	switch {
 	case who != "" && where != "":
 		return who + " on " + where + " (" + short + ")"
@@ -45,8 +45,8 @@ func (e Endpoint) Label() string {
 	}
 }
 
-// InDomain is a clause that names the endpoint's domain, or "" if there is only one.
-func (e Endpoint) InDomain() string {
+// inDomain is a clause that names the endpoint's domain, or "" if there is only one.
+func (e Endpoint) inDomain() string {
 	if e.Domain == nil {
 		return ""
 	}

@@ -12,6 +12,8 @@
 package report
 
 import (
+	"encoding/json"
+	"io"
 	"slices"
 	"time"
 
@@ -221,3 +223,6 @@ func (r *Report) Satisfied(strict bool) bool {
 		return !s.Held.Empty() || strict && s.grade() != complete
 	})
 }
+
+// WriteJSON writes r as one line of JSON.
+func WriteJSON(w io.Writer, r *Report) error { return json.NewEncoder(w).Encode(r) }

@@ -49,7 +49,7 @@ func (s standing) doubtful() ack.Set {
 // caused returns the samples that have one of some causes for any of the readers.
 func (s standing) caused(causes ...Cause) (samples ack.Set) {
 	for _, r := range s.readers {
-		samples.AddSet(r.Causes.Of(causes...))
+		samples.AddSet(r.Causes.of(causes...))
 	}
 	return samples
 }
@@ -207,7 +207,7 @@ func (s standing) cause(r *Reader) string {
 	}
 	doubtful := r.Uncertain.Intersect(s.Uncertain)
 	say("cannot decode %s", doubtful.Intersect(r.Causes[Undecodable]))
-	say("acknowledged %s when it was free to skip them", doubtful.Minus(r.Causes.Of(Undecodable, Filtered, BeforeCapture, InFlight)))
+	say("acknowledged %s when it was free to skip them", doubtful.Minus(r.Causes.of(Undecodable, Filtered, BeforeCapture, InFlight)))
 	say("may have had %s before the capture", doubtful.Intersect(r.Causes[BeforeCapture]))
 	say("had %s in flight at the end", doubtful.Intersect(r.Causes[InFlight]))
 	return strings.Join(clauses, ", and ")

@@ -8,11 +8,12 @@ import (
 	"ackd/rtps"
 )
 
-// This file keeps what the tracker does not: when things happened.
+// This file handles the tracker's events, and keeps what the tracker does not: when
+// things happened.
 
 const (
-	// answerTime is how long a reader may take to answer a heartbeat. If one is lost,
-	// the next of a Fast DDS writer comes 3 s later.
+	// answerTime is how long a reader may take to answer a heartbeat. If one is lost, the
+	// next of a Fast DDS 2.9 writer comes 3 s later.
 	answerTime = 4 * time.Second
 
 	// markBudget bounds the marks of all writers together.
@@ -33,11 +34,11 @@ type writerLog struct {
 	unseen  rtps.SequenceNumber
 	written series
 
-	configured bool // whether the next four follow the writer's QoS and the rules
-	key        *rtps.KeyLayout
-	deadline   *deadlineLog
-	order      *orderLog
-	prints     *fingerprints
+	configured   bool // whether the next four follow the writer's QoS and the rules
+	key          *rtps.KeyLayout
+	deadline     *deadlineLog
+	order        *orderLog
+	fingerprints *fingerprints
 }
 
 // A mark says when the samples from its number up to the next mark's were written.
@@ -155,7 +156,9 @@ func (o *Observer) forget(e *ack.Event) {
 		delete(o.pairs, e.Pair)
 		return
 	}
-	o.unconfigure(o.writerLog(e.Writer))
+	log := o.writerLog(e.Writer)
+	o.dropDeadline(log)
+	o.dropOrder(log)
 	delete(o.writers, e.Writer)
 	o.latest = nil
 }
