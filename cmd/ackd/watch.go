@@ -76,7 +76,7 @@ func (o *watchOptions) run(cmd *cobra.Command, _ []string) error {
 	defer tap.Close()
 
 	r, err := o.follow(ctx, cmd, &watch.Session{
-		Tap: tap, Observer: observe.New(observe.Options{Rules: config.Rules, Source: observe.Tap, Topics: o.output.topics}),
+		Tap: tap, Observer: observe.New(observe.Options{Rules: config.Rules, Mode: observe.Tap, Topics: o.output.topics}),
 	})
 	if err != nil {
 		return err

@@ -45,8 +45,8 @@ func (s *scene) restart() {
 }
 
 func TestLiveReportsGiveNoAdviceMeantForAnotherCommand(t *testing.T) {
-	for source, foreign := range map[Source]string{Tap: `capture|tcpdump`, Daemon: `capture|tcpdump|ackd run|watch|start looking`} {
-		s := newScene(t, Options{Source: source}, "logger@t", "logger@other", "audit")
+	for mode, foreign := range map[Mode]string{Tap: `capture|tcpdump`, Daemon: `capture|tcpdump|ackd run|watch|start looking`} {
+		s := newScene(t, Options{Mode: mode}, "logger@t", "logger@other", "audit")
 		findings := s.report().Findings // with no traffic
 		s.restart()
 		var unseen *traffic.Writer
@@ -66,7 +66,7 @@ func TestLiveReportsGiveNoAdviceMeantForAnotherCommand(t *testing.T) {
 		}
 		for _, f := range findings {
 			if regexp.MustCompile(foreign).MatchString(f.Message + f.Advice) {
-				t.Errorf("source %d, %s: %s; to do: %s", source, f.Kind, f.Message, f.Advice)
+				t.Errorf("mode %d, %s: %s; to do: %s", mode, f.Kind, f.Message, f.Advice)
 			}
 		}
 	}
@@ -74,7 +74,7 @@ func TestLiveReportsGiveNoAdviceMeantForAnotherCommand(t *testing.T) {
 
 func TestAStatusSaysWhetherSamplesAreHeldForAReaderThatWasAway(t *testing.T) {
 	for role, want := range map[string]string{"logger": "ackd holds", "audit": "nothing is held for it"} {
-		s := newScene(t, Options{Source: Daemon}, role+"@t")
+		s := newScene(t, Options{Mode: Daemon}, role+"@t")
 		s.restart()
 		if f := ofKind(t, s.status(role), report.ReaderRestarted); !strings.Contains(f.Advice, want) {
 			t.Errorf("with %s required, the advice for a logger is %q", role, f.Advice)
@@ -83,7 +83,7 @@ func TestAStatusSaysWhetherSamplesAreHeldForAReaderThatWasAway(t *testing.T) {
 }
 
 func TestADaemonThatWaitsForTheApplicationsHasNoError(t *testing.T) {
-	findings := newScene(t, Options{Source: Daemon}, "logger@/camera/*", "audit").status()
+	findings := newScene(t, Options{Mode: Daemon}, "logger@/camera/*", "audit").status()
 	if f := ofKind(t, findings, report.TopicNeverSeen); f.Severity != report.Note {
 		t.Errorf("got %+v", f)
 	}
@@ -93,7 +93,7 @@ func TestADaemonThatWaitsForTheApplicationsHasNoError(t *testing.T) {
 }
 
 func TestABestEffortWriterOfAHeldTopicIsOnlyNoted(t *testing.T) {
-	s := newScene(t, Options{Source: Daemon}, "logger@t")
+	s := newScene(t, Options{Mode: Daemon}, "logger@t")
 	s.Join(fastDDS, 1).Writer("t", bestEffort)
 	if f := ofKind(t, s.status("logger"), report.InconsistentQoS); f.Severity != report.Note || strings.Contains(f.Advice, "have ackd hold") {
 		t.Errorf("got %+v", f)

@@ -194,7 +194,7 @@ func TestConnextSessions(t *testing.T) {
 }
 
 func TestParticipantsThatCannotBeReached(t *testing.T) {
-	s := newScene(t, Options{Source: Tap})
+	s := newScene(t, Options{Mode: Tap})
 	tcp := s.Join(fastDDS, 1, func(p *traffic.Participant) { p.DefaultUnicast = []rtps.Locator{{Kind: 4}, {Kind: 19}} })
 	secure := s.Join(cyclone, 2)
 	announcement := secure.Append(nil)

@@ -120,7 +120,7 @@ func (b *builder) watchedUntil(d *deadlineLog, w *ack.Writer, views []*view) (un
 	if d.last != w.Last {
 		return until
 	}
-	if b.options.Source == Daemon { // its own reader is always there
+	if b.options.Mode == Daemon { // its own reader is always there
 		return b.lastAlive(&w.Endpoint)
 	}
 	for _, v := range views {

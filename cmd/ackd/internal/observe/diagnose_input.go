@@ -34,7 +34,7 @@ func (b *builder) count() {
 		Frames: int64(stats.Frames), RTPS: counts.Packets, Malformed: counts.Malformed, Dropped: int64(b.dropped + b.unplaced),
 		Encrypted: counts.Encrypted, Incomplete: int64(stats.Incomplete),
 	}
-	if b.options.Source == Capture { // a tap cuts payloads on purpose
+	if b.options.Mode == Capture { // a tap cuts payloads on purpose
 		r.Packets.Truncated = counts.Truncated
 	}
 	r.Submessages = map[string]int64{}
@@ -54,13 +54,13 @@ func (b *builder) diagnoseInput() {
 	}
 	if b.dropped > 0 {
 		advice := "give the tap a larger ring (--tap-ring)"
-		if b.options.Source == Capture {
+		if b.options.Mode == Capture {
 			advice = "give the capturing tool a larger buffer"
 		}
 		b.add(report.Finding{}, report.FramesDropped, report.Warning, b.firstDrop, advice,
 			"%s went unseen, so the samples then in flight are uncertain", count(int64(b.dropped), "frame"))
 	}
-	if b.report.Packets.RTPS == 0 && b.options.Source != Daemon {
+	if b.report.Packets.RTPS == 0 && b.options.Mode != Daemon {
 		advice := b.bySource("look at all UDP traffic, on the writer's host and on all its interfaces (tcpdump -i any udp)", watchAdvice, "")
 		b.add(report.Finding{}, report.NoTraffic, report.Note, b.beginning(), advice,
 			"there is no RTPS in %s", count(b.report.Packets.Frames, "frame"))
@@ -90,7 +90,7 @@ func (b *builder) diagnoseFlaw(flaw capture.Warning) {
 	case capture.LostFragments:
 		kind, message = report.FragmentsLost, text
 		advice = "filter a capture on udp alone; if the network loses them, keep the writer's datagrams within the MTU"
-		if b.options.Source != Capture { // a tap has no filter to blame
+		if b.options.Mode != Capture { // a tap has no filter to blame
 			message, _, _ = strings.Cut(text, "; ")
 			advice = "look for loss on the link, and keep the writer's datagrams within the MTU"
 		}
@@ -123,7 +123,8 @@ func (b *builder) spot(s *blindSpot, e *ack.Endpoint, at ack.Moment) {
 }
 
 // awaitsAnswer reports whether a writer may have a reader that acknowledges over the
-// network. Cyclone DDS asks for answers even if it has none.
+// network. Cyclone DDS asks for answers even if it has none: see the capture
+// best-effort-reader-is-not-one-direction in TestOddCapturesShowTheirSamples.
 func awaitsAnswer(w *ack.Writer) bool {
 	return len(w.Pairs) == 0 || slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool {
 		return !p.Reader.Discovered || p.Reader.QoS.Reliability == rtps.Reliable && p.Mismatches == nil && p.Bypass == ack.NoBypass
@@ -136,7 +137,7 @@ func (b *builder) diagnoseBlindSpots() {
 		answered := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Solicited || !p.Answered.IsZero() })
 		acknowledged := slices.ContainsFunc(w.Pairs, func(p *ack.Pair) bool { return p.Acknowledged > 0 })
 		switch {
-		case !answered && awaitsAnswer(w) && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matchTime/4 && b.options.Source == Capture:
+		case !answered && awaitsAnswer(w) && !w.Asked.IsZero() && b.now.Sub(w.Asked.Time) > matchTime/4 && b.options.Mode == Capture:
 			b.spot(&unanswered, &w.Endpoint, w.Asked)
 		case acknowledged && !w.Spoke && b.now.Sub(w.First.Time) > matchTime/4:
 			b.spot(&unheard, &w.Endpoint, w.First)
@@ -175,11 +176,11 @@ func (b *builder) diagnoseBlindSpots() {
 // report leaves out those that have gone.
 func (b *builder) diagnoseUnreachable() {
 	for _, p := range b.tracker.Participants() {
-		if !p.Discovered || b.options.Source != Capture && !p.Departure(b.now).IsZero() {
+		if !p.Discovered || b.options.Mode != Capture && !p.Departure(b.now).IsZero() {
 			continue
 		}
 		// One with DDS Security may still let others see its unprotected topics.
-		if p.Secure && p.HasEndpoints() || p.Secure && b.options.Source != Capture && b.now.Sub(p.First.Time) < matchTime {
+		if p.Secure && p.HasEndpoints() || p.Secure && b.options.Mode != Capture && b.now.Sub(p.First.Time) < matchTime {
 			continue
 		}
 		if f, ok := report.Unreachable(&p.ParticipantData, p.Addresses()); ok {

@@ -105,7 +105,7 @@ func (b *builder) diagnoseAbsence(topics []*topic) {
 	}
 	slices.Sort(missing)
 	severity, message := report.Error, "no writer of this topic was seen"
-	if b.options.Source == Daemon { // it is meant to start before the applications
+	if b.options.Mode == Daemon { // it is meant to start before the applications
 		severity, message = report.Note, "no writer of this topic has been seen yet"
 	}
 	advice := b.bySource(
@@ -121,7 +121,7 @@ func (b *builder) diagnoseAbsence(topics []*topic) {
 func (b *builder) diagnoseAnyTopicRole(topics []*topic, role string) {
 	switch {
 	case b.reliable[role]:
-	case b.options.Source == Daemon:
+	case b.options.Mode == Daemon:
 		b.add(report.Finding{Role: role}, report.RoleNeverSeen, report.Warning, b.beginning(),
 			b.roleAdvice(role)+". To have samples held before it comes, name its topics, as in "+role+"@TOPIC",
 			"no reliable reader of role %s has been seen yet, so no topic is held for it", role)

@@ -39,7 +39,7 @@ func (b *builder) add(subject report.Finding, kind report.Kind, severity report.
 // bySource picks the words for whoever reads the report: the user of replay, of watch
 // or of the daemon.
 func (b *builder) bySource(replay, watch, daemon string) string {
-	return [...]string{Capture: replay, Tap: watch, Daemon: daemon}[b.options.Source]
+	return [...]string{Capture: replay, Tap: watch, Daemon: daemon}[b.options.Mode]
 }
 
 // holds reports whether this is the status of a daemon that holds a topic for one of some roles.
@@ -53,7 +53,7 @@ func (b *builder) holds(topic string, roles ...string) bool {
 // meanwhile says what becomes of the samples that a reader misses while it is away.
 func (b *builder) meanwhile(r *reader) string {
 	switch {
-	case b.options.Source != Daemon:
+	case b.options.Mode != Daemon:
 		return "ackd run holds what a role misses meanwhile"
 	case b.holds(r.Topic, r.roles...):
 		return "ackd holds what its role misses meanwhile"

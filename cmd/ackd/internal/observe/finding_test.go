@@ -206,7 +206,7 @@ func TestAHeartbeatOf2To62SamplesMakesAShortReport(t *testing.T) {
 }
 
 func TestADaemonForgetsThoseWhoHaveLeft(t *testing.T) {
-	s := newScene(t, Options{Source: Daemon})
+	s := newScene(t, Options{Mode: Daemon})
 	for range 100 {
 		stream := s.stream(deadline(time.Second), bySource)
 		stream.write(1, 0, 0)

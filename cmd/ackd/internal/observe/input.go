@@ -7,14 +7,14 @@ import (
 	"ackd/capture"
 )
 
-// Source says where the frames come from, which decides what can be wrong with
+// Mode says where the frames come from, which decides what can be wrong with
 // them and how long the past is kept.
-type Source uint8
+type Mode uint8
 
-// The sources.
+// The modes.
 const (
 	// Capture is a file or a pipe.
-	Capture Source = iota
+	Capture Mode = iota
 	// Tap is a live tap, which sees both directions and no user payloads.
 	Tap
 	// Daemon is a Tap that runs for months: whoever left more than ten minutes
@@ -30,7 +30,7 @@ const (
 // An Input takes frames to a tracker, and tells it of those that were lost. It needs
 // no [Observer]. It is for one goroutine at a time.
 type Input struct {
-	source  Source
+	mode    Mode
 	decoder *capture.Decoder // allocated apart, as Read's other goroutine would share its cache lines
 	tracker *ack.Tracker
 	step    step
@@ -43,8 +43,8 @@ type Input struct {
 }
 
 // NewInput returns an Input that has taken nothing.
-func NewInput(source Source, tracker *ack.Tracker) *Input {
-	return &Input{source: source, decoder: &capture.Decoder{}, tracker: tracker}
+func NewInput(mode Mode, tracker *ack.Tracker) *Input {
+	return &Input{mode: mode, decoder: &capture.Decoder{}, tracker: tracker}
 }
 
 // Packet returns the datagram that the latest frame completed, or an empty one. It is
@@ -77,7 +77,7 @@ func (in *Input) Tick(now time.Time) {
 		in.start = now
 	}
 	in.end = now
-	if in.source == Daemon && now.Sub(in.forgotAt).Abs() > forgetInterval {
+	if in.mode == Daemon && now.Sub(in.forgotAt).Abs() > forgetInterval {
 		in.forgotAt = now
 		in.tracker.Forget(now.Add(-retention))
 	}

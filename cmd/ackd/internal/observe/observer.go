@@ -29,8 +29,8 @@ import (
 
 // Options say what an Observer reports.
 type Options struct {
-	Rules  required.Rules
-	Source Source
+	Rules required.Rules
+	Mode  Mode
 	// Topics narrows the report to those that fit one of these globs.
 	Topics []string
 	// Timeline fills each writer's timeline, for drawing.
@@ -51,11 +51,11 @@ type Observer struct {
 }
 
 // New returns an Observer with an Input and a tracker of its own.
-func New(options Options) *Observer { return Of(NewInput(options.Source, ack.NewTracker()), options) }
+func New(options Options) *Observer { return Of(NewInput(options.Mode, ack.NewTracker()), options) }
 
 // Of returns the one Observer of an Input that has taken nothing yet.
 func Of(input *Input, options Options) *Observer {
-	options.Source = input.source
+	options.Mode = input.mode
 	o := &Observer{
 		Input: input, options: options,
 		writers: map[*ack.Writer]*writerLog{}, pairs: map[*ack.Pair]*pairLog{}, orders: map[string]*topicOrder{},

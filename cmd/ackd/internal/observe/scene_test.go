@@ -69,7 +69,7 @@ func (s *scene) reader(w *traffic.Writer, host byte, options ...traffic.Option) 
 }
 
 func (s *scene) report() *report.Report {
-	if s.observer.source != Capture {
+	if s.observer.mode != Capture {
 		s.observer.Tick(s.Now)
 	}
 	r := s.observer.Report(s.Now)

@@ -15,7 +15,7 @@ import (
 func TestTrafficGoesOnWhileAStatusIsBuilt(t *testing.T) {
 	const writers = 6
 	for at, yields := 1, 1; at <= yields; at++ {
-		s := newScene(t, Options{Source: Daemon})
+		s := newScene(t, Options{Mode: Daemon})
 		for range writers {
 			stream := s.stream(deadline(time.Second), bySource)
 			stream.write(1, 0, 0)
@@ -42,7 +42,7 @@ func TestAStatusTakesRolesFromTheLedgerAndTrafficFromTheTap(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := newScene(t, Options{Source: Daemon, Rules: required.Rules{Topics: []required.TopicRule{spec.Rule("test")}}})
+	s := newScene(t, Options{Mode: Daemon, Rules: required.Rules{Topics: []required.TopicRule{spec.Rule("test")}}})
 	stream := s.stream(deadline(time.Hour), bySource)
 	for range 3 {
 		stream.write(1, 0, 0)

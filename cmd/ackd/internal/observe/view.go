@@ -95,7 +95,7 @@ func (b *builder) view(t *topic, w *ack.Writer, r *reader, p *ack.Pair) *view {
 	b.classify(v)
 	if p != nil {
 		v.own = b.receipts(v)
-		if b.options.Source != Daemon { // its ledger says what is owed
+		if b.options.Mode != Daemon { // its ledger says what is owed
 			b.explain(v)
 		}
 		v.all = v.own
