@@ -67,10 +67,8 @@ func (p *Pair) acknowledge(base rtps.SequenceNumber, requests bool) {
 	if cutOff || late && !joins {
 		p.noteOutage(base-1, false)
 	}
-	if requests && p.env.since(p.Answered.Time) < longestJoin {
-		// The link has been losing samples since the last answer. Those that the writer
-		// overwrote meanwhile could not be asked for.
-		p.addSuspect(Range{p.next, min(base, p.offeredFrom) - 1})
+	if p.lately = base; p.env.since(p.Answered.Time) < longestJoin {
+		p.lately = p.next
 	}
 	if late {
 		p.env.emit(Resumed, w, p, Range{})
@@ -95,8 +93,10 @@ func (p *Pair) nackFrag(m *rtps.NackFrag) {
 	}
 }
 
-// lacks notes that the reader asks for a sample.
+// lacks notes a request, by ACKNACK or NACK_FRAG. The link has been losing samples, and
+// those that the writer has overwritten meanwhile could not be asked for.
 func (p *Pair) lacks(sn rtps.SequenceNumber) {
+	p.addSuspect(Range{max(p.lately, 1), min(sn, p.offeredFrom) - 1})
 	p.asked.Add(only(sn))
 	p.env.bound(&p.asked)
 	p.delay(sn)

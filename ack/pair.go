@@ -49,6 +49,7 @@ type Pair struct {
 
 	// What the reader answered.
 	next                    rtps.SequenceNumber // the base of the latest ACKNACK
+	lately                  rtps.SequenceNumber // that of the one before, unless that is long ago
 	passed                  rtps.SequenceNumber // the highest that any ACKNACK passed
 	asked                   Set                 // NACKed, and not sent since
 	ackCount, nackFragCount rtps.Count
@@ -69,6 +70,10 @@ type Pair struct {
 	suspect   Set
 	delayed   Set
 	outage    Outage
+	// answerUnseen is set if packets were lost just after the latest HEARTBEAT that called
+	// for an answer, which was at askedLast. On a steady stream, Cyclone DDS sends no other.
+	answerUnseen bool
+	askedLast    time.Time
 	// solicitedAt is the time of the latest pre-emptive ACKNACK.
 	solicitedAt time.Time
 
@@ -176,7 +181,7 @@ func (p *Pair) heartbeat(m *rtps.Heartbeat) {
 	if m.Final || m.Last < max(p.next, 1) {
 		return
 	}
-	if p.Waiting.IsZero() {
+	if p.askedLast, p.answerUnseen = now.Time, false; p.Waiting.IsZero() {
 		p.Waiting = now
 	}
 	if p.Due.IsZero() {

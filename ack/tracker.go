@@ -120,10 +120,13 @@ func (t *Tracker) Forget(before time.Time) { t.dir.forget(before) }
 // not yet acknowledged becomes uncertain. Call it before the packet that follows
 // the loss.
 func (t *Tracker) Dropped(now time.Time) {
-	t.dir.now = Moment{Time: now}
 	for _, w := range t.dir.writers {
 		w.blind = true
+		for _, p := range w.Pairs { // the time is still that of the packet before the loss
+			p.answerUnseen = p.answerUnseen || t.dir.since(p.askedLast) < reordering
+		}
 	}
+	t.dir.now = Moment{Time: now}
 }
 
 // Ignore leaves a participant out: it gets no endpoints, and its packets are only

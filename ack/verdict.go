@@ -39,7 +39,7 @@ type Verdict struct {
 	Acknowledged rtps.SequenceNumber
 	// AnsweredAt is the time of the latest such ACKNACK. It is zero while the reader
 	// seems to be matching anew. AskedAt is that of the first HEARTBEAT since then
-	// that called for an answer.
+	// that called for an answer, or zero if the answer may have gone unseen.
 	AnsweredAt, AskedAt time.Time
 	// Offered is the last sample of the latest HEARTBEAT for the reader, which was
 	// seen at OfferedAt. Both are zero for a writer that sends batches.
@@ -77,9 +77,12 @@ func (p *Pair) Verdict(window Range) Verdict {
 	v := Verdict{
 		Received: p.received.Within(window), Delayed: w.samplesIn(window, p.delayed), Outage: p.outage,
 		Passed: w.span(upTo(passed)).Last, Acking: p.acking(), Solicited: p.Solicited, Unicast: p.unicast,
-		Acknowledged: p.Acknowledged, AskedAt: p.Waiting.Time,
+		Acknowledged: p.Acknowledged,
 	}
 	v.Reached = p.Traffic.Sent > 0 || len(p.partials) > 0
+	if !p.answerUnseen {
+		v.AskedAt = p.Waiting.Time
+	}
 	if !p.joining {
 		v.AnsweredAt = p.Answered.Time
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"ackd/ack"
+	"ackd/rtps"
 	"ackd/test/traffic"
 )
 
@@ -77,5 +78,41 @@ func TestSignsOfAnOutage(t *testing.T) {
 				t.Errorf("got %+v, want 3-%d, rematched %t", got, c.last, c.rematched)
 			}
 		})
+	}
+}
+
+func TestARequestForFragmentsCastsDoubtOnWhatWasOverwritten(t *testing.T) {
+	for name, ackFirst := range map[string]bool{"as Cyclone DDS orders them": true, "as Fast DDS does": false} {
+		t.Run(name, func(t *testing.T) {
+			s := joined(t, cyclone)
+			s.w.Deliver(s.r, 1, 2)
+			s.w.Data(s.r, 3, 4)
+			s.w.Heartbeat(s.r, 4, 4)
+			if ackFirst {
+				s.r.Ack(s.w, 4)
+			}
+			s.r.Participant.Send(s.w.Participant, rtps.NackFrag{
+				Reader: s.r.GUID.Entity, Writer: s.w.GUID.Entity, Sequence: 4, Set: rtps.FragmentNumberSet{Base: 1}, Count: 1,
+			})
+			s.r.Ack(s.w, 4)
+			if sent := s.verdict().Sent; sent.Contains(3) {
+				t.Errorf("%v count as sent, though the reader could not ask for 3", sent)
+			}
+		})
+	}
+}
+
+func TestAnAnswerIsNotAwaitedIfTheTapMayHaveLostIt(t *testing.T) {
+	for after, awaited := range map[time.Duration]bool{0: false, time.Second: true} {
+		s := joined(t, cyclone)
+		s.w.Data(s.r, 1, 1)
+		s.w.Heartbeat(s.r, 1, 1)
+		s.Wait(after)
+		s.w.Data(s.r, 2, 2)
+		s.tracker.Dropped(s.Now)
+		s.w.Participant.Send(s.r.Participant, rtps.Heartbeat{Writer: s.w.GUID.Entity, First: 1, Last: 2, Count: 100, Final: true})
+		if asked := s.verdict().AskedAt; asked.IsZero() == awaited {
+			t.Errorf("with a loss %v after the question, AskedAt is %v", after, asked)
+		}
 	}
 }
