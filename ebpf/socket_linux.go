@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -30,6 +31,7 @@ type packetRing struct {
 	file    *os.File // of fd, for the runtime's poller
 	conn    syscall.RawConn
 	memory  []byte
+	blocks  int
 	isReady func(uintptr) bool // hasBlock, bound once
 
 	followed []int
@@ -38,7 +40,7 @@ type packetRing struct {
 	open    bool     // whether it is being read
 	left    uint32   // packets in it
 	at      uint32   // the offset of the next one
-	losses  []losses // around the next filling of each block
+	losses  []uint64 // before the next block to be opened, the one after it, and so on
 	stopped atomic.Bool
 
 	packet   event  // the latest, without its data
@@ -48,14 +50,13 @@ type packetRing struct {
 	buffer   [maxPacketSize]byte // a view of the ring would not survive Close
 }
 
-type losses struct{ before, after uint64 }
-
 func openPacketRing(options Options) (*packetRing, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0) // deaf until it is bound
 	if err != nil {
 		return nil, err
 	}
-	r := &packetRing{fd: fd, losses: make([]losses, max(options.RingSize/blockSize, minBlocks))}
+	blocks := max(options.RingSize/blockSize, minBlocks)
+	r := &packetRing{fd: fd, blocks: blocks, losses: make([]uint64, blocks+1)}
 	r.isReady = func(uintptr) bool { return r.hasBlock(r.block) }
 	r.file = os.NewFile(uintptr(fd), "packet socket")
 	if err := r.start(); err != nil {
@@ -71,14 +72,14 @@ func (r *packetRing) start() (err error) {
 	if err := unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3); err != nil {
 		return err
 	}
-	blocks := uint32(len(r.losses))
+	blocks := uint32(r.blocks)
 	if err := unix.SetsockoptTpacketReq3(r.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq3{
 		Block_size: blockSize, Block_nr: blocks, Frame_size: blockSize, Frame_nr: blocks,
 		Retire_blk_tov: uint32(blockTimeout.Milliseconds()),
 	}); err != nil {
 		return err
 	}
-	if r.memory, err = unix.Mmap(r.fd, 0, len(r.losses)*blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	if r.memory, err = unix.Mmap(r.fd, 0, r.blocks*blockSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
 		return err
 	}
 	if err := r.setFilter(); err != nil {
@@ -147,50 +148,58 @@ func (r *packetRing) takePacket(e *event) bool {
 // nextBlock gives the finished block back and opens the next, unless there are
 // losses to report before that one.
 func (r *packetRing) nextBlock(e *event) error {
-	*e = event{}
-	if r.open {
-		e.lost, r.losses[r.block].after = r.losses[r.block].after, 0
-		if err := r.release(); err != nil {
+	if *e = (event{}); r.open {
+		atomic.StoreUint32(&r.blockHeader(r.block).Block_status, unix.TP_STATUS_KERNEL)
+		r.open, r.block = false, (r.block+1)%r.blocks
+	}
+	for {
+		ready := r.hasBlock(r.block)
+		switch err := r.placeDrops(); {
+		case err != nil:
 			return err
-		}
-	}
-	e.lost += r.losses[r.block].before
-	r.losses[r.block].before = 0
-	if e.lost > 0 {
-		e.frame.Time = r.packet.frame.Time
-		return nil
-	}
-	for !r.hasBlock(r.block) {
-		if r.stopped.Load() {
+		case r.losses[0] > 0:
+			e.lost, r.losses[0], e.frame.Time = r.losses[0], 0, r.packet.frame.Time
+			return nil
+		case ready:
+			header := r.blockHeader(r.block)
+			r.open, r.left, r.at = true, header.Num_pkts, header.Offset_to_first_pkt
+			r.losses = append(slices.Delete(r.losses, 0, 1), 0)
+			return nil
+		case r.stopped.Load():
 			return io.EOF
 		}
 		if err := r.conn.Read(r.isReady); err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 			return err
 		}
 	}
-	header := r.blockHeader(r.block)
-	r.open, r.left, r.at = true, header.Num_pkts, header.Offset_to_first_pkt
-	return nil
 }
 
-// release hands the block back to the kernel. The kernel drops packets only while
-// it waits for the block that the reader holds, so drops so far come just before
-// whatever it puts there next.
-func (r *packetRing) release() error {
-	released := r.block
-	atomic.StoreUint32(&r.blockHeader(released).Block_status, unix.TP_STATUS_KERNEL)
-	r.open, r.block = false, (released+1)%len(r.losses)
-
+// placeDrops notes before which blocks the kernel's latest drops may lie. It drops between
+// two blocks: while the ring is full, and also in the instant in which it hands one over.
+// It flags each block that it closes until it is asked for the count. So the drops are
+// before a flagged block, or before the one that is being filled. All are told at the
+// first such place, and one more at each of the others.
+func (r *packetRing) placeDrops() error {
+	filled := r.filled()
 	stats, err := unix.GetsockoptTpacketStatsV3(r.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 	if err != nil || stats.Drops == 0 {
 		return err
 	}
-	r.losses[released] = losses{before: uint64(stats.Drops)}
-	if r.hasBlock(released) {
-		// It is full again already, so some of the drops may have come after it.
-		r.losses[released] = losses{before: max(uint64(stats.Drops)-1, 1), after: 1}
+	drops := uint64(stats.Drops)
+	for i := range r.filled() + 1 {
+		if i >= filled || r.blockHeader((r.block+i)%r.blocks).Block_status&unix.TP_STATUS_LOSING != 0 {
+			r.losses[i], drops = r.losses[i]+drops, 1
+		}
 	}
 	return nil
+}
+
+// filled counts the blocks that wait to be read.
+func (r *packetRing) filled() (n int) {
+	for n < r.blocks && r.hasBlock((r.block+n)%r.blocks) {
+		n++
+	}
+	return n
 }
 
 func (r *packetRing) blockHeader(block int) *unix.TpacketHdrV1 {

@@ -63,7 +63,11 @@ func TestLossesAreToldInPlace(t *testing.T) {
 		}
 		counters, err := tap.Counters()
 		must(t, err)
-		if lost == 0 || read+lost != sent || counters.Lost != uint64(lost) {
+		extra := 0
+		if path == ebpf.PacketSocket {
+			extra = 2 * bursts // it tells one more loss at each further place where the drops may have been
+		}
+		if lost == 0 || read+lost < sent || read+lost > sent+extra || counters.Lost != uint64(lost) {
 			t.Errorf("of %d packets, %d were read, %d told as lost and %d counted as lost", sent, read, lost, counters.Lost)
 		}
 		if got := trafficOn(counters, near, capture.Outbound).Packets; path != ebpf.PacketSocket && got != uint64(sent) {

@@ -178,6 +178,9 @@ func TestCapabilities(t *testing.T) {
 		all := documentedCapabilities(t, path)
 		for i, capability := range all {
 			result := watch(slices.Delete(slices.Clone(all), i, i+1), path)
+			if result.Status == 0 && path == ebpf.SocketFilter && capability == "CAP_PERFMON" {
+				continue // Linux 7.3 accepts the filter without it, and 6.18 does not
+			}
 			if result.Status != 2 || !strings.Contains(result.Stderr, fmt.Sprintf("%s needs %s:", path, capability)) {
 				t.Errorf("%s without %s: %s", path, capability, result)
 			}

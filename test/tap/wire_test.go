@@ -79,7 +79,7 @@ func tunWire(tb testing.TB, direction capture.Direction) wire {
 	must(tb, err)
 	request.SetUint16(unix.IFF_TUN)
 	must(tb, unix.IoctlIfreq(fd, unix.TUNSETIFF, request))
-	shell(tb, "ip link set near up mtu 65535 txqueuelen 100000")
+	shell(tb, "ip link set near up mtu 65535 txqueuelen 32767")
 	if direction == capture.Outbound {
 		send := packetSender(tb, near)
 		return wire{direction, func(packet []byte) { send(packet, etherType(packet)) }}
