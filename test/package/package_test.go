@@ -152,7 +152,8 @@ func TestACloneDoesTheMainJob(t *testing.T) {
 	robot, desk := l.Host("robot"), l.Host("desk")
 	home := l.TempDir()
 	runIn(t, home, nil, "git", "clone", "--depth=1", "file://"+lab.Root(), "source")
-	runIn(t, filepath.Join(home, "source"), []string{"GOBIN=" + home}, "go", "install", "./cmd/ackd")
+	// With the package's settings, the two share what they compile.
+	runIn(t, filepath.Join(home, "source"), []string{"GOBIN=" + home, "CGO_ENABLED=0"}, "go", "install", "-trimpath", "./cmd/ackd")
 	runIn(t, home, nil, "rm", "-rf", "source")
 
 	const count = 50

@@ -89,10 +89,13 @@ func (c *cutter) faults(t *testing.T, batches []store.Batch, states []storetest.
 			if cut.committed < len(batches) { // the daemon gets it again from its writer
 				storetest.Commit(t, s, batches[cut.committed])
 			}
-			check(t, s.tidy(t.Context()))
-			mustClose(t, s)
-			s, err = Open(testDir, Options{fs: cut.disk.CrashClone(vfs.CrashCloneCfg{}), ReadOnly: true})
-			check(t, err)
+			if err = errors.Join(s.tidy(t.Context()), s.Close()); err == nil {
+				s, err = Open(testDir, Options{fs: cut.disk.CrashClone(vfs.CrashCloneCfg{}), ReadOnly: true})
+			}
+			if err != nil {
+				faults = append(faults, fmt.Sprintf("cut %d, going on: %v", i, err))
+				continue
+			}
 			how = storetest.Dump(t, s).Differs(states[next])
 		}
 		if how != "" || len(s.Damage()) > 0 {
