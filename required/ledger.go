@@ -227,8 +227,8 @@ func (l *Ledger) Put(r store.Record) {
 	l.open.Records = append(l.open.Records, r)
 }
 
-// Cut returns what must be written next, or nil. The batch is valid until
-// [Ledger.Committed], which must be called before the next Cut.
+// Cut returns what must be written next, or nil. The batch is valid until the next
+// Cut, and [Ledger.Committed] must come between the two.
 func (l *Ledger) Cut() *store.Batch {
 	if l.open.Empty() && len(l.open.streams)+len(l.open.writers) == 0 {
 		return nil
@@ -242,7 +242,10 @@ func (l *Ledger) Cut() *store.Batch {
 	for _, v := range l.open.versions {
 		v.cut()
 	}
-	l.open, l.flight, l.committing = l.flight, l.open, true
+	old := &l.flight
+	clear(old.Samples)
+	emptied := batch{Batch: store.Batch{Samples: old.Samples[:0]}, arena: old.arena[:0], streams: old.streams[:0]}
+	l.open, l.flight, l.committing = emptied, l.open, true
 	return &l.flight.Batch
 }
 
@@ -257,8 +260,7 @@ func (l *Ledger) Committed(now time.Time) {
 	for _, s := range b.streams {
 		s.committed(now)
 	}
-	clear(b.Samples)
-	*b = batch{Batch: store.Batch{Samples: b.Samples[:0]}, arena: b.arena[:0], streams: b.streams[:0]}
+	*b = batch{Batch: store.Batch{Samples: b.Samples}, arena: b.arena, streams: b.streams[:0]}
 }
 
 func (b *batch) remove(id store.StreamID, set ack.Set) {

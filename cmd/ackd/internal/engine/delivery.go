@@ -89,28 +89,42 @@ func (d *delivery) pump(now time.Time) {
 		}
 		readers = append(readers, r.reader)
 	}
-	room := d.session.Room(now)
-	if room == 0 {
+	if d.session.Room(now) == 0 {
 		return
 	}
 	e.noteActivity(now)
-	d.send(now, readers, room)
+	d.send(now, readers)
 	switch {
 	case d.read != nil && !d.retryAt.IsZero() && !now.Before(d.retryAt):
 		d.retryAt = time.Time{}
 		e.reads = append(e.reads, d.read)
 	case d.read == nil && d.queued < readBytes && len(d.queue) < readSamples:
-		if spans := required.Plan(readers, d.localWriter.classes, readSamples, readBytes); len(spans) > 0 {
+		spans := required.Plan(readers, d.localWriter.classes, readSamples, readBytes)
+		if samples := e.storage.recall(spans); samples != nil {
+			d.enqueue(samples)
+			d.send(now, readers)
+		} else if len(spans) > 0 {
 			d.read, d.retryAt = &Read{Spans: spans, delivery: d}, time.Time{}
 			e.reads = append(e.reads, d.read)
 		}
 	}
 }
 
+func (d *delivery) enqueue(samples []store.Sample) {
+	for i := range samples {
+		d.queued += samples[i].Size
+	}
+	if len(d.queue) == 0 {
+		d.queue = samples
+	} else {
+		d.queue = append(d.queue, samples...)
+	}
+}
+
 func (d *delivery) dequeue() { d.queue, d.queued = d.queue[1:], d.queued-d.queue[0].Size }
 
-func (d *delivery) send(now time.Time, readers []*required.Reader, room int) {
-	t := d.localWriter.topic
+func (d *delivery) send(now time.Time, readers []*required.Reader) {
+	t, room := d.localWriter.topic, d.session.Room(now)
 	peer := d.recipients[0].remote.Peer
 	daemon := isDaemon(peer)
 	if len(d.queue) > 0 {
@@ -149,14 +163,8 @@ func (e *Engine) ReadDone(now time.Time, read *Read, samples []store.Sample, err
 		return
 	}
 	e.discardAbsent(read.Spans, samples)
-	for i := range samples {
-		d.queued += samples[i].Size
-	}
-	if d.read = nil; len(d.queue) == 0 {
-		d.queue = samples
-	} else {
-		d.queue = append(d.queue, samples...)
-	}
+	d.read = nil
+	d.enqueue(samples)
 	d.wake()
 }
 

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"math"
@@ -24,6 +25,7 @@ type storage struct {
 	syncs   report.Histogram
 
 	gathering gathering
+	batch     *store.Batch // of the latest commit that has begun
 
 	// cut is the number of the latest commit that has begun, and done that of the latest
 	// that is durable. They count from 1.
@@ -34,7 +36,7 @@ type storage struct {
 }
 
 func newStorage() storage {
-	s := storage{room: math.MaxInt64}
+	s := storage{room: math.MaxInt64, batch: &store.Batch{}}
 	for _, bound := range []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10} {
 		s.syncs.Buckets = append(s.syncs.Buckets, report.Bucket{UpTo: bound})
 	}
@@ -57,7 +59,7 @@ func (e *Engine) cut(now time.Time) *store.Batch {
 		s.idle++
 		return nil
 	}
-	s.since = now
+	s.since, s.batch = now, batch
 	s.gathering.begin(now, len(batch.Samples), cmp.Or(e.config.SyncDelay, DefaultSyncDelay))
 	s.cut++
 	s.committing, s.filling = s.filling, s.committing[:0]
@@ -65,6 +67,26 @@ func (e *Engine) cut(now time.Time) *store.Batch {
 		t.filling = false
 	}
 	return batch
+}
+
+// recall returns copies of some samples if the latest batch has them all, in that order.
+// A reader that keeps up is so served without a read from the store.
+func (s *storage) recall(spans []store.Span) (samples []store.Sample) {
+	rest := s.batch.Samples
+	for _, span := range spans {
+		for number := span.First; number <= span.Last; number++ {
+			for len(rest) > 0 && (rest[0].Stream != span.Stream || rest[0].Number != number) {
+				rest = rest[1:]
+			}
+			if len(rest) == 0 {
+				return nil
+			}
+			sample := rest[0]
+			sample.InlineQoS, sample.Payload = bytes.Clone(sample.InlineQoS), bytes.Clone(sample.Payload)
+			samples = append(samples, sample)
+		}
+	}
+	return samples
 }
 
 // Committed tells that the last [Work.Commit] is durable.
