@@ -75,7 +75,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		Since: when.Later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !writer.Relapsing(),
 		Gone:       !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
 		History:    writer.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
-		Compatible: s.reaches(pub) && (!s.otherTypes || !e.typesDiffer(&writer.Data, &s.remote.Data)),
+		Compatible: s.compatible(pub),
 		Lease:      writer.Peer.Data.Lease, HeardAt: writer.Peer.LastHeard(),
 	}
 	sight.Midstream = sight.Since.Sub(e.started) < discoveryTime
@@ -92,6 +92,11 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 
 func (s *subscription) bypass(pub *publication) ack.Bypass {
 	return ack.BypassOf(&pub.remote.Peer.Data, &pub.remote.Data, &s.remote.Peer.Data, &s.remote.Data)
+}
+
+// compatible reports whether nothing in their announcements keeps the reader and a writer apart.
+func (s *subscription) compatible(pub *publication) bool {
+	return s.reaches(pub) && (!s.otherTypes || !s.topic.engine.typesDiffer(&pub.remote.Data, &s.remote.Data))
 }
 
 // reaches reports whether their locators show that the reader and a writer can meet.

@@ -12,6 +12,10 @@ import (
 	"ackd/rtps"
 )
 
+// slowDiscovery is how long a publisher may take to be found if packets are lost. By
+// default, Cyclone DDS 0.10 sends SPDP every 8 s.
+const slowDiscovery = 20 * time.Second
+
 // pacing is a delivery's pacer, and what the engine remembers in order to feed it.
 type pacing struct {
 	pace.Pacer
@@ -38,7 +42,7 @@ func (d *delivery) updatePace(now time.Time) {
 			p.Depth = depth
 		}
 		p.Subscribed = when.Later(p.Subscribed, r.found)
-		p.Direct = p.Direct || r.hearsPublisher()
+		p.Direct = p.Direct || r.hearsPublisher(now)
 	}
 	p.Acknowledged(now, d.session.Unacknowledged())
 }
@@ -61,15 +65,23 @@ func (s *subscription) overwritesAfter() int {
 	return history.Depth
 }
 
-// hearsPublisher reports whether a publisher may be sending to the reader itself. One
-// that ackd has lost a moment ago, while the reader was there, may still reach it.
-func (s *subscription) hearsPublisher() bool {
+// hearsPublisher reports whether a publisher may be sending to the reader itself. So may
+// one that ackd has lost without a goodbye, or has yet to find.
+func (s *subscription) hearsPublisher(now time.Time) bool {
+	t := s.topic
 	direct := func(pub *publication) bool {
-		// Of two that are apart, it may be only the reader's answers that do not get through.
-		return (pub.left.IsZero() || pub.left.After(s.found)) && s.pathFrom(pub.class) == required.Direct &&
-			(!s.reader.Apart(pub.remote.Data.GUID) || !s.remote.Moved() && s.topic.engine.config.Tracker.Verdict(pub.remote.Data.GUID, s.who.GUID, noSamples).Reached)
+		return (pub.left.IsZero() || pub.left.After(s.found) || pub.fellSilent) && s.pathFrom(pub.class) == required.Direct && !s.deafTo(pub)
 	}
-	return slices.ContainsFunc(s.topic.publications, direct) || slices.ContainsFunc(s.topic.departed, direct)
+	return slices.ContainsFunc(t.publications, direct) || slices.ContainsFunc(t.departed, direct) ||
+		s.direct && len(t.publications) == 0 && now.Sub(t.engine.started) < slowDiscovery
+}
+
+// deafTo reports whether the reader gets nothing from a writer. That the two are apart is
+// not enough: the tap may be at fault, or only the reader's answers may not get through.
+func (s *subscription) deafTo(pub *publication) bool {
+	writer := pub.remote.Data.GUID
+	return s.reader.Apart(writer) &&
+		(s.remote.Moved() || !s.compatible(pub) && !s.topic.engine.config.Tracker.Verdict(writer, s.who.GUID, noSamples).Reached)
 }
 
 // admit reports whether a sample may be sent now. If not, the delivery is woken at
@@ -123,16 +135,15 @@ func (t *topic) reportPace(m *report.Member) {
 	if sub == nil || sub.reader == nil || m.State != report.Live {
 		return
 	}
+	var gain float64
 	for _, r := range sub.recipients {
-		if len(r.delivery.queue) > 0 {
-			m.Pace = max(m.Pace, r.delivery.pacing.Pace())
+		if p := &r.delivery.pacing; len(r.delivery.queue) > 0 && p.Pace() > m.Pace {
+			if m.Pace, gain = p.Pace(), p.Pace(); !p.Direct {
+				gain -= p.Live
+			}
 		}
 	}
-	gain := m.Pace
-	if !sub.hearsPublisher() {
-		gain -= t.logged.acceptRate
-	}
-	if m.Pace > 0 && gain > 0 {
+	if gain > 0 {
 		m.CatchUpIn = float64(m.Lag.Samples) / gain
 	}
 }

@@ -30,6 +30,8 @@ type publication struct {
 	class  *class
 	found  time.Time
 	left   time.Time // zero while it is there
+	// fellSilent is set if it left without a goodbye, its own or its participant's.
+	fellSilent bool
 	// sampled is when its latest sample came.
 	sampled time.Time
 
@@ -66,7 +68,7 @@ func (t *topic) removePublication(now time.Time, remote *transport.Remote) {
 		t.engine.log.Info("a writer has left", "topic", t.name, "writer", remote.Data.GUID, "last", int64(pub.writer.Position()))
 	}
 	pub.release(now)
-	pub.left = now
+	pub.left, pub.fellSilent = now, !remote.Peer.Leaving() && now.After(remote.Peer.LastHeard())
 	t.publications = without(t.publications, pub)
 }
 

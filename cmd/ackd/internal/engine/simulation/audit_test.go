@@ -202,6 +202,7 @@ func (s *scenario) auditArrival(r *readerLife, from *peer, m *sample) {
 		s.violate(economy, "reader %v had %v from its writer at %v, and ackd sent it too", r.guid, m, m.written)
 	}
 	if r.history != nil {
+		s.logf("history of %v: %d untaken, and gets s%d, direct=%v", r.guid, len(r.history.untaken), serialOf(m.payload), direct)
 		if lost := r.history.add(s.elapsed, m, direct); lost != nil {
 			s.violate(pace, "reader %v had not taken %v when %v overwrote it", r.guid, lost, m)
 		}

@@ -157,11 +157,15 @@ func (s *scenario) unknowable(r *readerLife, m *sample) bool {
 	if p == nil || !p.reachable.Contains(m.number) {
 		return false
 	}
-	if home := s.daemon.host; !s.tapped || m.run.socket.host != home && r.process.socket.host != home {
+	if !s.tapSees(r, m.run) {
 		return true
 	}
 	movedOn := p.passed(m.number) + calmDelay
 	return p.sent.Contains(m.number) && !slices.ContainsFunc(p.complaints, func(at time.Duration) bool { return at >= m.written && at <= movedOn })
+}
+
+func (s *scenario) tapSees(r *readerLife, writer *run) bool {
+	return s.tapped && (writer.socket.host == s.daemon.host || r.process.socket.host == s.daemon.host)
 }
 
 // excused reports whether a role would have its quorum, but for losses that could not be known.
@@ -228,6 +232,9 @@ func (s *scenario) healthy(r *readerLife, m *sample) bool {
 	if calm == 0 || s.audit.resent || p == nil || r.shares || m.run.topic.settings.Strict || m.run.follows != nil ||
 		r.process.misaddressed() || m.run.misaddressed() {
 		return false
+	}
+	if r.process.version > 1 && !s.tapSees(r, m.run) {
+		return false // only a tap can show that a writer has followed its reader to a new address
 	}
 	i := slices.IndexFunc(p.arrivals, func(a directArrival) bool { return a.at > calm })
 	return i >= 0 && m.written > p.arrivals[i].at+healsWithin && (s.writing || m.written < m.run.wroteAt-2*time.Second)
