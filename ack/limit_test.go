@@ -4,21 +4,30 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
 
 	"ackd/ack"
-	"ackd/internal/testutil"
 	"ackd/rtps"
 	"ackd/test/formats"
 	"ackd/test/traffic"
 )
 
+// allocated returns how many bytes f allocates.
+func allocated(f func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
+}
+
 func TestHugeClaimsCostLittle(t *testing.T) {
 	s := joined(t, fastDDS)
 	s.w.Deliver(s.r, 1, 2)
-	bytes := testutil.Allocated(func() {
+	bytes := allocated(func() {
 		s.w.Heartbeat(s.r, 3, 1<<62)
 		s.w.Gap(s.r, 3, 1<<61)
 		s.r.Ack(s.w, 1<<62)

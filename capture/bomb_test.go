@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"ackd/capture"
-	"ackd/internal/testutil"
 	"ackd/test/formats"
 )
 
@@ -45,7 +44,7 @@ func TestBombIsGivenUpEarly(t *testing.T) {
 					parts = append(parts, all[len(all)-1])
 				}
 				var outcome string
-				memory := testutil.Allocated(func() { outcome = skim(io.MultiReader(parts...)) })
+				memory := allocated(func() { outcome = skim(io.MultiReader(parts...)) })
 				used := slices.IndexFunc(all, func(r *bytes.Reader) bool { return r.Len() == len(bomb.body) })
 				if !strings.Contains(outcome, bomb.want) || used < 0 || used > bomb.maxChunks || memory > 32<<20 {
 					t.Errorf("%q after %d of %d chunks, and %d bytes allocated", outcome, used, chunks, memory)
@@ -104,7 +103,7 @@ func TestClaimedSizesCostNoMemory(t *testing.T) {
 		"zstd window":        {[]byte("\x28\xb5\x2f\xfd\x00\xa8\x09\x00\x00x"), "window over 64 MiB"},
 	} {
 		var outcome string
-		memory := testutil.Allocated(func() { outcome = skim(bytes.NewReader(claim.file)) })
+		memory := allocated(func() { outcome = skim(bytes.NewReader(claim.file)) })
 		if !strings.Contains(outcome, claim.want) || memory > 8<<20 {
 			t.Errorf("%s: %q, and %d bytes allocated; want %q", name, outcome, memory, claim.want)
 		}

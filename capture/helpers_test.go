@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -135,4 +136,13 @@ func (got result) wantWarnings(t *testing.T, kinds ...capture.WarningKind) {
 	if !slices.EqualFunc(got.warnings, kinds, func(w capture.Warning, k capture.WarningKind) bool { return w.Kind == k }) {
 		t.Fatalf("the warnings are %q, want those of kinds %v", got.warnings, kinds)
 	}
+}
+
+// allocated returns how many bytes f allocates in all, which bounds its peak.
+func allocated(f func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	f()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
 }

@@ -11,7 +11,6 @@ import (
 	"pgregory.net/rapid"
 
 	"ackd/capture"
-	"ackd/internal/testutil"
 	"ackd/test/formats"
 )
 
@@ -111,7 +110,7 @@ func TestFloodOfFragmentsIsBoundedAndOthersStillPass(t *testing.T) {
 			passed++
 		}
 	}
-	memory := testutil.Allocated(func() {
+	memory := allocated(func() {
 		for id := range uint32(flood) {
 			feed(honest.Fragment(id, 65000, make([]byte, 8), true))
 			// The halves of an honest datagram are 400 others apart.

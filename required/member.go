@@ -141,8 +141,7 @@ func (r *Reader) findMember(now time.Time, role *role) *member {
 		case !r.who.couldBe(m.Name, m.Addresses):
 		case m.Name != "" || m.readerLeft:
 			return m
-		case occupant != nil && !occupant.contact.last.Before(r.contact.first):
-			// Both were alive at once, so this is a second member.
+		case occupant != nil && aliveAtOnce(occupant.contact.last, r.contact.first): // so this is a second member
 		case now.Sub(r.contact.first) < probation:
 			undecided = true
 		case succeeds == nil:

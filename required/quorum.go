@@ -51,7 +51,7 @@ func Members(readers []Presence) [][]int {
 		reader := readers[i]
 		found := slices.IndexFunc(members, func(member []int) bool {
 			latest := readers[member[len(member)-1]]
-			return reader.couldBe(latest.Member, latest.Addresses) && (reader.Member != "" || !latest.Last.After(reader.First))
+			return reader.couldBe(latest.Member, latest.Addresses) && (reader.Member != "" || !aliveAtOnce(latest.Last, reader.First))
 		})
 		if found < 0 {
 			members = append(members, []int{i})
@@ -61,6 +61,9 @@ func Members(readers []Presence) [][]int {
 	}
 	return members
 }
+
+// aliveAtOnce reports whether one reader was still heard when another was first.
+func aliveAtOnce(lastOfOne, firstOfOther time.Time) bool { return !lastOfOne.Before(firstOfOther) }
 
 // couldBe reports whether the reader could be the member of that name, or the unnamed one
 // on the host with those addresses. One address in common is not enough, as every Docker

@@ -256,9 +256,6 @@ func (r *Reader) acknowledge(s *stream, set ack.Set) {
 	}
 }
 
-// Decoding returns what was last given to SetDecoding.
-func (r *Reader) Decoding(class Class) Decoding { return r.decoding[class] }
-
 // SetDecoding says whether the reader can decode a class, as far as is now known. It also
 // applies to what the reader acknowledged while it was thought unable to.
 func (r *Reader) SetDecoding(class Class, decoding Decoding) {

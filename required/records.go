@@ -210,6 +210,7 @@ func (l *Ledger) Loaded(now time.Time) (orphans int) {
 		}
 		for _, s := range t.streams.all {
 			s.publish()
+			s.change()
 			t.roles.reopen(s, ack.Set{})
 			// The other records may be older than this daemon's own, or another daemon's.
 			if stray := s.keptForNone().Union(s.again.Intersect(s.keptSet())); !stray.Empty() {
@@ -237,7 +238,9 @@ func (s *stream) adopt(e store.Entry) {
 			return
 		}
 	}
-	s.insert(e)
+	if s.insert(e); !l.loaded {
+		s.waiting.Remove(upTo(s.Ready)) // there is no reader yet to offer it to
+	}
 }
 
 func (l *Ledger) applyRecord(r store.Record) error {

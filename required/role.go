@@ -141,8 +141,12 @@ func (rs *roles) set(required []Requirement, streams []*stream) (changed bool) {
 	return changed
 }
 
-// owed returns the part of some stored samples that any role is still owed.
+// owed returns the part of some stored samples that any role is still owed. It may be the
+// same set, and not a copy.
 func (rs *roles) owed(s *stream, set ack.Set) (owed ack.Set) {
+	if len(rs.current) == 1 {
+		return rs.current[0].lacks(s, set)
+	}
 	for _, r := range rs.current {
 		owed.AddSet(r.lacks(s, set))
 	}

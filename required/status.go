@@ -126,14 +126,20 @@ func (t *Topic) Status(now time.Time) TopicStatus {
 	return status
 }
 
-func (s *stream) synced() ack.Set { return s.stored.Minus(s.unsynced) }
+// synced returns the stored samples that are durable. The set must not be changed.
+func (s *stream) synced() ack.Set {
+	if s.unsynced.Empty() {
+		return s.stored // a share's is too long to copy
+	}
+	return s.stored.Minus(s.unsynced)
+}
 
 func (t *Topic) memberStatus(now time.Time, m *member) MemberStatus {
 	status := MemberStatus{Who: Identity{GUID: m.Reader, Member: m.Name, Addresses: m.Addresses}}
 	r := t.readerOf(m)
 	var stillOwed int64
 	for _, s := range t.streams.all {
-		lacks := m.role.lacks(s, s.synced())
+		lacks := m.role.lacks(s, s.synced()).Clone()
 		if r != nil && r.deliveries[s] != nil {
 			lacks.AddSet(r.deliveries[s].owed)
 			stillOwed += r.deliveries[s].owed.Within(s.index.receivedBy(r.contact.arrived)).Len()

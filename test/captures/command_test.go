@@ -11,13 +11,20 @@ import (
 	"strings"
 	"testing"
 
-	"ackd/internal/testutil"
 	"ackd/test/internal/lab"
 )
 
+func read(t *testing.T, path string) string {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(content)
+}
+
 func TestTheManualShowsWhatReplayPrints(t *testing.T) {
 	t.Parallel()
-	example := regexp.MustCompile(`(?s)\$ ackd replay ([^\n]*)\n(.*?)` + "```").FindStringSubmatch(testutil.ReadFile(t, "../../docs/replay.md"))
+	example := regexp.MustCompile(`(?s)\$ ackd replay ([^\n]*)\n(.*?)` + "```").FindStringSubmatch(read(t, "../../docs/replay.md"))
 	if example == nil {
 		t.Fatal("the manual has no example")
 	}
@@ -39,7 +46,7 @@ func TestStrictFailsOnUncertainSamples(t *testing.T) {
 func TestAMistakeGetsOneLineAndStatus2(t *testing.T) {
 	t.Parallel()
 	file, precious := path(t, "steady-cyclone-cyclone"), filepath.Join(t.TempDir(), "precious")
-	if err := os.WriteFile(precious, []byte(testutil.ReadFile(t, file)), 0o600); err != nil {
+	if err := os.WriteFile(precious, []byte(read(t, file)), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	for want, args := range map[string][]string{
@@ -55,14 +62,14 @@ func TestAMistakeGetsOneLineAndStatus2(t *testing.T) {
 			t.Errorf("%v: want %q, got %v", args, want, got)
 		}
 	}
-	if testutil.ReadFile(t, precious) != testutil.ReadFile(t, file) {
+	if read(t, precious) != read(t, file) {
 		t.Error("the capture was overwritten")
 	}
 }
 
 func TestAnInterruptedPipeGivesTheReportSoFar(t *testing.T) {
 	t.Parallel()
-	frames, err := gzip.NewReader(strings.NewReader(testutil.ReadFile(t, path(t, "frag-fastdds-fastdds"))))
+	frames, err := gzip.NewReader(strings.NewReader(read(t, path(t, "frag-fastdds-fastdds"))))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"ackd/internal/testutil"
 	"ackd/test/internal/lab"
 )
 
@@ -31,7 +30,7 @@ func truths(t *testing.T) map[string]truth {
 	}
 	all := map[string]truth{}
 	for _, file := range files {
-		all[strings.TrimSuffix(filepath.Base(file), ".truth.json")] = parse[truth](t, testutil.ReadFile(t, file))
+		all[strings.TrimSuffix(filepath.Base(file), ".truth.json")] = parse[truth](t, read(t, file))
 	}
 	// These four disposals arrive, but Fast DDS misreads their key.
 	reader := &all["dispose-cyclone-fastdds"].Readers[0]

@@ -4,7 +4,6 @@ import (
 	"context"
 	"sync"
 
-	"ackd/internal/sleep"
 	"ackd/required/store"
 )
 
@@ -41,7 +40,7 @@ func (q *changeQueue) awaitRoom(ctx context.Context) {
 		q.mu.Lock()
 		full := len(q.waiting) >= changesAhead
 		q.mu.Unlock()
-		if !full || !sleep.For(ctx, retryInterval/25) {
+		if !full || !sleep(ctx, retryInterval/25) {
 			return
 		}
 	}

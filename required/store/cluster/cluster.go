@@ -236,3 +236,13 @@ func (s *Store) Close() error {
 	s.conn.Close()
 	return nil
 }
+
+// sleep pauses, and reports false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -14,7 +14,6 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"ackd/internal/sleep"
 	"ackd/required/store"
 	. "ackd/required/store/internal/storetest" //nolint:revive // its helpers are in every line
 	"ackd/rtps"
@@ -197,7 +196,7 @@ func TestOpenWaitsForTheCluster(t *testing.T) {
 	link.setDown(true)
 	var log logbook
 	go func() {
-		for !log.has("waiting for the NATS cluster") && sleep.For(t.Context(), 10*time.Millisecond) {
+		for !log.has("waiting for the NATS cluster") && sleep(t.Context(), 10*time.Millisecond) {
 			continue
 		}
 		link.setDown(false)

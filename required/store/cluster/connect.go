@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"ackd/internal/sleep"
-
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/nats-io/nkeys"
@@ -51,7 +49,7 @@ func (s *Store) persist(ctx context.Context, step func(context.Context) error) e
 			s.log.Warn("waiting for the NATS cluster", "error", err)
 			complained = time.Now()
 		}
-		if !sleep.For(ctx, retryInterval) {
+		if !sleep(ctx, retryInterval) {
 			return err
 		}
 	}

@@ -6,8 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"ackd/internal/sleep"
-
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -56,7 +54,7 @@ func (s *Store) follow(stream string, headersOnly bool, take func(context.Contex
 	s.workers.Go(func() {
 		for {
 			err := f.run(s.connection.Load())
-			if !sleep.For(s.ctx, retryInterval) {
+			if !sleep(s.ctx, retryInterval) {
 				return
 			}
 			s.log.Debug("following a NATS stream anew", "stream", stream, "error", err)

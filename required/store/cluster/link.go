@@ -7,8 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"ackd/internal/sleep"
-
 	"github.com/nats-io/nats.go"
 )
 
@@ -57,7 +55,7 @@ func (l *linkState) watch(ctx context.Context, client *nats.Conn) {
 	var before traffic
 	var explainedBefore uint64
 	var silent time.Duration
-	for sleep.For(ctx, linkTick) {
+	for sleep(ctx, linkTick) {
 		if current := l.conn.Load(); current != conn {
 			conn, before, silent = current, traffic{}, 0
 		}

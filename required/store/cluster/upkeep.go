@@ -9,7 +9,6 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"ackd/internal/sleep"
 	"ackd/required/store"
 )
 
@@ -89,7 +88,7 @@ func (s *Store) wasAway() bool { return time.Since(s.chores.checked) > s.options
 
 func (s *Store) keepUp() {
 	var expired time.Time
-	for sleep.For(s.ctx, min(upkeepInterval, s.options.retention/10)) {
+	for sleep(s.ctx, min(upkeepInterval, s.options.retention/10)) {
 		err := s.check(s.ctx)
 		if err == nil {
 			err = s.sweep(s.ctx)

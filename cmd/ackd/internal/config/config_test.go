@@ -3,6 +3,7 @@ package config
 import (
 	"bytes"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -15,10 +16,18 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
-	"ackd/internal/testutil"
 	"ackd/required"
 	"ackd/rtps"
 )
+
+func readFile(t testing.TB, path string) string {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
+}
 
 func parseBytes(data []byte, profile string) (Config, error) {
 	f, err := decode("f", data)
@@ -86,7 +95,7 @@ func warnings(c Config) string {
 }
 
 func TestEveryYAMLKeyReachesItsField(t *testing.T) {
-	c := mustParse(t, testutil.ReadFile(t, "testdata/plant.yaml"), "")
+	c := mustParse(t, readFile(t, "testdata/plant.yaml"), "")
 	if origin := c.Rules.Topics[0].Required[1].Origin; origin != "f:9" {
 		t.Errorf("the role audit comes from %q", origin)
 	}
@@ -127,7 +136,7 @@ func TestEveryYAMLKeyReachesItsField(t *testing.T) {
 
 func TestFilesReadTheSameHoweverSaved(t *testing.T) {
 	for _, file := range []string{"testdata/plant.yaml", "testdata/plant.xml"} {
-		text := testutil.ReadFile(t, file)
+		text := readFile(t, file)
 		want := described(t, mustParse(t, text, ""))
 		encode := func(e encoding.Encoding, text string) string {
 			encoded, err := e.NewEncoder().String(text)
@@ -175,7 +184,7 @@ func TestWhatIsNoConfigurationIsRefused(t *testing.T) {
 }
 
 func TestDescribeGivesEverySetting(t *testing.T) {
-	wantParts(t, described(t, mustParse(t, testutil.ReadFile(t, "testdata/plant.yaml"), "")),
+	wantParts(t, described(t, mustParse(t, readFile(t, "testdata/plant.yaml"), "")),
 		"only to 10.0.0.0/24 fd00::7/128", "Topic readings", "logger, quorum 2",
 		"audit, quorum 1, also readers with host 10.0.0.7 and process audit*, only from 10.0.0.7/32",
 		"keep_last 5 of each", "persistent, late joiners get the last 2 of each instance, service_cleanup_delay 1m0s",
@@ -186,7 +195,7 @@ func TestDescribeGivesEverySetting(t *testing.T) {
 }
 
 func TestTheManualsExamplesLoad(t *testing.T) {
-	manual := testutil.ReadFile(t, "../../../../docs/configuration.md")
+	manual := readFile(t, "../../../../docs/configuration.md")
 	examples := regexp.MustCompile("(?s)```(?:yaml|xml)\n(.*?)```").FindAllStringSubmatch(manual, -1)
 	if len(examples) < 2 {
 		t.Fatalf("found %d examples", len(examples))
@@ -232,11 +241,11 @@ func fuzz(f *testing.F, seeds ...string) {
 }
 
 func FuzzYAML(f *testing.F) {
-	fuzz(f, testutil.ReadFile(f, "testdata/plant.yaml"), "topics: [&a {name: a, required: [r:2]}, {<<: *a, name: b}]")
+	fuzz(f, readFile(f, "testdata/plant.yaml"), "topics: [&a {name: a, required: [r:2]}, {<<: *a, name: b}]")
 }
 
 func FuzzXML(f *testing.F) {
-	fuzz(f, testutil.ReadFile(f, "testdata/plant.xml"),
+	fuzz(f, readFile(f, "testdata/plant.xml"),
 		library(`<qos_profile name="A"><base_name><element>L::B</element></base_name></qos_profile>`,
 			profile("B", "", writer("", roles("r")))))
 }

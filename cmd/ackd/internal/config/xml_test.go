@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"ackd/internal/testutil"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -41,7 +40,7 @@ func roles(name string) string {
 func depth(n int) string { return nest("history/depth", fmt.Sprint(n)) }
 
 func TestXMLReachesEveryField(t *testing.T) {
-	c := mustParse(t, testutil.ReadFile(t, "testdata/plant.xml"), "")
+	c := mustParse(t, readFile(t, "testdata/plant.xml"), "")
 	wantRules(t, c,
 		required.TopicRule{Name: "alarms", Settings: &required.Settings{
 			Durability: required.Durability{Kind: rtps.Transient}, HistoryDepth: 1, WriterRole: "store",
@@ -110,7 +109,7 @@ func TestChoiceOfProfile(t *testing.T) {
 
 func TestVariables(t *testing.T) {
 	t.Setenv("PLANT_LOGGERS", "3")
-	if roles := mustParse(t, testutil.ReadFile(t, "testdata/plant.xml"), "").Rules.For("readings", nil).Required; roles[0].Quorum != 3 {
+	if roles := mustParse(t, readFile(t, "testdata/plant.xml"), "").Rules.For("readings", nil).Required; roles[0].Quorum != 3 {
 		t.Errorf("the environment does not stand over the file: %+v", roles)
 	}
 	c := mustParse(t, library(profile("A", "", writer("", nest("history/depth", "$(PLANT_UNSET)")))), "")
@@ -181,7 +180,7 @@ func TestPublicProfilesLoad(t *testing.T) {
 		t.Skip("ACKD_CONNEXT_FILES names no folder of public profiles, which are not ours to include")
 	}
 	for file, profiles := range map[string]int{"ice_library.xml": 9, "perftest_qos_profiles.xml": 20, "persistenceService_cfg.xml": 4} {
-		text := testutil.ReadFile(t, dir+file)
+		text := readFile(t, dir+file)
 		mustParse(t, text, "")
 		decoded, _ := decodeText([]byte(text))
 		all := new(loader).parseXML(decoded, 0).all("qos_library", "qos_profile")
@@ -192,11 +191,11 @@ func TestPublicProfilesLoad(t *testing.T) {
 			t.Errorf("%s has %d profiles, want %d", file, len(all), profiles)
 		}
 	}
-	wantRules(t, mustParse(t, testutil.ReadFile(t, dir+"ice_library.xml"), "waveform_data"),
+	wantRules(t, mustParse(t, readFile(t, dir+"ice_library.xml"), "waveform_data"),
 		required.TopicRule{Name: "*", Settings: &required.Settings{Lifespan: 15 * time.Second}})
 
 	t.Setenv("THROUGHPUT_QOS_MAX_SAMPLES", "50")
-	rules := mustParse(t, testutil.ReadFile(t, dir+"persistenceService_cfg.xml"), "").Rules
+	rules := mustParse(t, readFile(t, dir+"persistenceService_cfg.xml"), "").Rules
 	if fast, slow := rules.For("Throughput", nil), rules.For("Latency", nil); fast.Limits.MaxSamples != 50 || slow.Limits.MaxSamples != 0 {
 		t.Errorf("Throughput has %+v, and Latency %+v", fast.Limits, slow.Limits)
 	}

@@ -6,13 +6,13 @@ import (
 	"context"
 	"time"
 
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 )
 
 // watch polls, for want of netlink.
 func (thisHost) watch(ctx context.Context, changed func()) error {
 	go func() {
-		for sleep.For(ctx, time.Second) {
+		for when.Sleep(ctx, time.Second) {
 			changed()
 		}
 	}()

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"ackd/cmd/ackd/internal/engine"
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/transport"
 )
 
@@ -90,7 +90,7 @@ func (d *Daemon) commit(ctx context.Context) {
 					break
 				}
 				d.step(func(now time.Time) { d.engine.Failed(now, err) })
-				if !sleep.For(ctx, commitRetry) {
+				if !when.Sleep(ctx, commitRetry) {
 					return
 				}
 			}
@@ -123,7 +123,7 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 			return errStopped
 		case holds:
 			return nil
-		case !sleep.For(ctx, max(every, min(9*time.Since(began), time.Second))):
+		case !when.Sleep(ctx, max(every, min(9*time.Since(began), time.Second))):
 			return ctx.Err()
 		}
 	}
@@ -132,7 +132,7 @@ func (d *Daemon) await(ctx context.Context, every time.Duration, condition func(
 // poll passes on what raises no event: the disk's free room, the rules for the tap's
 // report, silent Discovery Servers, and the topics wanted of a shared store.
 func (d *Daemon) poll(ctx context.Context) {
-	for sleep.For(ctx, pollEvery) {
+	for when.Sleep(ctx, pollEvery) {
 		room := d.disk.Room()
 		var wanted map[string]int
 		d.step(func(now time.Time) {

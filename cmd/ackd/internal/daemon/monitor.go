@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"ackd/cmd/ackd/internal/report"
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 )
 
 const (
@@ -74,7 +74,7 @@ func monitorNetwork(ctx context.Context, h host, network Network, log *slog.Logg
 	}
 	waiting, done := context.WithCancel(ctx)
 	go func() { tried.Wait(); done() }()
-	sleep.For(waiting, resolveTimeout)
+	when.Sleep(waiting, resolveTimeout)
 	if _, err := m.replan(); err != nil {
 		return nil, fmt.Errorf("list the network interfaces: %w", err)
 	}
@@ -106,7 +106,7 @@ func (m *networkMonitor) keepResolving(ctx context.Context, name string, retry s
 
 // run passes on a new plan after each change, until ctx ends.
 func (m *networkMonitor) run(ctx context.Context, apply func(networkPlan)) {
-	for sleep.For(ctx, changeSpacing) {
+	for when.Sleep(ctx, changeSpacing) {
 		select {
 		case <-ctx.Done():
 			return

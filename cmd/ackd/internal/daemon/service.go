@@ -11,7 +11,7 @@ import (
 	"ackd/cmd/ackd/internal/control"
 	"ackd/cmd/ackd/internal/engine"
 	"ackd/cmd/ackd/internal/report"
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/required/store"
 )
@@ -88,7 +88,7 @@ func (d *Daemon) reportHost(r *report.Report) {
 // Wait returns once nothing published so far is owed to a role, or after the timeout.
 func (d *Daemon) Wait(ctx context.Context, timeout time.Duration) (standing engine.Standing, err error) {
 	deadline := time.Now().Add(timeout)
-	sleep.For(ctx, settleTime)
+	when.Sleep(ctx, settleTime)
 	var mark required.Mark
 	err = d.await(ctx, waitPoll, func(now time.Time) bool {
 		if mark == nil {

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 )
 
 // Supervise tells systemd that the daemon is ready, and feeds its watchdog for as
@@ -25,7 +25,7 @@ func (d *Daemon) Supervise(ctx context.Context) {
 	}
 	notify("READY=1")
 	micros, _ := strconv.ParseInt(os.Getenv("WATCHDOG_USEC"), 10, 64) // zero if there is no watchdog
-	for micros > 0 && sleep.For(ctx, time.Duration(micros)*time.Microsecond/3) && d.step(func(time.Time) {}) {
+	for micros > 0 && when.Sleep(ctx, time.Duration(micros)*time.Microsecond/3) && d.step(func(time.Time) {}) {
 		notify("WATCHDOG=1")
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"ackd/ack"
 	"ackd/cmd/ackd/internal/daemon"
 	"ackd/cmd/ackd/internal/report"
-	"ackd/internal/sleep"
+	"ackd/cmd/ackd/internal/when"
 	"ackd/required"
 	"ackd/rtps"
 )
@@ -163,7 +163,7 @@ func (s *stage) publish(ctx context.Context, n int) error {
 	first := s.publisher.written + 1
 	for range n {
 		s.publisher.write()
-		if !sleep.For(ctx, writeEvery) {
+		if !when.Sleep(ctx, writeEvery) {
 			return context.Cause(ctx)
 		}
 	}
@@ -236,7 +236,7 @@ func await(ctx context.Context, what string, happened func() bool) error {
 		if time.Now().After(deadline) {
 			return fmt.Errorf("waited %s in vain for %s: does a firewall drop UDP on loopback?", patience, what)
 		}
-		if !sleep.For(ctx, pollEvery) {
+		if !when.Sleep(ctx, pollEvery) {
 			return context.Cause(ctx)
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"ackd/cmd/ackd/internal/report"
-	"ackd/internal/testutil"
 )
 
 // everything is a report that gives every metric, each with a value of its own.
@@ -45,8 +44,17 @@ func scrape(t *testing.T, r *report.Report, pattern string) string {
 	return strings.Join(regexp.MustCompile(`(?m)^`+pattern+`.*\n`).FindAllString(out.String(), -1), "")
 }
 
+func readFile(t *testing.T, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(content)
+}
+
 func TestEverySeries(t *testing.T) {
-	if got, want := scrape(t, everything(), "ackd_"), testutil.ReadFile(t, "testdata/series.txt"); got != want {
+	if got, want := scrape(t, everything(), "ackd_"), readFile(t, "testdata/series.txt"); got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }
@@ -84,8 +92,8 @@ ackd_topic_blocked{topic="a\"} 1\\nackd_ready 0"} 0
 func TestManualAndAlertsNameRealMetrics(t *testing.T) {
 	names := regexp.MustCompile(`ackd_\w+`)
 	exported := scrape(t, everything(), "(# TYPE )?ackd_")
-	manual := testutil.ReadFile(t, "../../../../docs/monitoring.md")
-	rules := testutil.ReadFile(t, "../../packaging/alerts.yml")
+	manual := readFile(t, "../../../../docs/monitoring.md")
+	rules := readFile(t, "../../packaging/alerts.yml")
 	for _, name := range names.FindAllString(manual+rules, -1) {
 		if !strings.Contains(exported, name+" ") && !strings.Contains(exported, name+"{") {
 			t.Errorf("%s is not a metric", name)

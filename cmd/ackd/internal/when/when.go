@@ -1,7 +1,10 @@
-// Package when has min and max for times, which the built-in functions do not take.
+// Package when has what package time lacks: min and max, and a sleep that a context can end.
 package when
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // Earlier returns the earlier of two times. The zero time is before any other.
 func Earlier(a, b time.Time) time.Time {
@@ -17,4 +20,14 @@ func Later(a, b time.Time) time.Time {
 		return b
 	}
 	return a
+}
+
+// Sleep waits for d, and reports false if ctx ends first.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
 }

@@ -32,8 +32,8 @@ type daemon struct {
 	rules required.Rules
 	// maxTopics is zero for the real limit.
 	maxTopics int
-	// newWitness makes each life's witness.
-	newWitness func() witness
+	// newTracker makes each life's tracker.
+	newTracker func() tapTracker
 
 	store        *memory.Store
 	syncTime     time.Duration // the longest that a healthy commit takes
@@ -67,7 +67,7 @@ type life struct {
 func (w *world) newDaemon(h *host, name string, rules required.Rules) *daemon {
 	return &daemon{
 		world: w, host: h, name: name, lease: 10 * time.Second, rules: rules,
-		store: memory.New(), syncTime: time.Millisecond, newWitness: func() witness { return tapless{} },
+		store: memory.New(), syncTime: time.Millisecond, newTracker: func() tapTracker { return tapless{} },
 	}
 }
 
@@ -76,7 +76,7 @@ func (d *daemon) links() []transport.Link {
 }
 
 func (d *daemon) start() {
-	l, seen, handler := &life{}, d.newWitness(), slog.DiscardHandler
+	l, seen, handler := &life{}, d.newTracker(), slog.DiscardHandler
 	tap := seen
 	if d.trace != nil {
 		handler = slog.NewTextHandler(d.trace, nil)

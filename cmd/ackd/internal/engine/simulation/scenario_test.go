@@ -102,7 +102,7 @@ func newScenario(w *world) *scenario {
 	s.daemon = w.newDaemon(home, "ackd", rules)
 	s.daemon.lease, s.daemon.syncTime = oneOf(w, shortLease, longLease), oneOf(w, time.Millisecond, 30*time.Millisecond)
 	if s.tapped = w.chance(0.85); s.tapped {
-		s.daemon.newWitness, s.daemon.tapped = newCareful, s.auditTapped
+		s.daemon.newTracker, s.daemon.tapped = newCareful, s.auditTapped
 	}
 	s.daemon.sent, s.daemon.committed, s.daemon.lost = s.auditSent, s.auditCommit, s.audit.excuse
 	return s

@@ -98,8 +98,8 @@ func TestTheChecksCatchAFlawedDaemon(t *testing.T) {
 		breaks []promise
 	}{
 		{"acknowledging before the sync", func(d *daemon) { d.hasty = true }, []promise{durability}},
-		{"trusting the base of an ACKNACK", func(d *daemon) { d.newWitness = newCredulous }, []promise{quorum}},
-		{"letting go although the tap shows trouble", func(d *daemon) { d.newWitness = func() witness { return tapless{} } }, []promise{delivery}},
+		{"trusting the base of an ACKNACK", func(d *daemon) { d.newTracker = newCredulous }, []promise{quorum}},
+		{"letting go although the tap shows trouble", func(d *daemon) { d.newTracker = func() tapTracker { return tapless{} } }, []promise{delivery}},
 		{"letting nothing go", func(d *daemon) { d.rules.Strict = true }, []promise{economy}},
 		{"sending a backlog at once", func(d *daemon) {
 			for _, rule := range d.rules.Topics {

@@ -8,8 +8,8 @@ import (
 	"ackd/rtps"
 )
 
-// witness is an [engine.Tracker] that the simulated tap can feed.
-type witness interface {
+// tapTracker is an [engine.Tracker] that the simulated tap can feed.
+type tapTracker interface {
 	engine.Tracker
 	Observe(*ack.Packet)
 	Ignore(rtps.GUIDPrefix)
@@ -17,12 +17,12 @@ type witness interface {
 
 // telling passes on which endpoints the daemon has lost.
 type telling struct {
-	witness
+	tapTracker
 	lost func(rtps.GUID)
 }
 
 func (t telling) Remove(now time.Time, entity rtps.GUID) {
-	t.witness.Remove(now, entity)
+	t.tapTracker.Remove(now, entity)
 	t.lost(entity)
 }
 
@@ -38,10 +38,10 @@ func (tapless) Remove(time.Time, rtps.GUID)                         {}
 func (tapless) Observe(*ack.Packet)                                 {}
 func (tapless) Ignore(rtps.GUIDPrefix)                              {}
 
-// careful is the daemon's real witness.
+// careful is the daemon's real tracker.
 type careful struct{ *ack.Tracker }
 
-func newCareful() witness { return careful{ack.NewTracker()} }
+func newCareful() tapTracker { return careful{ack.NewTracker()} }
 
 func (careful) Watching() bool  { return true }
 func (careful) AddNodes([]byte) {}
@@ -49,7 +49,7 @@ func (careful) AddNodes([]byte) {}
 // credulous takes all below the base of an ACKNACK for received.
 type credulous struct{ careful }
 
-func newCredulous() witness { return credulous{careful{ack.NewTracker()}} }
+func newCredulous() tapTracker { return credulous{careful{ack.NewTracker()}} }
 
 func (c credulous) Verdict(writer, reader rtps.GUID, window ack.Range) ack.Verdict {
 	verdict := c.Tracker.Verdict(writer, reader, window)
