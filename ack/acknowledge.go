@@ -97,6 +97,7 @@ func (p *Pair) nackFrag(m *rtps.NackFrag) {
 // those that the writer has overwritten meanwhile could not be asked for.
 func (p *Pair) lacks(sn rtps.SequenceNumber) {
 	p.addSuspect(Range{max(p.lately, 1), min(sn, p.offeredFrom) - 1})
+	p.addSuspect(only(sn))
 	p.asked.Add(only(sn))
 	p.env.bound(&p.asked)
 	p.delay(sn)

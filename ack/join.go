@@ -46,7 +46,7 @@ func (p *Pair) join(base rtps.SequenceNumber) {
 		p.history = last
 	}
 	// A reader that seems new may have had an earlier match, before the traffic was seen.
-	if p.acking() || p.Solicited && p.env.since(p.solicitedAt) < longestJoin {
+	if p.acking() || p.env.since(p.metAt) < longestJoin {
 		p.noteOutage(last, true)
 	}
 	p.catchUp.begin(p.Writer, p.Reader, p.offeredTo)
@@ -76,7 +76,7 @@ func (p *Pair) preempt() {
 	if !p.Solicited && !p.acking() {
 		p.Waiting = Moment{} // it did not know the writer when that asked
 	}
-	p.Solicited, p.solicitedAt = true, p.env.now.Time
+	p.Solicited, p.metAt = true, p.env.now.Time
 	switch {
 	case !p.acking():
 		p.matchSeen = true
@@ -95,7 +95,7 @@ func (p *Pair) preempt() {
 // it by a pre-emptive ACKNACK.
 func (p *Pair) introduce() {
 	if !p.acking() {
-		p.matchSeen = true
+		p.matchSeen, p.metAt = true, p.env.now.Time
 	} else if p.mayHaveExpired() {
 		p.joining = true
 	}

@@ -70,12 +70,11 @@ type Pair struct {
 	suspect   Set
 	delayed   Set
 	outage    Outage
-	// answerUnseen is set if packets were lost just after the latest HEARTBEAT that called
-	// for an answer, which was at askedLast. On a steady stream, Cyclone DDS sends no other.
+	// answerUnseen is set if packets were lost just after Waiting, and no HEARTBEAT has
+	// asked again. On a steady stream, Cyclone DDS sends none.
 	answerUnseen bool
-	askedLast    time.Time
-	// solicitedAt is the time of the latest pre-emptive ACKNACK.
-	solicitedAt time.Time
+	// metAt is when the reader was last told of the writer, or sent a pre-emptive ACKNACK.
+	metAt time.Time
 
 	// What was acknowledged and is not in the reader: see discarded.go.
 	filtered, undecodable Set
@@ -181,7 +180,7 @@ func (p *Pair) heartbeat(m *rtps.Heartbeat) {
 	if m.Final || m.Last < max(p.next, 1) {
 		return
 	}
-	if p.askedLast, p.answerUnseen = now.Time, false; p.Waiting.IsZero() {
+	if p.answerUnseen = false; p.Waiting.IsZero() {
 		p.Waiting = now
 	}
 	if p.Due.IsZero() {

@@ -123,7 +123,7 @@ func (t *Tracker) Dropped(now time.Time) {
 	for _, w := range t.dir.writers {
 		w.blind = true
 		for _, p := range w.Pairs { // the time is still that of the packet before the loss
-			p.answerUnseen = p.answerUnseen || t.dir.since(p.askedLast) < reordering
+			p.answerUnseen = p.answerUnseen || t.dir.since(p.Waiting.Time) < reordering
 		}
 	}
 	t.dir.now = Moment{Time: now}

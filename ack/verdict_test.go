@@ -51,7 +51,7 @@ func TestWhatWaitsBehindAHoleIsDelayedUntilTheRepair(t *testing.T) {
 	s.w.Data(s.r, 6, 7)
 	s.w.Data(s.r, 3, 3)
 	s.w.Data(s.r, 8, 9)
-	s.wantSent("1-9", "3-7")
+	s.wantSent("1-2,4-9", "3-7")
 	if outage := s.verdict().Outage; outage != (ack.Outage{}) {
 		t.Errorf("a hole amid samples on offer makes the outage %+v", outage)
 	}
@@ -114,5 +114,28 @@ func TestAnAnswerIsNotAwaitedIfTheTapMayHaveLostIt(t *testing.T) {
 		if asked := s.verdict().AskedAt; asked.IsZero() == awaited {
 			t.Errorf("with a loss %v after the question, AskedAt is %v", after, asked)
 		}
+	}
+}
+
+func TestWhatWaitsBehindAHoleInTheHistoryIsNotSent(t *testing.T) {
+	s := joined(t, fastDDS)
+	s.w.Deliver(s.r, 1, 5)
+	s.Wait(time.Hour)
+	s.r.Preempt(s.w)
+	s.r.Ack(s.w, 1, 1, 2)
+	s.w.Data(s.r, 6, 7)
+	s.wantSent("none", "none")
+}
+
+func TestAFirstAckNackJustAfterAnIntroductionMayEndAnOutage(t *testing.T) {
+	s := emptyScene(t).cast(cyclone, fastDDS)
+	s.w.Data(s.r, 1, 5)
+	s.Wait(time.Minute)
+	s.r.Participant.Send(s.w.Participant, rtps.AckNack{
+		Reader: rtps.EntityPublicationsReader, Writer: rtps.EntityPublicationsWriter, Set: rtps.SequenceNumberSet{Base: 1}, Count: 1,
+	})
+	s.r.Ack(s.w, 6)
+	if outage := s.verdict().Outage; !outage.Rematched || outage.Samples != (ack.Range{First: 1, Last: 5}) {
+		t.Errorf("the outage is %+v, want a new match after 1-5", outage)
 	}
 }

@@ -91,8 +91,11 @@ func (r *Reader) judge(now time.Time, s *stream, d *delivery, look func(rtps.GUI
 		if sight.Since.IsZero() || s.Run > 0 && s.Source == w.GUID {
 			continue
 		}
-		if sight.Observable = sight.Observable && !w.Renumbered && !s.contradicts(sight.Verdict); !sight.Observable {
-			sight.Verdict = ack.Verdict{}
+		switch {
+		case !sight.Observable || w.Renumbered:
+			sight.Observable, sight.Verdict = false, ack.Verdict{}
+		case s.contradicts(sight.Verdict): // what the tap had shown is lost, and may have been trouble
+			sight.Observable, sight.Verdict, sight.Compatible = false, ack.Verdict{}, false
 		}
 		p := d.pairWith(w.GUID)
 		pairs = append(pairs, p)

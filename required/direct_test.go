@@ -291,3 +291,21 @@ func TestWhatALateJoinerWasPresumedToHaveIsStillOwedToARoleThatItGains(t *testin
 	r.wantSent("a1")
 	equal(t, "held", s.status().Held.Samples, 0)
 }
+
+func TestWhatWasKeptJustBeforeAPairFellApartIsOwedAgain(t *testing.T) {
+	_, w, r := directPair(t, required.Settings{})
+	r.live(5*time.Second, overwritten(3))
+	r.wantSent("")
+	w.write("a4")
+	r.live(5*time.Second, overwritten(3))
+	r.wantSent("a1 a2 a3 a4")
+}
+
+func TestNothingIsPresumedOfAWriterThatSeemsToHaveRestarted(t *testing.T) {
+	s, w, r := unseenStream(t)
+	w.write("a4")
+	r.live(time.Second/2, unobservable)
+	s.wait(100 * time.Millisecond)
+	r.live(2*time.Second, watched(ack.Verdict{Offered: 1, OfferedAt: s.now}))
+	r.wantSent("a4")
+}

@@ -74,7 +74,11 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	// A reader that moved counts as matched only by an ACKNACK from after its move.
 	matched := sight.AnsweredAt.After(latest(p.broken, d.moved))
 	p.noteLag(now, s, matched)
+	wasApart := p.apart
 	p.noteProgress(now, r, sight, d.undecided.Max(), !matched && !d.moved.IsZero())
+	if p.apart && !wasApart { // a writer goes on sending for a lease to a reader that it has lost
+		r.oweAgain(now, s, s.since(p.stalled.Add(-beforeBreak)).Minus(ack.SetOf(upTo(sight.Acknowledged))))
+	}
 	ahead := ack.Range{First: min(s.Ready, d.undecided.Min()), Last: everything.Last}
 	p.doubted, p.crowded = p.doubted.Within(ahead), p.crowded.Within(ahead)
 

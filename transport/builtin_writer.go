@@ -8,9 +8,13 @@ import (
 	"ackd/rtps"
 )
 
-// keepWithdrawn is how long a goodbye stays in a history. A peer that has heard
-// nothing for so long has forgotten this participant anyway.
-const keepWithdrawn = 10 * time.Minute
+const (
+	// keepWithdrawn is how long a goodbye stays in a history. A peer that has heard
+	// nothing for so long has forgotten this participant anyway.
+	keepWithdrawn = 10 * time.Minute
+	// idleOffer is the period of HEARTBEATs to a reader that has acknowledged all.
+	idleOffer = 30 * time.Second
+)
 
 // builtinWriter is a reliable, transient-local writer (8.4.9.2) that keeps the latest
 // change of each instance: one of SEDP's two (8.5.4), or that of participant
@@ -44,7 +48,7 @@ type builtinReaderProxy struct {
 	everAcked rtps.SequenceNumber
 	sent      rtps.SequenceNumber // the highest
 	answered  bool                // its last ACKNACK was not pre-emptive
-	since     time.Time           // when it was matched, last answered, or was told to forget us
+	since     time.Time           // when it was matched, last answered, fell behind, or was told to forget us
 	asked     bool                // it wants a HEARTBEAT
 	counts    countFilter
 
@@ -66,6 +70,11 @@ func (p *Participant) builtinWriters() [3]*builtinWriter {
 }
 
 func (w *builtinWriter) publish(now time.Time, next builtinChange) {
+	for _, rp := range w.readers {
+		if rp.done() {
+			rp.since = now
+		}
+	}
 	w.last++
 	if id := &w.p.identity; w.last-id.Numbers[w.id] > numberMargin/2 {
 		id.dirty = true
@@ -121,20 +130,26 @@ func (rp *builtinReaderProxy) send(now time.Time, c *builtinChange) {
 	rp.peer.p.out.sendData(rp.peer.metatraffic, rtps.TimeOf(now), &data)
 }
 
+func (rp *builtinReaderProxy) done() bool { return rp.answered && rp.acked >= rp.writer.last }
+
 func (rp *builtinReaderProxy) heartbeat(now time.Time) time.Time {
 	w, p := rp.writer, rp.peer.p
-	done := rp.answered && rp.acked >= w.last
-	if done && !rp.asked {
-		return time.Time{}
+	// A late ACKNACK from before the reader forgot us can make it seem done. So it is
+	// still offered the history now and then, and answers only if it lacks something.
+	idle := rp.done() && !rp.asked
+	if again := rp.lastSent.Add(idleOffer); idle && now.Before(again) {
+		return again
 	}
-	if !rp.answered && w == p.subscriptions && rp.retry.delay > 0 && rp.peer.link == nil {
+	if !rp.done() && w == p.subscriptions && rp.retry.delay > 0 && rp.peer.link == nil {
 		// One that is heard, and has not answered in a whole lease, may know this
 		// participant by an address that is gone. If it cannot hear, it has forgotten anyway.
 		if lease := p.config.Self.Lease; now.Sub(rp.since) > lease && now.Sub(rp.peer.heard) < lease {
 			p.sendGoodbye(now, []route{rp.peer.spdpRoute()})
-			rp.since = now
+			rp.since, rp.answered = now, false
 		}
-		p.sendSPDP(now, rp.peer.spdpRoute()) // it may not know this participant yet
+		if !rp.answered {
+			p.sendSPDP(now, rp.peer.spdpRoute()) // it may not know this participant yet
+		}
 	}
 	first := w.last + 1
 	if len(w.history) > 0 {
@@ -142,7 +157,7 @@ func (rp *builtinReaderProxy) heartbeat(now time.Time) time.Time {
 	}
 	rp.count++
 	p.identity.used(rp.count)
-	sendControl(&p.out, rp.peer.metatraffic, rtps.Heartbeat{Reader: w.readerID, Writer: w.id, First: first, Last: w.last, Count: rp.count})
+	sendControl(&p.out, rp.peer.metatraffic, rtps.Heartbeat{Reader: w.readerID, Writer: w.id, First: first, Last: w.last, Count: rp.count, Final: idle})
 	rp.asked, rp.lastSent = false, now
 	return now.Add(rp.retry.next(25*time.Millisecond, time.Second))
 }

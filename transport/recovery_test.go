@@ -63,6 +63,18 @@ func TestALateSampleThatAHeartbeatHadPassedIsNoRestart(t *testing.T) {
 	}
 }
 
+func TestALateSampleFromBeforeAStepBackOfItsClockIsNoRestart(t *testing.T) {
+	s := newScene(t)
+	w := s.join(cyclone, 2).writer()
+	stamped(w, 1, s.Now)
+	stamped(w, 3, s.Now.Add(-time.Hour))
+	w.Heartbeat(nil, 3, 3)
+	stamped(w, 2, s.Now)
+	if b := s.sinks[w.GUID]; b.restarts != 0 {
+		t.Error("the writer was taken to have restarted")
+	}
+}
+
 func TestAWriterThatMayHaveRestartedIsNotAcknowledgedMeanwhile(t *testing.T) {
 	s := newScene(t)
 	w := s.join(cyclone, 2).writer()

@@ -85,3 +85,16 @@ func TestAPeerCannotAnnounceOrWithdrawAnothersEndpoint(t *testing.T) {
 		t.Error("its own goodbye did not remove the reader")
 	}
 }
+
+func TestAPeerThatHasAllIsOfferedItAgainNowAndThen(t *testing.T) {
+	s := newScene(t)
+	g := s.join(cyclone, 2)
+	s.pass(100 * time.Millisecond)
+	g.ask(publications, 1, 2)
+	s.sent = nil
+	for range idleOffer/time.Second + 1 {
+		g.ask(subscriptions, 1, 2) // which renews its lease
+		s.pass(time.Second)
+	}
+	s.expectOnly("HEARTBEAT", publications, "that ACKNACK may have been an old one", "HEARTBEAT 1-1")
+}

@@ -83,7 +83,7 @@ type writerProxy struct {
 
 	// The signs of a writer that has restarted under its GUID: see isNew and onHeartbeat.
 	newest         rtps.Time           // the latest source timestamp
-	highest        rtps.SequenceNumber // of the samples that had one
+	highest        rtps.SequenceNumber // of the samples whose timestamp was the latest
 	regressedSince time.Time           // since when HEARTBEATs have ended below position
 
 	acks ackNackState
@@ -148,8 +148,8 @@ func (wp *writerProxy) isNew(now time.Time, number rtps.SequenceNumber, timestam
 		}
 		wp.restart(now)
 	}
-	if timestamp.Valid() {
-		wp.newest, wp.highest = max(wp.newest, timestamp), max(wp.highest, number)
+	if timestamp.Valid() && timestamp >= wp.newest { // after a step back of its clock, later numbers tell nothing
+		wp.newest, wp.highest = timestamp, max(wp.highest, number)
 	}
 	wp.regressedSince = time.Time{}
 	return true

@@ -75,7 +75,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		Since: when.Later(pub.found, s.found), Observable: s.hiddenFrom(pub) == "" && !writer.Relapsing(),
 		Gone:       !pub.left.IsZero() && now.Sub(pub.left) > tapLag,
 		History:    writer.Data.QoS.Durability == rtps.TransientLocal && s.durable(),
-		Compatible: s.compatible(pub),
+		Compatible: s.compatible(pub) && !writer.Relapsing(),
 		Lease:      writer.Peer.Data.Lease, HeardAt: writer.Peer.LastHeard(),
 	}
 	sight.Midstream = sight.Since.Sub(e.started) < discoveryTime

@@ -19,8 +19,9 @@ const slowDiscovery = 20 * time.Second
 // pacing is a delivery's pacer, and what the engine remembers in order to feed it.
 type pacing struct {
 	pace.Pacer
-	previous store.Sample  // the last that was sent, without its payload
-	gap      time.Duration // by which that was published after the one before
+	// previous is the last sample sent of each of the latest streams, without its payload.
+	previous []store.Sample
+	gap      time.Duration // of the last of them: see gapBefore
 	turn     time.Time     // when the delivery is to be woken
 }
 
@@ -91,17 +92,34 @@ func (d *delivery) admit(now time.Time, s *store.Sample) bool {
 	if !p.Paced() {
 		return true
 	}
-	gap := publishedApart(&p.previous, s)
-	if s.Entry == p.previous.Entry { // a sibling that came later needs it too, and all get it again
-		gap = p.gap
-	}
+	gap := p.gapBefore(s)
 	ok, retry := p.Admit(now, gap)
 	if ok {
-		p.previous.Entry, p.previous.Timestamp, p.gap = s.Entry, s.Timestamp, gap
+		const streams = 8
+		p.previous = slices.DeleteFunc(p.previous, func(old store.Sample) bool { return old.Stream == s.Stream })
+		p.previous = slices.Delete(p.previous, 0, max(0, len(p.previous)+1-streams))
+		p.previous, p.gap = append(p.previous, store.Sample{Entry: s.Entry, Timestamp: s.Timestamp}), gap
 	} else if !retry.IsZero() {
 		d.wakeAt(retry)
 	}
 	return ok
+}
+
+// gapBefore returns at most how long before a sample the topic had its last. The samples
+// of several writers are not always sent in the order in which they came.
+func (p *pacing) gapBefore(s *store.Sample) time.Duration {
+	n := len(p.previous)
+	if n == 0 {
+		return time.Hour
+	}
+	if p.previous[n-1].Entry == s.Entry { // a sibling that came later needs it too, and all get it again
+		return p.gap
+	}
+	gap := publishedApart(&p.previous[n-1], s)
+	if i := slices.IndexFunc(p.previous, func(old store.Sample) bool { return old.Stream == s.Stream }); i >= 0 && p.previous[i].Number != s.Number {
+		gap = min(gap, publishedApart(&p.previous[i], s))
+	}
+	return gap
 }
 
 // publishedApart returns the time from one sample to the next at their source, if that

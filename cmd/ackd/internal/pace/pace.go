@@ -16,6 +16,7 @@
 package pace
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -38,6 +39,9 @@ const (
 	slack = 2 * time.Millisecond
 	// firstRoundTrip stands in until one is measured. Fast DDS answers after 5 ms.
 	firstRoundTrip = 5 * time.Millisecond
+	// settling is about how long the lasting round trip takes to double. While a link is
+	// slow for some seconds, a reader had better fall behind than be overrun.
+	settling = 15 * time.Second
 )
 
 // Reader is what decides a reader's pace. The zero Reader has none.
@@ -70,7 +74,9 @@ type Pacer struct {
 
 	flight    []sent        // not yet acknowledged, oldest first
 	paused    time.Duration // the sum of all pauses
-	roundTrip time.Duration // how long an acknowledgment usually takes
+	roundTrip time.Duration // how long an acknowledgment has lately taken
+	lasting   time.Duration // the same over a long time, up to measured
+	measured  time.Time
 }
 
 type sent struct {
@@ -161,14 +167,14 @@ func (p *Pacer) pause(gap time.Duration) time.Duration {
 }
 
 // flightIsFull makes one exception to the limit of a burst. If more than that is
-// published in a round trip, the reader would fall behind for good, and its topic
+// published in a lasting round trip, the reader would fall behind for good, and its topic
 // would fill. It may then have enough on its way for three quarters of the assumed
 // pace, or for all of a lower one.
 func (p *Pacer) flightIsFull(pause time.Duration) bool {
 	if p.Depth == 0 || len(p.flight) < p.burst() {
 		return false
 	}
-	needed := p.usualRoundTrip()
+	needed := min(p.usualRoundTrip(), cmp.Or(p.lasting, firstRoundTrip))
 	if p.Rate == 0 && !p.Direct {
 		needed = needed * 3 / 4
 	}
@@ -178,12 +184,7 @@ func (p *Pacer) flightIsFull(pause time.Duration) bool {
 // flightTime is how long the application needs for the unacknowledged samples, after the first.
 func (p *Pacer) flightTime() time.Duration { return p.paused - p.flight[0].paused }
 
-func (p *Pacer) usualRoundTrip() time.Duration {
-	if p.roundTrip == 0 {
-		return firstRoundTrip
-	}
-	return p.roundTrip
-}
+func (p *Pacer) usualRoundTrip() time.Duration { return cmp.Or(p.roundTrip, firstRoundTrip) }
 
 // Acknowledged tells that only the latest samples, so many, are still on their way.
 func (p *Pacer) Acknowledged(now time.Time, unacknowledged int) {
@@ -198,6 +199,8 @@ func (p *Pacer) Acknowledged(now time.Time, unacknowledged int) {
 	}
 	// An outage says nothing of the link, so one measurement counts only so far.
 	p.roundTrip = usual + (min(took, 4*usual)-usual)/8
+	lasting, weight := cmp.Or(p.lasting, firstRoundTrip), min(now.Sub(p.measured), time.Second).Seconds()/settling.Seconds()
+	p.lasting, p.measured = lasting+time.Duration(weight*float64(min(p.roundTrip-lasting, lasting))), now
 	p.flight = slices.Delete(p.flight, 0, done)
 }
 

@@ -165,9 +165,16 @@ func TestOnlyAQuarterOfAHistoryIsUnacknowledged(t *testing.T) {
 }
 
 func TestFastTopicOnASlowLinkStillCatchesUp(t *testing.T) {
-	c := trial{reader: Reader{Depth: 1}, depth: 10, period: ms, backlog: 1000, roundTrip: 40 * ms, lasts: 15 * time.Second}
+	c := trial{reader: Reader{Depth: 1}, depth: 10, period: ms, backlog: 1000, roundTrip: 40 * ms, lasts: 2 * time.Minute}
 	if o := c.run(); o.behind > 40 {
 		t.Errorf("the reader is %d behind, which is more than a round trip's samples", o.behind)
+	}
+}
+
+func TestALinkThatIsSlowForAWhileOverrunsNoReader(t *testing.T) {
+	c := trial{reader: Reader{Depth: 10}, depth: 10, period: 30 * ms, backlog: 1000, roundTrip: 400 * ms, loss: 0.2, lasts: 30 * time.Second}
+	if o := c.run(); o.overwritten > 0 {
+		t.Errorf("%d of %d samples were overwritten", o.overwritten, o.sent)
 	}
 }
 

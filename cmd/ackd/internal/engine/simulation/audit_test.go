@@ -44,6 +44,7 @@ type run struct {
 	samples      []*sample
 	stored       ack.Set             // has been durable at some time
 	writtenOff   ack.Set             // see excuse
+	awaited      ack.Set             // see restartDaemon
 	acknowledged rtps.SequenceNumber // by the daemon
 }
 
@@ -52,6 +53,7 @@ type sample struct {
 	number  rtps.SequenceNumber
 	payload []byte
 	written time.Duration
+	stored  time.Duration // when it last became durable
 	// removed is set once it has left the store, and removedUnknowing if nothing
 	// had shown by then that a role lacked it.
 	removed, removedUnknowing bool
@@ -120,10 +122,24 @@ func (a *audit) excuse(writer rtps.GUID) {
 	}
 }
 
-// auditSent checks each ACKNACK as it leaves the daemon.
+// restartDaemon lets the daemon count what it lacks of a writer that it does not find
+// again in time. That count too stands if the samples come after all.
+func (s *scenario) restartDaemon() {
+	for _, r := range s.audit.runs {
+		r.awaited.AddSet(ack.SetOf(ack.Range{First: 1, Last: r.last}).Minus(r.stored))
+	}
+	s.daemon.start()
+}
+
+// auditSent checks each ACKNACK as it leaves the daemon, and notes whom it has found.
 func (s *scenario) auditSent(datagram []byte) {
 	d := &s.audit.decoder
 	for _ = d.Reset(datagram); d.Next(); {
+		if d.Kind() == rtps.KindHeartbeat {
+			if r := s.audit.reader(rtps.GUID{Prefix: d.Destination(), Entity: must(d.Heartbeat()).Reader}); r != nil {
+				r.greeted = min(r.greeted, s.elapsed)
+			}
+		}
 		if d.Kind() != rtps.KindAckNack {
 			continue
 		}
@@ -171,7 +187,8 @@ func (r *role) unverifiable() bool {
 func (s *scenario) auditCommit(batch *store.Batch) {
 	for _, stored := range batch.Samples {
 		m := s.sampleOf(stored.Payload)
-		m.run.stored.Add(ack.Range{First: m.number, Last: m.number})
+		m.run.stored.Add(only(m.number))
+		m.stored = s.elapsed
 	}
 	for _, removed := range must(s.daemon.store.Read(batch.Removed)) {
 		m := s.sampleOf(removed.Payload)
@@ -201,7 +218,8 @@ func (s *scenario) auditArrival(r *readerLife, from *peer, m *sample) {
 	} else if r.got[m] && s.healthy(r, m) {
 		s.violate(economy, "reader %v had %v from its writer at %v, and ackd sent it too", r.guid, m, m.written)
 	}
-	if r.history != nil {
+	// A sibling's backlog reaches a reader before the daemon can know of it.
+	if r.history != nil && (!r.shares || s.elapsed > r.greeted+time.Second) {
 		s.logf("history of %v: %d untaken, and gets s%d, direct=%v", r.guid, len(r.history.untaken), serialOf(m.payload), direct)
 		if lost := r.history.add(s.elapsed, m, direct); lost != nil {
 			s.violate(pace, "reader %v had not taken %v when %v overwrote it", r.guid, lost, m)
@@ -270,7 +288,7 @@ func (s *scenario) auditLosses(rep *report.Report, t *heldTopic) {
 			known = r.last
 		}
 		least += ack.SetOf(ack.Range{First: 1, Last: known}).Minus(r.stored).Len()
-		most += int64(r.last) - r.stored.Minus(r.writtenOff).Len()
+		most += int64(r.last) - r.stored.Minus(r.writtenOff).Minus(r.awaited).Len()
 	}
 	if given := lost(rep, t, required.Unverified, required.OverBudget, required.Unstored); short > given {
 		s.violate(accounting, "%d samples of %s are short of a quorum, and %d are counted", short, t.name, given)

@@ -30,6 +30,7 @@ type readerLife struct {
 	process *process
 	guid    rtps.GUID
 	shares  bool           // it has one position with another reader
+	greeted time.Duration  // when the daemon first sent it a HEARTBEAT
 	history *readerHistory // nil if the application takes samples as they come
 
 	got     map[*sample]bool
@@ -45,6 +46,7 @@ type pair struct {
 
 	// The rest is what the tap was shown.
 	acknowledged bool            // the reader has sent a real ACKNACK
+	rejoined     bool            // and one since the faults, while samples flowed
 	sent         ack.Set         // to the reader, after that
 	complaints   []time.Duration // when the reader asked for a sample, or showed that it had lost the writer
 }
@@ -56,7 +58,7 @@ type directArrival struct {
 
 func (s *scenario) newReaderLife(of *member, p *process, guid rtps.GUID, shares bool) *readerLife {
 	r := &readerLife{
-		member: of, process: p, guid: guid, shares: shares,
+		member: of, process: p, guid: guid, shares: shares, greeted: never,
 		got: map[*sample]bool{}, highest: map[*run]rtps.SequenceNumber{}, pairs: map[*run]*pair{},
 	}
 	of.lives, s.audit.readers[guid.Prefix] = append(of.lives, r), append(s.audit.readers[guid.Prefix], r)
@@ -144,6 +146,7 @@ func (s *scenario) noteAnswer(d *rtps.Decoder, writerID, readerID rtps.EntityID,
 		return
 	}
 	p := r.pairWith(writer)
+	p.rejoined = p.rejoined || s.writing && s.audit.calmSince > 0
 	if p.acknowledged = p.acknowledged || !preemptive; preemptive || asks {
 		p.complaints = append(p.complaints, s.elapsed)
 	}
@@ -233,8 +236,14 @@ func (s *scenario) healthy(r *readerLife, m *sample) bool {
 		r.process.misaddressed() || m.run.misaddressed() {
 		return false
 	}
+	if m.stored-m.written > time.Second {
+		return false // a full topic has refused it, so the daemon cannot tell when the reader was sent it
+	}
 	if r.process.version > 1 && !s.tapSees(r, m.run) {
 		return false // only a tap can show that a writer has followed its reader to a new address
+	}
+	if !s.writing && !p.rejoined && s.tapSees(r, m.run) {
+		return false // only the answer that ends the stream shows what the faults did
 	}
 	i := slices.IndexFunc(p.arrivals, func(a directArrival) bool { return a.at > calm })
 	return i >= 0 && m.written > p.arrivals[i].at+healsWithin && (s.writing || m.written < m.run.wroteAt-2*time.Second)

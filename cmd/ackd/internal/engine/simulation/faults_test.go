@@ -191,7 +191,7 @@ func (s *scenario) killDaemon(over func()) bool {
 	s.daemon.kill()
 	s.audit.crashed = true
 	s.after(oneOf(s.world, time.Millisecond, s.outage()), func() {
-		s.daemon.start()
+		s.restartDaemon()
 		over()
 	})
 	return true
@@ -215,7 +215,7 @@ func (s *scenario) stopDaemon(over func()) bool {
 	if !s.daemonRuns() {
 		return false
 	}
-	s.daemon.stop(s.chance(0.5), func() { s.until(over, s.daemon.start) })
+	s.daemon.stop(s.chance(0.5), func() { s.until(over, s.restartDaemon) })
 	return true
 }
 
