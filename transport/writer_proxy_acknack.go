@@ -114,13 +114,17 @@ func (wp *writerProxy) respond(now time.Time) (next time.Time) {
 }
 
 // wantsOnlyAnswers reports whether the writer must get no ACKNACK that it did not ask for.
-// If one of Fast DDS 3.1 is acknowledged sample by sample, a reader that restarts on its host
-// often never gets a sample over shared memory. This makes that rarer, and the cause is not
-// known. See TestStockRobotGetsWhatItMissedAndNoDoubledStream.
+//
+// Over shared memory, Fast DDS 3.0 to 3.1.2 and 3.2.0 can pass a reader the damaged remains of
+// an old HEARTBEAT, after which it ignores real ones: see
+// TestFastDDS31DamagesItsOwnHeartbeatsInSharedMemory. That depends on the lengths of the writer's
+// messages, and so on how full its history is. ackd cannot rule it out, but it is several times
+// rarer if ackd acknowledges as seldom as a reader of Fast DDS does.
 func (wp *writerProxy) wantsOnlyAnswers() bool {
+	const sharedMemoryOfFastDDS3 rtps.LocatorKind = 19
 	host := &wp.peer.Data
 	return host.Vendor == rtps.VendorFastDDS && !wp.writer.IsBuiltin() &&
-		slices.ContainsFunc(host.DefaultUnicast, func(l rtps.Locator) bool { return l.IsSharedMemory(host.Vendor) })
+		slices.ContainsFunc(host.DefaultUnicast, func(l rtps.Locator) bool { return l.Kind == sharedMemoryOfFastDDS3 })
 }
 
 // sendPreemptive asks for a first HEARTBEAT, ever more slowly, and returns when to ask again.

@@ -95,6 +95,31 @@ func TestAWriterThatMayBeBlockedIsAcknowledgedAtOnce(t *testing.T) {
 	s.expect(id, "much is unacknowledged", "ACKNACK 4")
 }
 
+func TestOnlyFastDDS3WithSharedMemoryIsNotAcknowledgedUnasked(t *testing.T) {
+	for _, c := range []struct {
+		name    string
+		kind    rtps.LocatorKind
+		unasked []string
+	}{
+		{"UDP alone", rtps.LocatorUDPv4, []string{"ACKNACK 2"}},
+		{"shared memory of Fast DDS 2", 16, []string{"ACKNACK 2"}},
+		{"shared memory of Fast DDS 3", 19, nil},
+	} {
+		s := newScene(t)
+		w := s.join(fastDDS, 2, func(p *traffic.Participant) {
+			p.DefaultUnicast = append(p.DefaultUnicast, rtps.Locator{Kind: c.kind, Port: 7411})
+		}).writer()
+		w.Heartbeat(nil, 1, 0)
+		s.pass(100 * time.Millisecond)
+		s.sent = nil
+		w.Data(nil, 1, 1)
+		s.pass(time.Second)
+		s.expect(w.GUID.Entity, c.name, c.unasked...)
+		w.Heartbeat(nil, 1, 1)
+		s.expect(w.GUID.Entity, c.name+", once asked", "ACKNACK 2")
+	}
+}
+
 func TestHolesAreAskedForUntilTheyAreFilledAndSamplesStayInOrder(t *testing.T) {
 	s, w, id := matchedWriter(t, cyclone)
 	w.Data(nil, 3, 3)

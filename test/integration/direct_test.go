@@ -80,7 +80,8 @@ func TestStockRobotGetsWhatItMissedAndNoDoubledStream(t *testing.T) {
 		eachPairOldAndCurrent(t, func(t *testing.T, vendor pair) { stockRobot(t, vendor) })
 	})
 	t.Run("shm", func(t *testing.T) { stockRobot(t, pair{lab.FastDDS, lab.FastDDS}, "--shm") })
-	t.Run("shm3", func(t *testing.T) { stockRobot(t, pair{lab.FastDDS3, lab.FastDDS3}, "--shm") })
+	// Smaller samples meet the fault of TestFastDDS31DamagesItsOwnHeartbeatsInSharedMemory.
+	t.Run("shm3", func(t *testing.T) { stockRobot(t, pair{lab.FastDDS3, lab.FastDDS3}, "--shm", "--size=200") })
 }
 
 func stockRobot(t *testing.T, vendor pair, options ...string) {
@@ -115,6 +116,39 @@ func stockRobot(t *testing.T, vendor pair, options ...string) {
 	second.AwaitSamples(lab.Span(1, last).Without(first.Got()))
 	ackd.AwaitEmpty("rt/scan")
 	wantNone(t, "of the live stream repeated", second.Got().Repeats().Within(lab.Span(joined, last)))
+}
+
+// No ackd runs here. SharedMemTransport::copy_to_shared_buffer of Fast DDS 3.1.2 ends each
+// message with 60 stale bytes. After a DATA of 108 bytes, those can be an old HEARTBEAT whose
+// count the allocator has overwritten. The reader then ignores all HEARTBEATs of a lower count.
+func TestFastDDS31DamagesItsOwnHeartbeatsInSharedMemory(t *testing.T) {
+	restart := func(t *testing.T, options ...string) *lab.Publisher {
+		robot := newLab(t).Host("robot")
+		options = append(options, "--unkeyed", "--history=10", "--size=16")
+		writer := robot.Publisher(lab.FastDDS3, append(options, "--heartbeat=500")...)
+		first := robot.Subscriber(lab.FastDDS3, options...)
+		writer.Meet(first)
+		writer.Write(30) // a full history puts a HEARTBEAT after the DATA
+		time.Sleep(time.Second)
+		first.Stop()
+
+		second := robot.Subscriber(lab.FastDDS3, options...)
+		writer.Meet(second)
+		time.Sleep(500 * time.Millisecond) // a HEARTBEAT alone is allocated to end within the old one
+		writer.Write(3)
+		second.AwaitSamples(lab.Span(31, 33))
+		return writer
+	}
+	t.Parallel()
+	t.Run("udp", func(t *testing.T) { restart(t).Flush() })
+	t.Run("shm", func(t *testing.T) {
+		writer := restart(t, "--shm")
+		writer.BeginFlush()
+		time.Sleep(3 * time.Second)
+		if len(writer.Events().Of(lab.Acknowledged)) > 0 {
+			t.Skip("the reader answered, as it does now and then, and should with the fix of Fast DDS 3.1.3")
+		}
+	})
 }
 
 func TestWithoutPrivilegeDirectReadersAreUnobservableAndStillServed(t *testing.T) {

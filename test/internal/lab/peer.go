@@ -181,6 +181,12 @@ func (p *Publisher) Flush() {
 	p.command(Acknowledged, "flush")()
 }
 
+// BeginFlush is Flush without the wait. An Acknowledged event tells of its success.
+func (p *Publisher) BeginFlush() {
+	p.lab.tb.Helper()
+	p.command(Acknowledged, "flush")
+}
+
 // Skew makes the source timestamps of the samples to come wrong by this much.
 func (p *Publisher) Skew(by time.Duration) {
 	p.lab.tb.Helper()
