@@ -98,8 +98,9 @@ func (p *Pair) Verdict(window Range) Verdict {
 			v.Sent.AddSet(w.samplesIn(window, p.gaps))
 		}
 		v.Sent.RemoveSet(suspect)
-		if !p.asked.Empty() { // the rest waits behind that hole, even if it is from before the join
-			v.Sent.Remove(w.span(Range{p.asked.Min(), w.last}))
+		// The rest waits behind a hole that the writer has not closed, even one from before the join.
+		if holes := p.asked.Within(Range{p.offeredFrom, w.last}).Minus(p.gaps); !holes.Empty() {
+			v.Sent.Remove(w.span(Range{holes.Min(), w.last}))
 		}
 	}
 	if p.joining || w.blind {

@@ -125,6 +125,8 @@ func TestWhatWaitsBehindAHoleInTheHistoryIsNotSent(t *testing.T) {
 	s.r.Ack(s.w, 1, 1, 2)
 	s.w.Data(s.r, 6, 7)
 	s.wantSent("none", "none")
+	s.w.Gap(s.r, 1, 2)
+	s.wantSent("3-7", "none")
 }
 
 func TestAFirstAckNackJustAfterAnIntroductionMayEndAnOutage(t *testing.T) {
