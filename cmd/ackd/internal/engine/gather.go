@@ -35,6 +35,7 @@ const (
 // disk about the same however little it covers. So commits are the sync delay apart,
 // unless someone is waiting.
 type gathering struct {
+	began     time.Time // the last commit
 	until     time.Time // zero for at once
 	awaitedAt time.Time // what until becomes once someone is waiting
 
@@ -49,7 +50,8 @@ type gathering struct {
 
 // begin notes that a commit begins.
 func (g *gathering) begin(now time.Time, samples int, delay time.Duration) {
-	*g = gathering{until: now.Add(delay), unhurried: !g.throttling && samples >= denseFrom && time.Duration(samples)*denseDelay >= delay}
+	often := time.Duration(samples)*denseDelay >= min(now.Sub(g.began), delay)
+	*g = gathering{began: now, until: now.Add(delay), unhurried: !g.throttling && samples >= denseFrom && often}
 	if samples >= denseFrom {
 		g.awaitedAt = now.Add(min(denseDelay, delay))
 	}
@@ -112,9 +114,9 @@ func (s sink) gather(size int) {
 	if pub.awaitedAsOf != storage.cut+1 { // once a commit is enough
 		pub.awaitedAsOf, pub.awaited = storage.cut+1, pub.backpressure == mayBlock || pub.brokered()
 	}
-	if pub.awaited || s.Position()-s.Durable() >= manySamples {
+	if many := s.Position()-s.Durable() >= manySamples; many || pub.awaited {
 		g.await()
-		g.throttling = g.throttling || pub.awaited || pub.backpressure != neverBlocks
+		g.throttling = g.throttling || many && pub.backpressure != neverBlocks
 	}
 	if g.bytes += size; pub.backpressure <= blocksOnBytes {
 		g.blocking, g.throttling = g.blocking+size+sampleOverhead, true

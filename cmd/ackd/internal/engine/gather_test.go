@@ -47,6 +47,7 @@ func TestWhenTheNextCommitIsDue(t *testing.T) {
 		{"a dense stream", 100, false, false, DefaultSyncDelay, true},
 		{"a dense stream beside a delivery", 100, true, false, DefaultSyncDelay, false},
 		{"a dense stream that is awaited", 100, true, true, denseDelay, false},
+		{"a few samples since a long time", 10, false, true, denseDelay, false},
 	} {
 		g := gathering{throttling: test.throttling}
 		if g.begin(now, test.samples, DefaultSyncDelay); test.awaited {
@@ -55,5 +56,15 @@ func TestWhenTheNextCommitIsDue(t *testing.T) {
 		if due := max(g.until.Sub(now), 0); due != test.due || g.unhurried != test.unhurried {
 			t.Errorf("%s: due in %s, unhurried: %t", test.what, due, g.unhurried)
 		}
+	}
+}
+
+func TestADenseStreamForBrokeredReadersIsTakenInBatches(t *testing.T) {
+	var g gathering
+	for now := range 2 {
+		g.begin(time.Unix(1000, 0).Add(time.Duration(now)*denseDelay), denseFrom, DefaultSyncDelay)
+	}
+	if !g.unhurried {
+		t.Error("each datagram is taken at once, though its sample is gathered anyway")
 	}
 }
