@@ -9,7 +9,7 @@ import (
 )
 
 // Where there is no multicast, as on loopback, participants find each other by trying
-// the well-known ports of the first few participant indexes (9.6.1.1). Those slots are
+// the well-known ports of the first few participant indexes (9.6.2.3). Those slots are
 // scarce: Cyclone DDS 0.10 has 9, and ROS 2 raises that to 32, and a process that finds
 // none free fails to start. See TestDaemonLeavesEveryLoopbackSlotToTheNodes.
 const (

@@ -16,8 +16,8 @@ type TypeHandler interface {
 	TypeReply(now time.Time, peer *Peer, payload []byte)
 }
 
-// MaxTypesPerRequest is how many IDs are sure to fit in one datagram.
-const MaxTypesPerRequest = 24
+// maxTypesPerRequest is how many IDs are sure to fit in one datagram.
+const maxTypesPerRequest = 24
 
 // typeLookupEndpoints returns the endpoints of the client, if there is one. It
 // serves no types, since it announces none.
@@ -37,7 +37,7 @@ func (peer *Peer) matchTypeLookup(now time.Time) {
 }
 
 // RequestTypes asks the peer once for the TypeObjects of the first
-// [MaxTypesPerRequest] IDs, if it has the service. A request that is lost is not
+// 24 IDs, if it has the service. A request that is lost is not
 // repaired. The caller repeats it, as it must for a peer that was not yet listening.
 func (peer *Peer) RequestTypes(now time.Time, ids []xtypes.ID) {
 	p, wp := peer.p, peer.writerProxy(rtps.EntityTypeReplyWriter)
@@ -54,7 +54,7 @@ func (peer *Peer) RequestTypes(now time.Time, ids []xtypes.ID) {
 	request := xtypes.Request{
 		Writer: rtps.GUID{Prefix: p.Prefix(), Entity: rtps.EntityTypeRequestWriter}.Bytes(), Sequence: int64(number),
 		Server: rtps.GUID{Prefix: peer.Data.Prefix, Entity: rtps.EntityParticipant}.Bytes(),
-		IDs:    ids[:min(len(ids), MaxTypesPerRequest)],
+		IDs:    ids[:min(len(ids), maxTypesPerRequest)],
 	}
 	p.out.sendData(peer.metatraffic, rtps.TimeOf(now), &rtps.Data{
 		Reader: rtps.EntityTypeRequestReader, Writer: rtps.EntityTypeRequestWriter, Sequence: number, Payload: request.Payload(),
