@@ -26,6 +26,8 @@ type Sight struct {
 	// Compatible is set if their locators show that the two can reach each other, and
 	// they announce no differing types.
 	Compatible bool
+	// Bypassed is set if the two use no network, so that a new address cannot part them.
+	Bypassed bool
 	// Midstream is set if the two may have matched before the daemon started.
 	Midstream bool
 	// Lease is that of the writer's participant: how long the reader waits for it.

@@ -309,3 +309,18 @@ func TestNothingIsPresumedOfAWriterThatSeemsToHaveRestarted(t *testing.T) {
 	r.live(2*time.Second, watched(ack.Verdict{Offered: 1, OfferedAt: s.now}))
 	r.wantSent("a4")
 }
+
+func TestANewAddressOfAckdsOwnHostPartsOnlyAPairThatUsesTheNetwork(t *testing.T) {
+	for bypassed, want := range map[bool]string{false: "a4", true: ""} {
+		_, w, r := unseenStream(t)
+		for _, host := range []byte{1, 2} {
+			r.who.Local, r.who.Via = true, r.scene.on(host).Addresses
+			r.Identify(r.who, []string{"logger"})
+		}
+		sight := unobservable
+		sight.Bypassed = bypassed
+		w.write("a4")
+		r.live(4*time.Second, sight)
+		r.wantSent(want)
+	}
+}

@@ -73,9 +73,10 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	p.noteLosses(now, r, s, sight)
 	// A reader that moved counts as matched only by an ACKNACK from after its move.
 	matched := sight.AnsweredAt.After(latest(p.broken, d.moved))
+	moved := !matched && !d.moved.IsZero() && !sight.Bypassed
 	p.noteLag(now, s, matched)
 	wasApart := p.apart
-	p.noteProgress(now, r, sight, d.undecided.Max(), !matched && !d.moved.IsZero())
+	p.noteProgress(now, r, sight, d.undecided.Max(), moved)
 	if p.apart && !wasApart { // a writer goes on sending for a lease to a reader that it has lost
 		r.oweAgain(now, s, s.since(p.stalled.Add(-beforeBreak)).Minus(ack.SetOf(upTo(sight.Acknowledged))))
 	}
@@ -105,7 +106,7 @@ func (p *pair) update(now time.Time, r *Reader, s *stream, sight *Sight) facts {
 	switch {
 	case matched:
 		f.sent = sight.Sent
-	case !sight.Compatible || !d.moved.IsZero() || p.joined.IsZero():
+	case !sight.Compatible || moved || p.joined.IsZero():
 	case !sight.Observable:
 		f.presumed = s.since(p.joined)
 	case sight.Midstream || sight.Unicast || sight.Solicited || sight.Acking: // on a steady stream, Cyclone DDS asks for no ACKNACK

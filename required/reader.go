@@ -110,7 +110,7 @@ func (t *Topic) AddReader(now time.Time, who Identity, roles []string, durable b
 
 // Identify updates who the reader is, as when its ROS 2 node becomes known.
 func (r *Reader) Identify(who Identity, roles []string) {
-	if !who.Local && len(who.Via) > 0 && len(r.who.Via) > 0 && who.Via[0] != r.who.Via[0] {
+	if len(who.Via) > 0 && len(r.who.Via) > 0 && who.Via[0] != r.who.Via[0] {
 		for _, d := range r.deliveries {
 			d.moved = r.contact.last.Add(answerWithin)
 		}

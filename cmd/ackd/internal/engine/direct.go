@@ -78,7 +78,7 @@ func (s *subscription) sight(now time.Time, pub *publication, window ack.Range) 
 		Compatible: s.compatible(pub) && !writer.Relapsing(),
 		Lease:      writer.Peer.Data.Lease, HeardAt: writer.Peer.LastHeard(),
 	}
-	sight.Midstream = sight.Since.Sub(e.started) < discoveryTime
+	sight.Midstream, sight.Bypassed = sight.Since.Sub(e.started) < discoveryTime, s.bypassesNetwork(pub)
 	if depth := s.overwritesAfter(); depth == 1 && s.remote.Data.Vendor == rtps.VendorFastDDS {
 		sight.Burst = assumedBurst
 	} else if depth > 0 {
@@ -101,8 +101,12 @@ func (s *subscription) compatible(pub *publication) bool {
 
 // reaches reports whether their locators show that the reader and a writer can meet.
 func (s *subscription) reaches(pub *publication) bool {
+	return s.bypassesNetwork(pub) || pub.remote.SharesNetwork(s.remote)
+}
+
+func (s *subscription) bypassesNetwork(pub *publication) bool {
 	bypass := s.bypass(pub)
-	return bypass != ack.NoBypass && bypass != ack.NoPositiveAcks || pub.remote.SharesNetwork(s.remote)
+	return bypass != ack.NoBypass && bypass != ack.NoPositiveAcks
 }
 
 func (t *topic) publicationNamed(guid rtps.GUID) *publication {
