@@ -109,6 +109,7 @@ func TestIdleDaemonIsQuietAndShowsControlTraffic(t *testing.T) {
 		sent := server.Count("meta l4proto udp")
 		server.Daemon(requireLogger)
 		writer.AwaitAckd()
+		time.Sleep(time.Second) // for its first quick rounds of SPDP
 		atStart, began := sent(), time.Now()
 		time.Sleep(window)
 		if idle := sent() - atStart; atStart > 500 || float64(idle) > packetsPerSecond*time.Since(began).Seconds() {
