@@ -239,8 +239,8 @@ func (s *scenario) healthy(r *readerLife, m *sample) bool {
 	if m.stored-m.written > time.Second {
 		return false // a full topic has refused it, so the daemon cannot tell when the reader was sent it
 	}
-	if r.process.version > 1 && !s.tapSees(r, m.run) {
-		return false // only a tap can show that a writer has followed its reader to a new address
+	if r.process.version > 1 && !p.rejoined {
+		return false // only a tapped ACKNACK can show that a writer has followed its reader to a new address
 	}
 	if !s.writing && !p.rejoined && s.tapSees(r, m.run) {
 		return false // only the answer that ends the stream shows what the faults did
