@@ -39,8 +39,10 @@
 //     or the tap saw the sample go out and no request for it. A resend must then bring it,
 //     unless it was erased to make room.
 //   - The daemon sends a sample that a reader already has, in the midst of a stream that
-//     has been healthy for 25 s.
-//   - What the daemon sends overwrites a sample in a reader's history.
+//     has been healthy for 25 s. That leaves out what a full topic took late, and a reader
+//     that has moved, until the tap sees its next ACKNACK.
+//   - What the daemon sends overwrites a sample in a reader's history. A Cyclone DDS reader
+//     is not checked while it gets a sibling's backlog before the daemon has found it.
 //
 // TestTheChecksCatchAFlawedDaemon shows that the checks can fail. It catches a daemon that
 // acknowledges before the sync, trusts the base of an ACKNACK, ignores its tap, sends
